@@ -1,0 +1,1 @@
+"""What the transform says about a field on a mesh."""

@@ -1,0 +1,1 @@
+"""The paper on one triangle, batched over leading axes. Knows no mesh."""

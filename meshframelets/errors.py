@@ -1,0 +1,33 @@
+"""How the library reports: it raises these errors and issues notes as warnings."""
+
+import warnings
+
+
+class MeshFrameletsError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class InputError(MeshFrameletsError):
+    """A file or mesh is missing, damaged, or holds something that cannot be read exactly."""
+
+
+class OutputError(MeshFrameletsError):
+    """A result cannot be written or drawn."""
+
+
+class ArgumentError(MeshFrameletsError, ValueError):
+    """An argument is not valid, such as an unknown field or an array of the wrong shape."""
+
+
+class MeshFrameletsWarning(UserWarning):
+    """A note on something that was skipped, split or approximated."""
+
+
+def note(message: str) -> None:
+    """Tell the user what was skipped, split or approximated."""
+    warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """Return ``1 cell`` or ``1,200 cells``."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,0 +1,35 @@
+"""What every reader returns: a file's steps, not yet loaded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..mesh.grid import Grid
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps of one input.
+
+    Attributes
+    ----------
+    load : callable
+        Reads step ``i``, for ``0 <= i < len(steps)``. It keeps no earlier step's fields alive.
+        Steps on one mesh should share its arrays, so that callers see at once that it is unchanged.
+    times : sequence of float or None
+        One per step, or None for a single snapshot with no time.
+    files : sequence of Path
+        The other files that the input refers to, which no output may replace.
+    """
+
+    load: Callable[[int], Grid]
+    times: Sequence[float] | None = None
+    files: Sequence[Path] = ()
+
+    def __len__(self) -> int:
+        return 1 if self.times is None else len(self.times)
+
+    @classmethod
+    def single(cls, grid: Grid) -> "Steps":
+        """Wrap one snapshot."""
+        return cls(lambda _: grid)

@@ -1,0 +1,1 @@
+"""Meshes and their fields in memory. Knows no file."""
