@@ -1,3 +1,52 @@
-"""See a finite-element solution scale by scale."""
+"""See a finite-element solution scale by scale, find where it is under-resolved, compress it."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .errors import (
+    ArgumentError,
+    InputError,
+    MeshFrameletsError,
+    MeshFrameletsWarning,
+    OutputError,
+)
+
+if _TYPE_CHECKING:
+    from .api.decomposition import Decomposition, decompose
+    from .core.coefficients import Coefficients
+    from .core.filters import FilterBank
+    from .core.transform import FrameletTransform
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "ArgumentError",
+    "Coefficients",
+    "Decomposition",
+    "FilterBank",
+    "FrameletTransform",
+    "InputError",
+    "MeshFrameletsError",
+    "MeshFrameletsWarning",
+    "OutputError",
+    "decompose",
+]
+
+# Loaded on first use, so that the command's help starts without NumPy.
+_HOMES = {
+    "Coefficients": "core.coefficients",
+    "Decomposition": "api.decomposition",
+    "FilterBank": "core.filters",
+    "FrameletTransform": "core.transform",
+    "decompose": "api.decomposition",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
