@@ -19,7 +19,7 @@ POLY_LISTS = {
     "Polys": ({3: cells.TRIANGLE, 4: cells.QUAD}, cells.POLYGON),
     "Strips": ({}, cells.TRIANGLE_STRIP),
 }
-_VOXEL, _HEXAHEDRON = 11, 12
+_VOXEL, _HEXAHEDRON, _BEZIER_HEXAHEDRON = 11, 12, 79
 # A lattice with no arrays takes no room in its file, so the file's size cannot vouch for it.
 _LARGEST_BARE_LATTICE = 1 << 22
 
@@ -197,8 +197,10 @@ def unpack_polyhedra(grid: Grid) -> Grid:
 
 
 def renumber_hexahedra(grid: Grid) -> Grid:
-    """Exchange the last two edges of Lagrange hexahedra, which VTK 8 held the other way round."""
-    chosen = np.flatnonzero(grid.types == cells.LAGRANGE_HEXAHEDRON)
+    """Exchange the last two edges of high-order hexahedra, which VTK 8 held the other way."""
+    chosen = np.flatnonzero(
+        (grid.types == cells.LAGRANGE_HEXAHEDRON) | (grid.types == _BEZIER_HEXAHEDRON)
+    )
     if not len(chosen):
         return grid
     sizes = grid.sizes[chosen]
@@ -208,7 +210,7 @@ def renumber_hexahedra(grid: Grid) -> Grid:
     else:
         degrees = np.repeat(np.rint(np.cbrt(sizes))[:, None] - 1, 3, axis=1)
     if degrees.min() < 1 or ((degrees + 1.0).prod(axis=1) != sizes).any():
-        raise InputError("a Lagrange hexahedron's number of points does not match its degree")
+        raise InputError("a high-order hexahedron's number of points does not match its degree")
     x, y, z = degrees.astype(np.int64).T - 1
     third = ragged_range(grid.offsets[chosen] + 8 + 4 * (x + y) + 2 * z, z)
     fourth = third + np.repeat(z, z)

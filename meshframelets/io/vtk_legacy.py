@@ -15,7 +15,7 @@ from .steps import Steps
 from .text import quoted, without_bom
 from .vtk_legacy_stream import Stream, unescape
 
-_SIGNATURE = re.compile(rb"#\s*vtk\s+DataFile", re.IGNORECASE)
+_SIGNATURE = re.compile(rb"#\s*vtk\s+DataFile(?:\s+Version\s+(\d{1,4}))?", re.IGNORECASE)
 _POLY_LISTS = {
     "VERTICES": "Verts",
     "LINES": "Lines",
@@ -61,6 +61,7 @@ class _Reader:
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
+        self.version = 0
         self.mesh: dict[str, Array] = {}
         self.cell_lists: dict[str, tuple[Array, Array]] = {}
         self.data: dict[str, dict[str, Array]] = {"PointData": {}, "CellData": {}, "FieldData": {}}
@@ -102,10 +103,11 @@ class _Reader:
 
     def _header(self) -> str:
         stream = self.stream
-        if not _SIGNATURE.match(stream.line()):
+        if not (signature := _SIGNATURE.match(stream.line())):
             raise InputError(
                 "this is not a legacy VTK file: it lacks '# vtk DataFile' at its start"
             )
+        self.version = int(signature[1] or 0)
         stream.line()
         form = stream.keyword("the header")
         if form not in ("ASCII", "BINARY"):
@@ -246,7 +248,7 @@ class _Reader:
             roles=self.roles,
         ).check()
         self._check_rows(len(grid.points), len(grid.types))
-        return grid
+        return vtk_cells.renumber_hexahedra(grid) if self.version < 5 else grid
 
     def _unstructured(self) -> Grid:
         points = self._points()

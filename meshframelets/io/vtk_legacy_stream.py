@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..errors import InputError, note
 from .text import decode_name, parse_count, quoted, take_numbers
 
-_WORD = re.compile(rb"\s*(\S*)")
+# Bounded, so that a look ahead into binary data stays cheap.
+_WORD = re.compile(rb"\s*(\S{0,4096})")
 _LINE = re.compile(rb"([^\r\n]*)(?:\r*\n|\r)?")
 _DTYPES = {
     "char": "i1",

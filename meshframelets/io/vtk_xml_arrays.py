@@ -65,8 +65,8 @@ class ArrayDecoder:
             raise InputError(f"the byte order {quoted(order)} is unknown")
         if header not in ("UInt32", "UInt64"):
             raise InputError(f"the header type {quoted(header)} is unknown")
-        self._order = "<" if order == "LittleEndian" else ">"
-        self._header = np.dtype(self._order + _DTYPES[header.lower()])
+        sign = "<" if order == "LittleEndian" else ">"
+        self._header = np.dtype(sign + _DTYPES[header.lower()])
         self._compressor = root.get("compressor", "")
 
     def table(self, element: Element, rows: int | None) -> Array:
@@ -113,7 +113,7 @@ class ArrayDecoder:
             if len(data) % dtype.itemsize:
                 raise InputError(f"{what} ends in the middle of a value")
             values = data.view(dtype)
-            if not dtype.newbyteorder(self._order).isnative:
+            if not self._header.isnative:
                 values.byteswap(inplace=True)
         if kind == "string":
             words = values.tobytes().removesuffix(b"\0").split(b"\0") if len(values) else []
