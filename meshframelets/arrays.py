@@ -1,5 +1,6 @@
 """Array helpers that every layer shares."""
 
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,3 +26,41 @@ def frozen(array: Array) -> Array:
     """Make a cached array read-only, so that no caller can change it for the others."""
     array.setflags(write=False)
     return array
+
+
+def columns(values: Array) -> Array:
+    """Return ``(n, ...)`` values as ``(n, components)``."""
+    return values.reshape(len(values), prod(values.shape[1:]))
+
+
+def undefined_rows(values: Array) -> Array:
+    """Return which of ``(n, ...)`` values hold a NaN or an infinity."""
+    return np.asarray(~np.isfinite(columns(values)).all(axis=1))
+
+
+def result_type(values: Array) -> np.dtype:
+    """Return the dtype of results: single precision stays single, and all else is double."""
+    if values.dtype in (np.float32, np.complex64):
+        return values.dtype
+    return np.dtype(complex if values.dtype.kind == "c" else float)
+
+
+def doubled(values: Array) -> Array:
+    """Return values in double precision, in which all arithmetic is done."""
+    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def squared(values: Array) -> Array:
+    """Return the squared magnitudes of real or complex values."""
+    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values
+
+
+def apply_last(values: Array, matrix: Array) -> Array:
+    """Return ``values @ matrix.T`` as one product, however many leading axes there are."""
+    rows = values.reshape(-1, values.shape[-1]) @ matrix.T
+    return rows.reshape(*values.shape[:-1], len(matrix))
+
+
+def index_type(count: int) -> type[np.signedinteger]:
+    """Return the smaller of VTK's two index types that can hold `count`."""
+    return np.int32 if count < 2**31 else np.int64

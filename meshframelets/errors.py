@@ -1,6 +1,9 @@
 """How the library reports: it raises these errors and issues notes as warnings."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import SupportsInt
 
 
 class MeshFrameletsError(Exception):
@@ -28,6 +31,17 @@ def note(message: str) -> None:
     warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
+def counted(number: SupportsInt, noun: str, plural: str | None = None) -> str:
     """Return ``1 cell`` or ``1,200 cells``."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    return f"{int(number):,} {noun if int(number) == 1 else plural or noun + 's'}"
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Start the message of any error about the input with its name, unless that is None."""
+    try:
+        yield
+    except (InputError, ArgumentError) as error:
+        if source is not None and not str(error).startswith(f"{source}: "):
+            error.args = (f"{source}: {error}",)
+        raise

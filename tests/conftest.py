@@ -24,6 +24,22 @@ def data():
     return ROOT / "data"
 
 
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process; check its status, and give its `out` and `err`."""
+    from meshframelets.cli import main
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert (stop.value.code or 0) == status, printed.err
+        return printed
+
+    return run
+
+
 def pytest_sessionfinish(session):
     """With MESHFRAMELETS_NO_SKIPS set, as in CI, a skipped test fails the run."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")

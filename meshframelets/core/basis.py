@@ -36,8 +36,8 @@ def eigenvalues(degree: int) -> Array:
 def jacobi_factors(degree: int, x1: Array) -> Array:
     """Return the normalised Jacobi factor ``(modes, n)`` of each mode at ``(n,)`` abscissae."""
     t = 2 * x1 - 1
-    factors = np.empty((mode_count(degree), len(t)))
-    before = np.zeros((degree + 1, len(t)))
+    factors = np.empty((mode_count(degree), len(t)), t.dtype)
+    before = np.zeros((degree + 1, len(t)), t.dtype)
     current = np.ones_like(before)
     for n in range(degree + 1):  # P_n^(2m+1,0), for all m at once
         m = np.arange(degree + 1 - n)
@@ -54,7 +54,7 @@ def jacobi_factors(degree: int, x1: Array) -> Array:
 def legendre_factors(degree: int, x2: Array, width: Array | float) -> Array:
     """Return ``widthᵐ · P_m(2·x2/width − 1)`` as ``(degree + 1, n)``, also where `width` is 0."""
     t = 2 * x2 - width
-    factors = np.ones((degree + 1, len(t)))
+    factors = np.ones((degree + 1, len(t)), t.dtype)
     for m in range(degree):
         factors[m + 1] = ((2 * m + 1) * t * factors[m] - m * width**2 * factors[m - 1]) / (m + 1)
     return factors
@@ -68,7 +68,13 @@ def mode_orders(degree: int) -> Array:
 
 def vandermonde(degree: int, points: Array) -> Array:
     """Evaluate all modes up to `degree` at ``(n, 2)`` points, as an ``(n, modes)`` matrix."""
-    x1, x2 = np.asarray(points, float).T
+    x1, x2 = np.asarray(points).T * 1.0
     values = jacobi_factors(degree, x1)
     values *= legendre_factors(degree, x2, 1 - x1)[mode_orders(degree)]
     return values.T
+
+
+def gradients(degree: int, points: Array) -> Array:
+    """Return the derivatives of all modes along ``x₁`` and ``x₂``, as ``(2, n, modes)``."""
+    step = 1e-30  # a complex step differentiates a polynomial to rounding
+    return np.stack([vandermonde(degree, points + 1j * step * e).imag / step for e in np.eye(2)])

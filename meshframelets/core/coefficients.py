@@ -1,11 +1,15 @@
 """Framelet coefficients, and thresholding."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ArgumentError
+
+# The channels and points of each level, after those of the approximation, whose key is None.
+Shapes: TypeAlias = dict[int | None, tuple[int, int]]
 
 
 @dataclass(eq=False)
@@ -35,6 +39,30 @@ class Coefficients:
         check_threshold(value, mode)
         details = {j: shrink(w, value, mode) for j, w in self.details.items()}
         return Coefficients(self.approx.copy(), details)
+
+
+def pack(coefficients: Coefficients, shapes: Shapes) -> Array:
+    """Return all coefficients side by side, ``(..., total)``, if they have these shapes."""
+    parts: dict[int | None, Array] = {None: np.atleast_1d(coefficients.approx)[..., None, :]}
+    parts.update(coefficients.details.items())
+    batch = parts[None].shape[:-2]
+    if {j: np.shape(w) for j, w in parts.items()} != {j: (*batch, *s) for j, s in shapes.items()}:
+        details = {j: shape for j, shape in shapes.items() if j is not None}
+        raise ArgumentError(
+            f"these coefficients belong to another transform: the details here end in {details}"
+        )
+    return np.concatenate(
+        [np.reshape(parts[j], (*batch, r * n)) for j, (r, n) in shapes.items()], -1
+    )
+
+
+def unpack(flat: Array, shapes: Shapes) -> Coefficients:
+    """Return views of ``(..., total)`` coefficients: the inverse of `pack`."""
+    parts, start = {}, 0
+    for level, (r, n) in shapes.items():
+        parts[level] = flat[..., start : start + r * n].reshape(*flat.shape[:-1], r, n)
+        start += r * n
+    return Coefficients(parts[None][..., 0, :], {j: w for j, w in parts.items() if j is not None})
 
 
 def check_threshold(value: float, mode: str) -> None:

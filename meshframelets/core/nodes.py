@@ -44,9 +44,15 @@ def lattice_triangles(degree: int) -> Array:
 
 
 @cache
+def from_spectrum(degree: int) -> Array:
+    """Return the ``(n, modes)`` matrix from the spectrum to equispaced nodal values."""
+    return frozen(vandermonde(degree, equispaced(degree)))
+
+
+@cache
 def to_spectrum(degree: int) -> Array:
     """Return the ``(modes, n)`` matrix from equispaced nodal values to the spectrum."""
-    return frozen(np.linalg.inv(vandermonde(degree, equispaced(degree))))
+    return frozen(np.linalg.inv(from_spectrum(degree)))
 
 
 def interpolation(degree: int, points: Array) -> Array:

@@ -56,14 +56,20 @@ def kronecker(level: int) -> Rule:
     return Rule(frozen(np.c_[z.real, z.imag]), frozen(np.full(len(z), 1 / len(z))))
 
 
+def check_rules(rules: Rules) -> None:
+    """Refuse the name of a rule that does not exist."""
+    if isinstance(rules, str) and rules not in ("gauss", "kronecker"):
+        raise ArgumentError(f"unknown rule {rules!r}; use 'gauss', 'kronecker' or your own")
+
+
 def rule_at(rules: Rules, level: int, degree: int) -> Rule:
     """Return the rule of one level, which has to carry polynomials up to `degree`."""
+    check_rules(rules)
     if isinstance(rules, str):
-        if rules not in ("gauss", "kronecker"):
-            raise ArgumentError(f"unknown rule {rules!r}; use 'gauss', 'kronecker' or your own")
         return gauss(degree + 1) if rules == "gauss" else kronecker(level)
     try:
-        points, weights = rules(level) if callable(rules) else rules[level]
+        pair: Any = rules(level) if callable(rules) else rules[level]
+        points, weights = pair
     except (LookupError, TypeError, ValueError) as error:
         raise ArgumentError(f"the rule gives no (points, weights) for level {level}") from error
     points = reference_points(points, f"the rule's points at level {level}")

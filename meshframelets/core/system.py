@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import ArgumentError
 from .basis import eigenvalues, mode_count, vandermonde
-from .coefficients import Coefficients
+from .coefficients import Coefficients, Shapes
 from .filters import FilterBank
 from .fourier import Fourier, fourier
 from .levels import bands, bandwidth
@@ -25,6 +25,8 @@ class FrameletSystem:
     filters : FilterBank
     top : int
         The level ``J`` at which the low pass holds the whole field.
+    shapes : dict
+        The number of channels and of points for each detail level, and under None for the low pass.
     """
 
     def __init__(self, degree: int, rules: Rules, filters: FilterBank, coarsest: int = 0) -> None:
@@ -35,6 +37,9 @@ class FrameletSystem:
         for level in range(coarsest, self.top + 1):
             carried = self._bands.degree_at(level)
             self._fourier[level] = fourier(rule_at(rules, level, carried), carried)
+        self.shapes: Shapes = {None: (1, len(self._fourier[coarsest].points))}
+        for level, high in self._bands.high.items():
+            self.shapes[level] = len(high), len(self._fourier[level + 1].points)
 
     def basis(self, points: ArrayLike) -> Array:
         """Return the orthonormal polynomials at ``(n, 2)`` points, as ``(n, modes)``."""

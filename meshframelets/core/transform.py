@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen
 from ..errors import ArgumentError
 from .basis import mode_count, vandermonde
-from .coefficients import Coefficients
+from .coefficients import Coefficients, pack, unpack
 from .filters import FilterBank
 from .fourier import fourier
 from .levels import bands
@@ -77,8 +77,7 @@ class FrameletTransform:
         stages = [(self.system.fourier(coarsest), plan.low[coarsest][None])]
         stages += [(self.system.fourier(j + 1), high) for j, high in plan.high.items()]
         self._stages = [(f, factors[:, : mode_count(f.degree)]) for f, factors in stages]
-        self._shapes = [(len(factors), len(f.points)) for f, factors in stages]
-        self._bounds = np.cumsum([0] + [r * n for r, n in self._shapes]).tolist()
+        self._bounds = np.cumsum([0] + [r * n for r, n in self.system.shapes.values()]).tolist()
         self._dtype = np.result_type(*(factors for _, factors in stages))
         self._folded = self.degree <= MAX_EQUISPACED_DEGREE
 
@@ -105,13 +104,7 @@ class FrameletTransform:
             )
         rows = values.reshape(-1, len(self.nodes))
         flat = rows @ self._analysis if self._folded else self._analyse(rows)
-        approx, *details = (
-            flat[:, start:stop].reshape(*values.shape[:-1], *shape)
-            for start, stop, shape in zip(
-                self._bounds, self._bounds[1:], self._shapes, strict=False
-            )
-        )
-        return Coefficients(approx[..., 0, :], dict(zip(self.levels, details, strict=True)))
+        return unpack(flat.reshape(*values.shape[:-1], flat.shape[1]), self.system.shapes)
 
     def reconstruct(self, coefficients: Coefficients, *, adjoint: bool = False) -> Array:
         """Return the nodal values ``(..., n)`` of coefficients.
@@ -120,21 +113,11 @@ class FrameletTransform:
         ----------
         coefficients : Coefficients
         adjoint : bool
-            Sum the framelets as they are, as the paper does. That is exact only for an exact
+            Use the plain adjoint, as the paper does. That is exact only for an exact
             rule. The default inverts each level by least squares, which is exact for any rule.
         """
-        parts = [np.asarray(coefficients.approx)[..., None, :]]
-        parts += [np.asarray(coefficients.details.get(j, ())) for j in self.levels]
-        batch = parts[0].shape[:-2]
-        expected = [(*batch, *shape) for shape in self._shapes]
-        if [p.shape for p in parts] != expected or len(coefficients.details) != len(self.levels):
-            raise ArgumentError(
-                "these coefficients belong to another transform: this one has levels "
-                f"{self.levels} with detail shapes {expected[1:]}"
-            )
-        flat = np.hstack(
-            [p.reshape(-1, r * n) for p, (r, n) in zip(parts, self._shapes, strict=True)]
-        )
+        flat = pack(coefficients, self.system.shapes)
+        batch, flat = flat.shape[:-1], flat.reshape(-1, flat.shape[-1])
         if self._folded and not adjoint:
             values = flat @ self._synthesis
         else:

@@ -1,0 +1,143 @@
+"""What all results share: where they came from, and how they become a grid or a file."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..errors import ArgumentError, naming, note
+from ..io import output
+from ..io.staging import Staging, check_target
+from ..mesh.attach import attach
+from ..mesh.fields import Field, choose, field_of, quoted
+from ..mesh.grid import Grid
+from ..mesh.triangles import Triangles
+from .series import files_of, path_of, read, resolve_step, stamped, to_pyvista
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The step that a result was computed from."""
+
+    grid: Grid
+    triangles: Triangles
+    time: float | None = None
+    files: Sequence[Path] = ()
+
+    def field(self, name: str) -> Field:
+        """Return one of its fields."""
+        return field_of(self.grid, self.triangles, name)
+
+
+class Result(ABC):
+    """The analysis of one field."""
+
+    _origin: Origin
+    _field: Field
+    _separate: bool
+
+    @property
+    def name(self) -> str:
+        """The field's name, with which the names of the output arrays start."""
+        return self._field.name
+
+    @property
+    def points(self) -> Array:
+        """The ``(n, 3)`` points on which point values are given."""
+        triangles = self._origin.triangles
+        return (triangles.separate if self._separate else triangles).grid.points
+
+    def to_pyvista(self) -> Any:
+        """Return the triangles with all output arrays, as a ``pyvista.UnstructuredGrid``."""
+        return to_pyvista(assemble([self]))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the output arrays to a .vtu or .pvd, or with any coefficients to a .vtm."""
+        path = Path(path)
+        check_target(path, self._origin.files, output.SUFFIXES)
+        cloud = self._cloud([self]) if path.suffix.lower() == ".vtm" else None
+        with Staging(self._origin.files) as staging:
+            output.save(staging, path, assemble([self]), cloud, self._origin.time)
+
+    @abstractmethod
+    def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the output arrays on points and on cells."""
+
+    @abstractmethod
+    def _summary(self, grid: Grid) -> dict[str, Any]:
+        """Return what the command reports, given the assembled arrays, as plain JSON values."""
+
+    @staticmethod
+    def _cloud(results: Sequence[Any]) -> Grid | None:
+        """Return the coefficients of results that were computed together, if they have any."""
+        return None
+
+
+def assemble(results: Sequence[Result]) -> Grid:
+    """Return one grid with the arrays of results that were computed together."""
+    origin, separate = results[0]._origin, results[0]._separate
+    source, triangles = origin.grid, origin.triangles
+    kept_points = (
+        {} if separate else {k: triangles.on_points(v) for k, v in source.point_data.items()}
+    )
+    kept_cells = {k: triangles.on_cells(v) for k, v in source.cell_data.items()}
+    if triangles.parents is not None:
+        kept_cells.setdefault("source_cell", triangles.parents)
+    points: dict[str, Array] = {}
+    cells: dict[str, Array] = {}
+    component_names = dict(source.component_names)
+    for result in results:
+        for data, new in zip((points, cells), result._arrays(), strict=True):
+            if clashes := sorted(data.keys() & new.keys()):
+                raise ArgumentError(
+                    f"two fields would both write {quoted(clashes)}; choose one of them with --field"
+                )
+            data.update(new)
+            if names := source.component_names.get(result.name):
+                component_names |= {k: names for k, v in new.items() if v.ndim > 1}
+    inputs = {result.name for result in results}
+    if stale := sorted(((kept_points.keys() & points) | (kept_cells.keys() & cells)) - inputs):
+        note(f"new results take the place of the input's {quoted(stale)}")
+
+    first = results[0]
+    data, where = (points, "PointData") if first.name in points else (cells, "CellData")
+    active = (
+        {f"{where}.Scalars": first.name}
+        if first.name in data and first._field.components == 1
+        else {}
+    )
+    grid = replace(
+        (triangles.separate if separate else triangles).grid,
+        point_data=kept_points | points,
+        cell_data=kept_cells | cells,
+        field_data=source.field_data,
+        component_names=component_names,
+        roles=active,
+    )
+    return stamped(grid, origin.time)
+
+
+@contextmanager
+def one_field(
+    source: Any, field: Any, step: int | None, degree: int | None, nodes: Any, name: str | None
+) -> Iterator[tuple[Origin, Field]]:
+    """Resolve the arguments that all public functions share; errors within name the file."""
+    series = read(source)
+    mesh = series[resolve_step(series, step)]
+    with naming(path_of(series)):
+        grid: Grid = mesh
+        if field is not None and not isinstance(field, str):
+            key = name or "u"
+            grid, field = attach(grid, key, field, degree, nodes), key
+        elif degree is not None or nodes is not None:
+            raise ArgumentError("degree= and nodes= go with a function or with per-element values")
+        origin = Origin(grid, Triangles(grid), mesh.time, files_of(series))
+        names = choose(grid, [] if field is None else [field])
+        if len(names) > 1:
+            raise ArgumentError(f"name one of the fields {quoted(names)}")
+        chosen = origin.field(names[0])
+        yield origin, replace(chosen, name=name or chosen.name)

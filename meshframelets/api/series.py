@@ -1,0 +1,141 @@
+"""Inputs: a file or an object, as a sequence of steps."""
+
+import operator
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ArgumentError, counted, naming, note
+from ..io.objects import from_object
+from ..io.reading import open_steps
+from ..io.steps import Steps
+from ..mesh.grid import Grid
+
+
+@dataclass(eq=False, repr=False)
+class Mesh(Grid):
+    """One step of a `Series`: a mesh with its arrays, which every function here takes as input.
+
+    Attributes
+    ----------
+    points : (n, 3) array
+    types : (m,) array
+        VTK's cell types.
+    offsets, connectivity : int arrays
+        Cell ``i`` has the points ``connectivity[offsets[i]:offsets[i + 1]]``.
+    point_data, cell_data, field_data : dict of arrays
+    time : float or None
+    """
+
+    time: float | None = None
+
+    def to_pyvista(self) -> Any:
+        """Return a copy as a ``pyvista.UnstructuredGrid``."""
+        return to_pyvista(self)
+
+
+class _NoSuchStep(ArgumentError, IndexError):
+    pass
+
+
+class Series:
+    """The steps of an input, each read when it is asked for. `read` returns one.
+
+    ``len(series)`` counts the steps, and ``series[i]`` and iteration give `Mesh` objects.
+
+    Attributes
+    ----------
+    times : tuple of float, or None
+        None for a snapshot with no time.
+    """
+
+    def __init__(self, steps: Steps, path: Path | None = None) -> None:
+        self._steps, self._path = steps, path
+        self.times = None if steps.times is None else tuple(map(float, steps.times))
+
+    def __repr__(self) -> str:
+        return f"<Series: {counted(len(self), 'step')} of {self._path or 'a mesh'}>"
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def __iter__(self) -> Iterator[Mesh]:
+        return (self[step] for step in range(len(self)))
+
+    def __getitem__(self, step: int) -> Mesh:
+        step = resolve_step(self, step)
+        with naming(self._path):
+            grid = self._steps.load(step)
+        time = getattr(grid, "time", None) if self.times is None else self.times[step]
+        # Readers share arrays between steps, but a caller may add to these dictionaries.
+        parts: dict[str, Any] = {
+            k: dict(v) if isinstance(v, dict) else v for k, v in vars(grid).items()
+        }
+        parts["time"] = time
+        return Mesh(**parts)
+
+
+def read(source: Any) -> Series:
+    """Open a file of any supported format, without loading its steps.
+
+    Parameters
+    ----------
+    source : path, or a meshio, PyVista or trimesh mesh
+
+    Returns
+    -------
+    Series
+        With one step if the input is a single snapshot.
+    """
+    if isinstance(source, Series):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return Series(open_steps(Path(source)), Path(source))
+    return Series(Steps.single(from_object(source)))
+
+
+def path_of(series: Series) -> Path | None:
+    """Return the file that a series was opened from."""
+    return series._path
+
+
+def files_of(series: Series) -> list[Path]:
+    """Return all files that a series reads, and which no output may replace."""
+    return [file.absolute() for file in (series._path, *series._steps.files) if file]
+
+
+def resolve_step(series: Series, step: int | None) -> int:
+    """Return the index of a step; None means the last, which a note then says."""
+    count = len(series)
+    if step is None:
+        if series.times and count > 1:
+            note(
+                f"took the last of {count:,} steps (step {count - 1}, time {series.times[-1]:g}); "
+                "choose another with --step, or write all to a .pvd"
+            )
+        return count - 1
+    if not -count <= operator.index(step) < count:
+        with naming(path_of(series)):
+            known = f"the steps are 0 to {count - 1}" if count > 1 else "the only step is 0"
+            raise _NoSuchStep(f"there is no step {step}; {known}")
+    return step % count
+
+
+def stamped(grid: Grid, time: float | None) -> Grid:
+    """Return the grid with its time in the field array from which ParaView reads it."""
+    if time is None:
+        return grid
+    return replace(grid, field_data=grid.field_data | {"TimeValue": np.array([time])})
+
+
+def to_pyvista(grid: Grid, *, cloud: bool = False) -> Any:
+    """Return a copy of a grid as a PyVista dataset."""
+    import pyvista
+
+    from ..io.vtk_objects import to_vtk
+
+    return pyvista.wrap(to_vtk(grid, cloud=cloud))

@@ -1,0 +1,40 @@
+"""The command line. Commands import the library only when they run, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import decompose, info
+from .terminal import reporting
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (info.info, decompose.decompose):
+    app.command()(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"meshframelets {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """See a finite-element solution on a triangle mesh scale by scale."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and exit with its status."""
+    with reporting():
+        app(arguments, prog_name="meshframelets")

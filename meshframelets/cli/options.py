@@ -1,0 +1,24 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Input = Annotated[Path, typer.Argument(metavar="IN", help="A mesh file with its fields.")]
+Output = Annotated[
+    Path,
+    typer.Option("--output", "-o", metavar="OUT", help="A .vtu or .vtm, or a .pvd for all steps."),
+]
+Fields = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--field",
+        metavar="NAME",
+        help="A field to take; repeat for more. 'coordinates' is the shape itself. "
+        "[default: all floating-point fields]",
+    ),
+]
+Step = Annotated[
+    int | None, typer.Option(metavar="N", help="One step of a series, from 0. [default: the last]")
+]

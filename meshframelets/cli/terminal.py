@@ -1,0 +1,79 @@
+"""Results go to standard output; notes, progress and errors go to standard error."""
+
+import io
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import MeshFrameletsError, MeshFrameletsWarning
+
+
+def plain(text: object) -> str:
+    """Return text from a user's file with nothing in it that a terminal would act on."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def say(text: object) -> None:
+    """Print a line of results."""
+    print(plain(text))
+
+
+def tell(kind: str, text: object) -> None:
+    """Print a note or an error."""
+    print(f"{kind}: {plain(text)}", file=sys.stderr, flush=True)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """Print a table whose first `left` columns are text, and the others numbers."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    drawn = Table(box=None, pad_edge=False)
+    for i, title in enumerate(header):
+        drawn.add_column(Text(plain(title)), justify="left" if i < left else "right")
+    for row in rows:
+        drawn.add_row(*(Text(plain(cell)) for cell in row))
+    # A narrow terminal wraps the lines, which is better than cutting names and numbers short.
+    Console(width=10_000).print(drawn)
+
+
+def size(count: float) -> str:
+    """Return a number of bytes in decimal units."""
+    for unit in ("B", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} TB"
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Print each of the library's notes once, and end on its errors with one line."""
+    seen = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            tell("note" if issubclass(category, MeshFrameletsWarning) else "warning", message)
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        # Ended by a queueing system, the run cleans up as it does after Ctrl-C.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MeshFrameletsWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except MeshFrameletsError as error:
+            tell("error", error)
+            sys.exit(1)
+        except MemoryError:
+            tell("error", "out of memory; take fewer fields with --field, or write a .vtu")
+            sys.exit(1)

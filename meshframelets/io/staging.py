@@ -1,0 +1,80 @@
+"""Output appears whole or not at all, and never replaces an input."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import OutputError
+
+
+def check_target(path: Path, inputs: Iterable[Path], suffixes: Iterable[str] | None = None) -> None:
+    """Refuse an output that cannot work, so that it fails before the work and not after."""
+    if suffixes is not None and path.suffix.lower() not in (known := list(suffixes)):
+        raise OutputError(f"{path}: the output's name must end in {' or '.join(known)}")
+    with writing(path):
+        if path.is_dir():
+            raise OutputError(f"{path}: this is a folder; name a file")
+        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+            raise OutputError(f"{path}: this would replace the input; choose another name")
+        if not path.parent.is_dir():
+            raise OutputError(f"{path}: the folder {path.parent} does not exist; create it first")
+        if not os.access(path.parent, os.W_OK):
+            raise OutputError(f"{path}: no permission to write in {path.parent}; choose another")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report the operating system's errors as failures to write `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write: {error.strerror or error}") from error
+
+
+class Staging:
+    """Files are written under hidden names, and all take their own when the block ends well."""
+
+    def __init__(self, inputs: Iterable[Path] = ()) -> None:
+        self._inputs = list(inputs)
+        self._moves: dict[Path, Path] = {}
+        self._folders: list[Path] = []
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        try:
+            if kind is None:
+                for path, hidden in self._moves.items():
+                    with writing(path):
+                        hidden.replace(path.resolve())
+        finally:
+            for hidden in self._moves.values():
+                with suppress(OSError):
+                    hidden.unlink()
+            for folder in reversed(self._folders):
+                with suppress(OSError):
+                    folder.rmdir()
+
+    def folder(self, path: Path) -> Path:
+        """Make a folder for an output's parts; it is removed again if it stays empty."""
+        if not path.is_dir():
+            if path.exists():
+                raise OutputError(f"{path}: a file has the name of the output's folder; rename one")
+            with writing(path):
+                path.mkdir(exist_ok=True)
+            self._folders.append(path)
+        return path
+
+    @contextmanager
+    def file(self, path: Path) -> Iterator[Path]:
+        """Give the hidden name under which to write `path`."""
+        check_target(path, self._inputs)
+        if any(path.resolve() == other.resolve() for other in self._moves):
+            raise OutputError(f"{path}: two outputs have this name")
+        hidden = path.resolve().with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+        self._moves[path] = hidden
+        with writing(path):
+            yield hidden
