@@ -83,7 +83,7 @@ def _odd_mesh(grid: Grid, triangles: Triangles) -> list[str]:
     if unused := len(used) - np.count_nonzero(used):
         odd.append(f"{counted(unused, 'point')} in no cell")
     a, b, c = triangles.grid.points[triangles.corners].astype(float).transpose(1, 0, 2)
-    if np.ptp([a[:, 2], b[:, 2], c[:, 2]]) == 0:
-        if clockwise := np.count_nonzero(np.cross(b - a, c - a)[:, 2] < 0):
-            odd.append(f"{counted(clockwise, 'clockwise triangle')}, which makes no difference")
+    planar = np.ptp([a[:, 2], b[:, 2], c[:, 2]]) == 0
+    if planar and (clockwise := np.count_nonzero(np.cross(b - a, c - a)[:, 2] < 0)):
+        odd.append(f"{counted(clockwise, 'clockwise triangle')}, which makes no difference")
     return odd
