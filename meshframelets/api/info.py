@@ -78,9 +78,7 @@ def _field(grid: Grid, triangles: Triangles | None, where: str, name: str) -> di
 
 def _odd_mesh(grid: Grid, triangles: Triangles) -> list[str]:
     odd = []
-    used = np.zeros(len(grid.points), bool)
-    used[grid.connectivity] = True
-    if unused := len(used) - np.count_nonzero(used):
+    if unused := np.count_nonzero(~grid.used_points()):
         odd.append(f"{counted(unused, 'point')} in no cell")
     a, b, c = triangles.grid.points[triangles.corners].astype(float).transpose(1, 0, 2)
     planar = np.ptp([a[:, 2], b[:, 2], c[:, 2]]) == 0

@@ -20,14 +20,21 @@ class Steps:
         One per step, or None for a single snapshot with no time.
     files : sequence of Path
         The other files that the input refers to, which no output may replace.
+    parts : callable or None
+        Gives the files of step ``i``, where each step has files of its own.
     """
 
     load: Callable[[int], Grid]
     times: Sequence[float] | None = None
     files: Sequence[Path] = ()
+    parts: Callable[[int], Sequence[Path]] | None = None
 
     def __len__(self) -> int:
         return 1 if self.times is None else len(self.times)
+
+    def files_at(self, step: int) -> list[Path]:
+        """Return the other files that one step is read from."""
+        return [*self.files, *(self.parts(step) if self.parts else ())]
 
     @classmethod
     def single(cls, grid: Grid) -> "Steps":

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, offsets_of, ragged_range
 from ..errors import InputError
 from .cells import CELL_TYPES, POLYHEDRON
+from .records import face_point_mask
 
 # Per type code: the node count, 0 where it varies, -1 for no such type.
 _SIZES = np.array([CELL_TYPES[c].size if c in CELL_TYPES else -1 for c in range(256)], np.int8)
@@ -102,6 +103,27 @@ class Grid:
             faces=faces,
             face_offsets=face_offsets,
         )
+
+    def take_points(self, keep: Array) -> Self:
+        """Return the grid with only the points of a mask, which covers all that cells use."""
+        index = np.cumsum(keep) - 1
+        faces = self.faces
+        if faces is not None and self.face_offsets is not None:
+            faces, points = faces.copy(), face_point_mask(faces, self.face_offsets)
+            faces[points] = index[faces[points]]
+        return replace(
+            self,
+            points=self.points[keep],
+            connectivity=index[self.connectivity],
+            point_data={name: values[keep] for name, values in self.point_data.items()},
+            faces=faces,
+        )
+
+    def used_points(self) -> Array:
+        """Return which ``(n,)`` points belong to a cell."""
+        used = np.zeros(len(self.points), bool)
+        used[self.connectivity] = True
+        return used
 
     def same_mesh(self, other: "Grid") -> bool:
         """Return whether the points and cells are the same, bit for bit."""

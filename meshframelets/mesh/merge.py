@@ -48,6 +48,18 @@ def merge(grids: Iterable[Grid]) -> Grid:
     return _with_faces(grid, pieces, shifts)
 
 
+def merge_blocks(grids: Iterable[Grid], names: Iterable[str]) -> Grid:
+    """Merge blocks, which the cell array ``block_id`` tells apart by their place in `names`."""
+    blocks = list(grids)
+    grid = merge(blocks)
+    key = "block_id"
+    while key in grid.cell_data:
+        key = f"outer_{key}"
+    ids = np.repeat(np.arange(len(blocks), dtype=np.int32), [len(b.types) for b in blocks])
+    labels = {key.replace("_id", "_names"): np.array(list(names), str)}
+    return replace(grid, cell_data=grid.cell_data | {key: ids}, field_data=grid.field_data | labels)
+
+
 def _join(
     tables: list[dict[str, Array]], counts: list[int], partial: list[str]
 ) -> dict[str, Array]:
