@@ -13,6 +13,7 @@ from .errors import (
 
 if _TYPE_CHECKING:
     from .api.decomposition import Decomposition, decompose
+    from .api.series import Mesh, Series, read
     from .core.coefficients import Coefficients
     from .core.filters import FilterBank
     from .core.transform import FrameletTransform
@@ -26,10 +27,13 @@ __all__ = [
     "FilterBank",
     "FrameletTransform",
     "InputError",
+    "Mesh",
     "MeshFrameletsError",
     "MeshFrameletsWarning",
     "OutputError",
+    "Series",
     "decompose",
+    "read",
 ]
 
 # Loaded on first use, so that the command's help starts without NumPy.
@@ -38,7 +42,10 @@ _HOMES = {
     "Decomposition": "api.decomposition",
     "FilterBank": "core.filters",
     "FrameletTransform": "core.transform",
+    "Mesh": "api.series",
+    "Series": "api.series",
     "decompose": "api.decomposition",
+    "read": "api.series",
 }
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).parents[1]
+CORPUS = Path(os.environ.get("MESHFRAMELETS_CORPUS", ROOT.parent / "shared" / "corpus"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -13,10 +14,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real solver files, which is not part of the project."""
-    folder = Path(os.environ.get("MESHFRAMELETS_CORPUS", ROOT.parent / "shared" / "corpus"))
-    if not (folder / "index.json").exists():
+    if not (CORPUS / "index.json").exists():
         pytest.skip("no corpus of solver files: set MESHFRAMELETS_CORPUS to its folder")
-    return folder
+    return CORPUS
 
 
 @pytest.fixture(scope="session")

@@ -151,6 +151,7 @@ def decompose(
     rule: Rules = "gauss",
     filters: FilterBank | None = None,
     step: int | None = None,
+    surface: bool = False,
     degree: int | None = None,
     nodes: ArrayLike | None = None,
     name: str | None = None,
@@ -172,6 +173,8 @@ def decompose(
         As for `FrameletTransform`. The rule affects only the coefficients.
     step : int, optional
         The step of a series, from 0. The default is the last.
+    surface : bool
+        Take the outer surface of a volume mesh.
     degree : int, optional
         The degree at which a function is projected, by default the cells' own, or the degree
         of per-element values.
@@ -193,5 +196,5 @@ def decompose(
     >>> np.allclose(d.approx + sum(d.detail(j) for j in d.levels), d.values)
     True
     """
-    with one_field(mesh, field, step, degree, nodes, name) as (origin, chosen):
+    with one_field(mesh, field, step, surface, degree, nodes, name) as (origin, chosen):
         return decompose_fields(origin, [chosen], scope, levels, rule, filters)[0]

@@ -14,11 +14,11 @@ from ..mesh.triangles import Triangles
 from .series import read
 
 
-def describe(source: Any, step: int | None = None) -> dict[str, Any]:
+def describe(source: Any, step: int | None = None, surface: bool = False) -> dict[str, Any]:
     """Return the cells, fields, steps and oddities of an input as plain JSON values."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MeshFrameletsWarning)
-        series = read(source)
+        series = read(source, surface=surface)
         mesh = series[-1 if step is None else step]
         odd: list[str] = []
         try:

@@ -11,7 +11,7 @@ from typing import Any
 from ..arrays import Array
 from ..errors import ArgumentError, naming, note
 from ..io import output
-from ..io.staging import Staging, check_target
+from ..io.staging import NO_INPUTS, Inputs, Staging, check_target
 from ..mesh.attach import attach
 from ..mesh.fields import Field, choose, field_of, quoted
 from ..mesh.grid import Grid
@@ -26,7 +26,7 @@ class Origin:
     grid: Grid
     triangles: Triangles
     time: float | None = None
-    files: Sequence[Path] = ()
+    files: Inputs = NO_INPUTS
 
     def field(self, name: str) -> Field:
         """Return one of its fields."""
@@ -123,10 +123,16 @@ def assemble(results: Sequence[Result]) -> Grid:
 
 @contextmanager
 def one_field(
-    source: Any, field: Any, step: int | None, degree: int | None, nodes: Any, name: str | None
+    source: Any,
+    field: Any,
+    step: int | None,
+    surface: bool,
+    degree: int | None,
+    nodes: Any,
+    name: str | None,
 ) -> Iterator[tuple[Origin, Field]]:
     """Resolve the arguments that all public functions share; errors within name the file."""
-    series = read(source)
+    series = read(source, surface=surface)
     mesh = series[resolve_step(series, step)]
     with naming(path_of(series)):
         grid: Grid = mesh

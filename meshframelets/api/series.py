@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError, counted, naming, note
+from ..errors import ArgumentError, InputError, counted, naming, note
 from ..io.objects import from_object
 from ..io.reading import open_steps
+from ..io.staging import Inputs
 from ..io.steps import Steps
+from ..io.surface import outer_surface
+from ..mesh.ghosts import without_ghosts
 from ..mesh.grid import Grid
 
 
@@ -53,8 +56,8 @@ class Series:
         None for a snapshot with no time.
     """
 
-    def __init__(self, steps: Steps, path: Path | None = None) -> None:
-        self._steps, self._path = steps, path
+    def __init__(self, steps: Steps, path: Path | None = None, surface: bool = False) -> None:
+        self._steps, self._path, self._surface = steps, path, surface
         self.times = None if steps.times is None else tuple(map(float, steps.times))
 
     def __repr__(self) -> str:
@@ -69,7 +72,11 @@ class Series:
     def __getitem__(self, step: int) -> Mesh:
         step = resolve_step(self, step)
         with naming(self._path):
-            grid = self._steps.load(step)
+            grid = without_ghosts(self._steps.load(step))
+            if not len(grid.points):
+                raise InputError("the mesh has no points and no cells")
+            if self._surface:
+                grid = outer_surface(grid)
         time = getattr(grid, "time", None) if self.times is None else self.times[step]
         # Readers share arrays between steps, but a caller may add to these dictionaries.
         parts: dict[str, Any] = {
@@ -79,12 +86,14 @@ class Series:
         return Mesh(**parts)
 
 
-def read(source: Any) -> Series:
+def read(source: Any, *, surface: bool = False) -> Series:
     """Open a file of any supported format, without loading its steps.
 
     Parameters
     ----------
     source : path, or a meshio, PyVista or trimesh mesh
+    surface : bool
+        Give the outer surface of a volume mesh in its place.
 
     Returns
     -------
@@ -92,10 +101,10 @@ def read(source: Any) -> Series:
         With one step if the input is a single snapshot.
     """
     if isinstance(source, Series):
-        return source
+        return Series(source._steps, source._path, source._surface or surface)
     if isinstance(source, str | os.PathLike):
-        return Series(open_steps(Path(source)), Path(source))
-    return Series(Steps.single(from_object(source)))
+        return Series(open_steps(Path(source)), Path(source), surface)
+    return Series(Steps.single(from_object(source)), None, surface)
 
 
 def path_of(series: Series) -> Path | None:
@@ -103,9 +112,17 @@ def path_of(series: Series) -> Path | None:
     return series._path
 
 
-def files_of(series: Series) -> list[Path]:
+def files_at(series: Series, step: int) -> list[Path]:
+    """Return the files that one step is read from."""
+    return [series._path, *series._steps.files_at(step)] if series._path else []
+
+
+def files_of(series: Series) -> Inputs:
     """Return all files that a series reads, and which no output may replace."""
-    return [file.absolute() for file in (series._path, *series._steps.files) if file]
+    here = Path.cwd()
+    return Inputs(
+        lambda: {here / file for step in range(len(series)) for file in files_at(series, step)}
+    )
 
 
 def resolve_step(series: Series, step: int | None) -> int:

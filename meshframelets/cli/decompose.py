@@ -6,9 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import counted
 from . import options
-from .terminal import say, table
+from .terminal import say, table, written
 
 
 class Rule(StrEnum):
@@ -21,6 +20,7 @@ def decompose(
     output: options.Output,
     field: options.Fields = None,
     step: options.Step = None,
+    surface: options.Surface = False,
     levels: Annotated[
         int | None,
         typer.Option(
@@ -38,9 +38,9 @@ def decompose(
     from ..api.jobs import Decompose
 
     job = Decompose(tuple(field or ()), "element", levels, rule.value)
-    report = run(job, source, output, step, coefficients)
-    print_shares(report["fields"])
-    say(f"Wrote {output}: {counted(report['triangles'], 'triangle')}")
+    steps = run(job, source, output, step, surface, coefficients)
+    print_shares(steps[-1]["fields"])
+    written(output, steps)
     if coefficients:
         say(f"Wrote {coefficients}: the coefficients")
 

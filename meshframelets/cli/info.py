@@ -11,6 +11,7 @@ from .terminal import say, table
 def info(
     source: options.Input,
     step: options.Step = None,
+    surface: options.Surface = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")] = False,
 ) -> None:
     """List a file's cells, degrees, fields and steps, and anything odd."""
@@ -18,7 +19,7 @@ def info(
 
     from ..api.info import describe
 
-    report = describe(source, step)
+    report = describe(source, step, surface)
     if as_json:
         print(json.dumps(report, indent=2))
         return

@@ -22,3 +22,4 @@ Fields = Annotated[
 Step = Annotated[
     int | None, typer.Option(metavar="N", help="One step of a series, from 0. [default: the last]")
 ]
+Surface = Annotated[bool, typer.Option("--surface", help="Take a volume mesh's outer surface.")]

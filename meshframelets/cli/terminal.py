@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import MeshFrameletsError, MeshFrameletsWarning
+from ..errors import MeshFrameletsError, MeshFrameletsWarning, counted
 
 
 def plain(text: object) -> str:
@@ -40,6 +40,12 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1
         drawn.add_row(*(Text(plain(cell)) for cell in row))
     # A narrow terminal wraps the lines, which is better than cutting names and numbers short.
     Console(width=10_000).print(drawn)
+
+
+def written(output: object, steps: Sequence[dict[str, Any]]) -> None:
+    """Say what an analysis wrote."""
+    series = f" in each of {len(steps):,} steps; shown is the last" if len(steps) > 1 else ""
+    say(f"Wrote {output}: {counted(steps[-1]['triangles'], 'triangle')}{series}")
 
 
 def size(count: float) -> str:

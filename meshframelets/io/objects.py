@@ -19,6 +19,10 @@ def from_object(mesh: Any) -> Grid:
         from .vtk_objects import from_vtk
 
         return from_vtk(mesh).check()
+    if ("vtkmodules", "vtkDataObjectTree") in classes:
+        from .vtk_objects import from_blocks
+
+        return from_blocks(mesh).check()
     if ("meshio", "Mesh") in classes:
         from .meshio_objects import from_meshio
 

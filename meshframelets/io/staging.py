@@ -2,21 +2,48 @@
 
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 from ..errors import OutputError
 
 
-def check_target(path: Path, inputs: Iterable[Path], suffixes: Iterable[str] | None = None) -> None:
+class Inputs:
+    """The files that a run reads. They are listed only once an output's name turns out taken."""
+
+    def __init__(self, files: Callable[[], Iterable[Path]] = tuple) -> None:
+        self._files = files
+
+    def __contains__(self, path: Path) -> bool:
+        identity = _identity(path)
+        return identity is not None and identity in self._identities
+
+    @cached_property
+    def _identities(self) -> set[tuple[int, int] | None]:
+        return {_identity(file) for file in self._files()}
+
+
+NO_INPUTS = Inputs()
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def check_target(path: Path, inputs: Inputs, suffixes: Iterable[str] | None = None) -> None:
     """Refuse an output that cannot work, so that it fails before the work and not after."""
     if suffixes is not None and path.suffix.lower() not in (known := list(suffixes)):
         raise OutputError(f"{path}: the output's name must end in {' or '.join(known)}")
     with writing(path):
         if path.is_dir():
             raise OutputError(f"{path}: this is a folder; name a file")
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        if path in inputs:
             raise OutputError(f"{path}: this would replace the input; choose another name")
         if not path.parent.is_dir():
             raise OutputError(f"{path}: the folder {path.parent} does not exist; create it first")
@@ -36,8 +63,8 @@ def writing(path: Path) -> Iterator[None]:
 class Staging:
     """Files are written under hidden names, and all take their own when the block ends well."""
 
-    def __init__(self, inputs: Iterable[Path] = ()) -> None:
-        self._inputs = list(inputs)
+    def __init__(self, inputs: Inputs = NO_INPUTS) -> None:
+        self._inputs = inputs
         self._moves: dict[Path, Path] = {}
         self._folders: list[Path] = []
 
@@ -49,7 +76,7 @@ class Staging:
             if kind is None:
                 for path, hidden in self._moves.items():
                     with writing(path):
-                        hidden.replace(path.resolve())
+                        hidden.replace(path)
         finally:
             for hidden in self._moves.values():
                 with suppress(OSError):
@@ -72,9 +99,9 @@ class Staging:
     def file(self, path: Path) -> Iterator[Path]:
         """Give the hidden name under which to write `path`."""
         check_target(path, self._inputs)
-        if any(path.resolve() == other.resolve() for other in self._moves):
+        if path.resolve() in self._moves:
             raise OutputError(f"{path}: two outputs have this name")
         hidden = path.resolve().with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
-        self._moves[path] = hidden
+        self._moves[path.resolve()] = hidden
         with writing(path):
             yield hidden

@@ -12,10 +12,12 @@ from vtkmodules.vtkCommonDataModel import (
     vtkUnstructuredGrid,
 )
 
-from ..arrays import Array
+from ..arrays import Array, offsets_of
 from ..errors import note
 from ..mesh.cells import POLYHEDRON
 from ..mesh.grid import Grid, as_points
+from ..mesh.merge import merge_blocks
+from ..mesh.records import face_point_mask, face_starts
 from .vtk_cells import face_stream
 from .vtk_writer import storable
 
@@ -62,14 +64,27 @@ def from_vtk(dataset: Any) -> Grid:
     return grid
 
 
+def from_blocks(tree: Any) -> Grid:
+    """Return a copy of all datasets in a multi-block or partitioned dataset, as one grid."""
+    grids, names = [], []
+    walk = tree.NewIterator()
+    walk.InitTraversal()
+    while not walk.IsDoneWithTraversal():
+        if (leaf := walk.GetCurrentDataObject()).IsA("vtkDataSet"):
+            name = walk.HasCurrentMetaData() and walk.GetCurrentMetaData().Get(tree.NAME())
+            names.append(_text(name or f"block {len(grids)}"))
+            grids.append(from_vtk(leaf).check())
+        walk.GoToNextItem()
+    return merge_blocks(grids, names)
+
+
 def to_vtk(grid: Grid, *, cloud: bool = False) -> Any:
     """Return a copy of a grid as a vtkUnstructuredGrid, or of a cloud as a vtkPolyData."""
     dataset = vtkPolyData() if cloud else vtkUnstructuredGrid()
     points = vtkPoints()
     points.SetData(_array("Points", grid.points))
     dataset.SetPoints(points)
-    cells = vtkCellArray()
-    cells.SetData(_ids(grid.offsets), _ids(grid.connectivity))
+    cells = _cell_array(grid.offsets, grid.connectivity)
     types = numpy_to_vtk(grid.types, True, vtkUnsignedCharArray().GetDataType())
     if cloud:
         dataset.SetVerts(cells)
@@ -138,9 +153,20 @@ def _faces(dataset: Any) -> tuple[Array, Array]:
 
 
 def _set_polyhedra(dataset: Any, types: Any, cells: Any, faces: Array, offsets: Array) -> None:
-    dataset.SetCells(
-        types, cells, _ids(np.where(np.diff(offsets) > 0, offsets[:-1], -1)), _ids(faces)
-    )
+    if not hasattr(dataset, "SetPolyhedralCells"):  # before VTK 9.4
+        starts = np.where(np.diff(offsets) > 0, offsets[:-1], -1)
+        dataset.SetCells(types, cells, _ids(starts), _ids(faces))
+        return
+    starts, owners = face_starts(faces, offsets)
+    by_cell = offsets_of(np.bincount(owners, minlength=len(offsets) - 1))
+    nodes = _cell_array(offsets_of(faces[starts]), faces[face_point_mask(faces, offsets)])
+    dataset.SetPolyhedralCells(types, cells, _cell_array(by_cell, np.arange(len(starts))), nodes)
+
+
+def _cell_array(offsets: Array, connectivity: Array) -> Any:
+    cells = vtkCellArray()
+    cells.SetData(_ids(offsets), _ids(connectivity))
+    return cells
 
 
 def _text(text: str | bytes) -> str:

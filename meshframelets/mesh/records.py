@@ -65,3 +65,11 @@ def face_point_mask(faces: Array, face_offsets: Array) -> Array:
     mask = np.ones(len(faces), bool)
     mask[starts[:-1]] = False
     return mask
+
+
+def face_starts(faces: Array, face_offsets: Array) -> tuple[Array, Array]:
+    """Return where in `Grid.faces` each face's size stands, and the cell that it belongs to."""
+    sizes = ~face_point_mask(faces, face_offsets)
+    sizes[face_offsets[:-1][np.diff(face_offsets) > 0]] = False
+    starts = np.flatnonzero(sizes)
+    return starts, np.searchsorted(face_offsets, starts, "right") - 1
