@@ -35,7 +35,6 @@ _ENDS = {
     "nastran": r"(?m)^ENDDATA",
     "netgen": r"(?m)^endmesh|^points\s[^a-z]*+(?:e[-+][^a-z]*+)*+[a-z]",
     "permas": r"(?im)^\s*+\$(?:FIN|END STRUCTURE)",
-    "su2": r"NMARK\s*=\s*\d",
 }
 # The counts by which meshio allocates.
 _CLAIMS = {
@@ -64,13 +63,13 @@ def read(path: Path) -> Steps:
         raise
     except Exception as error:
         reason = " ".join(str(error).split())[:160]
-        if isinstance(error, KeyError):
+        if isinstance(error, KeyError) and len(reason) < 30:
             reason = f"meshio does not know {reason}"
         raise InputError(
             f"cannot be read as {_NAMES.get(kind, kind.upper())}: it is damaged, cut short, or "
             f"beyond meshio ({reason or type(error).__name__})"
         ) from error
-    if not len(mesh.points) or not any(map(len, mesh.cells)):
+    if mesh.points.ndim != 2 or not len(mesh.points) or not any(map(len, mesh.cells)):
         raise InputError(f"holds no {_NAMES.get(kind, kind.upper())} mesh, or is cut short")
     if any("before GmfEnd" in message for message in said):
         raise InputError("the file is cut short: it has no end mark")
@@ -202,8 +201,15 @@ def _checked(text: str, kind: str, said: list[str]) -> str:
         text = re.sub(r"[ \t]+=", "=", re.sub(r"(?m)^[ \t]*(?:%.*)?\n|%.*", "", text))
         if text.count("NPOIN=") > 1:
             raise InputError("holds several zones, which meshio would mix up; save one per file")
+        if re.search(r"NELEM=.*\n\s*2[1-9]\s", text):
+            raise InputError("holds second-order SU2 cells, which meshio lacks; save it as .msh")
+    elif kind == "medit" and (curved := re.search(r"(?m)^\s*+([A-Za-z]+[PQ]\d)\b", text)):
+        raise InputError(f"holds {quoted(curved[1])} cells, which meshio lacks; save it as .msh")
     elif kind == "tecplot" and (zones := len(re.findall(r"(?im)^ *ZONE\b", text))) > 1:
         said.append(f"only the first of {zones:,} Tecplot zones was read")
+    elif kind == "nastran" and "BEGIN BULK" not in text:
+        # Gmsh writes only the bulk data.
+        text = "BEGIN BULK\n" + text
     elif kind == "wkt":
         # meshio's own pattern takes exponential time to fail.
         shape = "".join(re.sub(r"[-+]?\d++\.?+\d*+(?=[\s,)])", "n", text).split())
