@@ -1,0 +1,82 @@
+"""Open a file as steps, each of which is parsed when it is loaded."""
+
+import codecs
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...mesh.grid import Grid
+from ..steps import Steps
+from ..text import without_bom
+from ..vtk_cells import add_array
+from .document import scan
+from .fields import scattered
+from .sections import ELEMENT_NODE, NODE
+from .stream import Format, Stream
+from .unshared import Unshared
+from .views import group, schedule
+
+
+class _Source:
+    """A file that is opened again for each step, so that no handle outlives a call."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+        self._stamp: tuple[int, int] | None = None
+        self._converted: bytes | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[Stream]:
+        # NaN and infinity are values like any other here.
+        with self._path.open("rb") as file, np.errstate(all="ignore"):
+            status = os.fstat(file.fileno())
+            stamp = status.st_size, status.st_mtime_ns
+            if self._stamp not in (None, stamp):
+                raise InputError("the file changed while it was being read")
+            self._stamp = stamp
+            mark = file.read(3)
+            if mark.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                self._converted = self._converted or without_bom(mark + file.read())
+                yield Stream(io.BytesIO(self._converted), Format(0))
+            else:
+                file.seek(3 if mark == codecs.BOM_UTF8 else 0)
+                yield Stream(file, Format(0))
+
+
+def read(path: Path) -> Steps:
+    """Read the mesh of an MSH file, and index its views."""
+    source = _Source(path)
+    with source.open() as stream:
+        mesh, sections = scan(stream)
+        views = group(sections, mesh, stream)
+        discontinuous = any(view.head.kind == ELEMENT_NODE for view in views)
+        unshared = Unshared(mesh, views, stream) if discontinuous else None
+    times, steps = schedule(views)
+    base = unshared.grid if unshared else mesh.grid
+
+    def load(step: int) -> Grid:
+        grid = replace(base, point_data={}, cell_data=dict(base.cell_data), field_degrees={})
+        with source.open() as stream:
+            for view, parts in zip(views, steps[step], strict=True):
+                on_points = view.head.kind == NODE
+                if unshared and view.head.kind == ELEMENT_NODE:
+                    values = unshared.from_elements(view, parts, stream)
+                    on_points = not unshared.is_constant(view)
+                else:
+                    values = scattered(view.head, parts, mesh, stream)
+                    if unshared and on_points:
+                        values = unshared.from_nodes(values)
+                arrays = grid.point_data if on_points else grid.cell_data
+                flat = values[:, 0] if view.head.components == 1 else values
+                name = add_array(arrays, view.head.name, flat)
+                if unshared and on_points and (degree := unshared.lower_degree(view)) is not None:
+                    grid.field_degrees[name] = degree
+        return grid.check()
+
+    return Steps(load, times)
