@@ -2,10 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..errors import ArgumentError
-from ..mesh.cells import TRIANGLE
 from ..mesh.grid import Grid
 
 
@@ -27,13 +24,10 @@ def from_object(mesh: Any) -> Grid:
         from .meshio_objects import from_meshio
 
         return from_meshio(mesh).check()
-    if ("trimesh", "Trimesh") in classes:
-        return Grid.from_blocks(
-            np.array(mesh.vertices),
-            [(TRIANGLE, np.array(mesh.faces))],
-            point_data={k: np.array(v) for k, v in mesh.vertex_attributes.items()},
-            cell_data={k: np.array(v) for k, v in mesh.face_attributes.items()},
-        ).check()
+    if classes & {("trimesh", "Trimesh"), ("trimesh", "Scene")}:
+        from .trimesh_files import from_trimesh
+
+        return from_trimesh(mesh).check()
     raise ArgumentError(
         f"expected a path, or a meshio, PyVista or trimesh mesh, not a {type(mesh).__name__}"
     )

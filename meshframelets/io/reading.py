@@ -23,7 +23,8 @@ _FORMATS = {
     "xdmf": ("XDMF", ".xdmf .xmf .xdmf2 .xdmf3 .xmf2 .xmf3"),
     "exodus": ("Exodus", ".e .exo .ex2 .exii .g .gen"),
     "ply": ("PLY", ".ply"),
-    "trimesh_files": ("a surface", ".obj .stl .off .gltf .glb"),
+    "obj_off": ("OBJ or OFF", ".obj .off"),
+    "trimesh_files": ("STL or glTF", ".stl .gltf .glb"),
 }
 _BY_SUFFIX = {s: module for module, (_, suffixes) in _FORMATS.items() for s in suffixes.split()}
 _XML_START = r"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<!DOCTYPE[^>\[]*(?:\[.*?\])?\s*>\s*|#[^\n]*\n\s*)*+"

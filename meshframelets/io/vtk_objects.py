@@ -66,7 +66,8 @@ def from_vtk(dataset: Any) -> Grid:
 
 def from_blocks(tree: Any) -> Grid:
     """Return a copy of all datasets in a multi-block or partitioned dataset, as one grid."""
-    grids, names = [], []
+    grids: list[Grid] = []
+    names = []
     walk = tree.NewIterator()
     walk.InitTraversal()
     while not walk.IsDoneWithTraversal():

@@ -8,7 +8,7 @@ from fuzzing import fuzz
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
-from meshframelets.io import trimesh_files
+from meshframelets.io import obj_off, trimesh_files
 from meshframelets.io.trimesh_files import from_trimesh
 
 # The first vertex is unused, and the last repeats the second.
@@ -36,7 +36,8 @@ OFF += "3 3 1 2 7\n4 5 3 4 2 8\n"
 
 
 def load(path):
-    return trimesh_files.read(path).load(0)
+    reader = obj_off if path.suffix.lower() in (".obj", ".off") else trimesh_files
+    return reader.read(path).load(0)
 
 
 def mesh():
