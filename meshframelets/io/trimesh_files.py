@@ -39,7 +39,7 @@ def read(path: Path) -> Steps:
     except (InputError, OSError):
         raise
     except Exception as error:
-        raise InputError(f"is not valid {name}, or is cut short ({error!r:.120})") from error
+        raise InputError(f"is not valid {name}, or is cut short ({error!s:.120})") from error
     return Steps(lambda _: grid, files=files)
 
 
