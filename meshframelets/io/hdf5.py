@@ -1,0 +1,211 @@
+"""Arrays from HDF5 files, read only after checking that the file really holds them."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .text import decode_name
+
+# h5py maps the library's complaints about a damaged file to all of these.
+_FAILURES = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
+# Deflate packs at most 1,032 bytes into one. Other filters may do better on small constant arrays.
+_BEST_RATIO, _ALWAYS_ALLOWED = 1100, 1 << 26
+
+
+@contextmanager
+def opened(path: Path, what: str = "the file") -> Iterator[h5py.File]:
+    """Open a file for reading; any failure of HDF5 inside the block becomes an `InputError`."""
+    with translated(what):
+        if not h5py.is_hdf5(path):
+            with path.open("rb") as raw:
+                pointer = raw.read(23) == b"version https://git-lfs"
+            cause = "is a Git LFS pointer; run `git lfs pull`" if pointer else "is not HDF5"
+            raise InputError(f"{what} {cause}")
+        try:
+            # With no lock, a running solver is not kept from appending to its file.
+            file = h5py.File(path, "r", locking=False)
+        except OSError:
+            # HDF5 insists on the same choice as any handle that this process already has.
+            file = h5py.File(path, "r")
+        with file:
+            yield file
+
+
+@contextmanager
+def translated(what: str) -> Iterator[None]:
+    """Report a failure of HDF5 as damage to `what`."""
+    try:
+        yield
+    except _FAILURES as error:
+        cause = " ".join(str(error).split())[:200]
+        if "truncated file" in cause:
+            raise InputError(f"{what} is cut short") from error
+        raise InputError(f"{what} is damaged or unreadable (HDF5: {cause})") from error
+
+
+def as_text(value: Any) -> str:
+    """Return a name or a text attribute as a string, however it was stored."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, str):
+        value = value.encode(errors="surrogateescape")
+    return decode_name(value.partition(b"\0")[0]).strip() if isinstance(value, bytes) else ""
+
+
+def attribute(item: h5py.HLObject, name: str) -> Any:
+    """Return an attribute that is numbers or text, or None."""
+    if name not in item.attrs:
+        return None
+    if not _is_plain(item.attrs.get_id(name).dtype):
+        raise InputError(f"the attribute {name!r} is neither numbers nor text")
+    return item.attrs[name]
+
+
+def member(group: h5py.Group, name: str | bytes) -> Any:
+    """Return a group's member, or None. Unlike `get`, do not take a damaged one for absent."""
+    if not group.id.links.exists(name if isinstance(name, bytes) else name.encode()):
+        return None
+    try:
+        return group[name]
+    except KeyError:
+        if isinstance(name, str):
+            link = group.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                raise InputError(
+                    f"the linked file {link.filename!r} is missing or damaged"
+                ) from None
+        raise
+
+
+def members(group: h5py.Group | None) -> dict[str, Any]:
+    """Return all members by their decoded names."""
+    if group is None:
+        return {}
+    if not isinstance(group, h5py.Group):
+        raise InputError(f"{_label(group)} is not a group")
+    return {as_text(name): member(group, name) for name in group}
+
+
+def dataset(group: h5py.Group, path: str) -> h5py.Dataset:
+    """Return the dataset at a path, whose names the file may hold in UTF-8 or Latin-1."""
+    item = group
+    for name in filter(None, path.split("/")):
+        parent, item = item, None
+        if isinstance(parent, h5py.Group):
+            item = member(parent, name)
+            if item is None and not name.isascii():
+                with suppress(UnicodeEncodeError):
+                    item = member(parent, name.encode("latin-1"))
+    if not isinstance(item, h5py.Dataset) or item.shape is None:
+        raise InputError(f"the dataset {path!r} is missing from {_file_of(group).name!r}")
+    return item
+
+
+def is_stored(data: h5py.Dataset) -> bool:
+    """Return whether all values were written. HDF5 makes up zeros for those that were not."""
+    if not math.prod(data.shape):
+        return True
+    if data.chunks is None:
+        return bool(data.id.get_storage_size() >= math.prod(data.shape) * data.dtype.itemsize)
+    needed = math.prod(-(-n // c) for n, c in zip(data.shape, data.chunks, strict=True))
+    return bool(data.id.get_num_chunks() >= needed)
+
+
+def read(data: h5py.Dataset, where: tuple[slice, ...] = ()) -> Array:
+    """Return a dataset, or slices along its first axes, in native byte order. Text has dtype U."""
+    if not isinstance(data, h5py.Dataset) or data.shape is None or not _is_plain(data.dtype):
+        raise InputError(f"{_label(data)} is not an array of numbers or text")
+    if len(where) > len(data.shape):
+        raise InputError(f"{_label(data)} has the unexpected shape {data.shape}")
+    for part, size in zip(where, data.shape, strict=False):
+        if not 0 <= part.start <= part.stop <= size:
+            raise InputError(
+                f"{_label(data)} has {size:,} entries, but {part.start:,} to {part.stop:,} are needed"
+            )
+    _check_storage(data)
+    values = np.asarray(data[where])
+    if values.dtype.kind in "SO":
+        words = [decode_name(word) for word in values.ravel().tolist()]
+        return np.array(words, str).reshape(values.shape)
+    if values.dtype.kind == "b":
+        return values.astype(np.uint8)
+    return values.astype(np.dtype(values.dtype.str).newbyteorder("="), copy=False)
+
+
+def linked_files(file: h5py.File) -> list[Path]:
+    """Return the other files that external links and virtual datasets draw on."""
+    found, seen, groups = [], set(), [file["/"]]
+    while groups:
+        group = groups.pop()
+        if group.id not in seen:
+            seen.add(group.id)
+            for item in members(group).values():
+                found.append(_file_of(item))
+                if isinstance(item, h5py.Group):
+                    groups.append(item)
+                elif isinstance(item, h5py.Dataset) and item.is_virtual:
+                    found += [path for path, _ in _sources(item)]
+    return [path for path in dict.fromkeys(found) if path != _file_of(file)]
+
+
+def _is_plain(dtype: np.dtype) -> bool:
+    odd_float = dtype.kind == "f" and dtype.itemsize > 8
+    return (dtype.kind in "biufc" and not odd_float) or h5py.check_string_dtype(dtype) is not None
+
+
+def _label(item: h5py.HLObject) -> str:
+    return f"the dataset {as_text(item.name)!r}"
+
+
+def _file_of(item: h5py.HLObject) -> Path:
+    return Path(os.fsdecode(h5py.h5f.get_name(item.id)))
+
+
+def _sources(data: h5py.Dataset) -> list[tuple[Path, str]]:
+    """Return the files and datasets behind a virtual dataset, searched for as HDF5 does."""
+    own, layout, sources = _file_of(data), data.id.get_create_plist(), []
+    for index in range(layout.get_virtual_count()):
+        name = layout.get_virtual_filename(index)
+        places = [own.parent / name, Path(name), own.parent / re.split(r"[/\\]", name)[-1]]
+        path = own if name == "." else next((p for p in places if p.is_file()), None)
+        if path is None:
+            raise InputError(f"the file {name!r}, which holds a part of the data, is missing")
+        sources.append((path, layout.get_virtual_dsetname(index)))
+    return list(dict.fromkeys(sources))
+
+
+def _check_storage(data: h5py.Dataset, nested: bool = False) -> None:
+    count = math.prod(data.shape)
+    hollow = InputError(f"{_label(data)} claims {count:,} values, but the file does not hold them")
+    if data.is_virtual and not nested:
+        for path, name in _sources(data):
+            with opened(path, repr(path.name)) as file:
+                source = dataset(file, name)
+                _check_storage(source, nested=True)
+                count -= math.prod(source.shape)
+        if count > 0:
+            raise hollow
+        return
+    if data.external:
+        raise InputError(f"{_label(data)} is kept in a raw external file, which is not supported")
+    layout, room = data.id.get_create_plist(), _file_of(data).stat().st_size
+    for index in range(layout.get_nfilters()):
+        code, _, _, name = layout.get_filter(index)
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{_label(data)} needs the HDF5 filter {as_text(name) or code!r}, "
+                "which is not installed"
+            )
+    if layout.get_nfilters():
+        room = max(room * _BEST_RATIO, _ALWAYS_ALLOWED)
+    if count * data.dtype.itemsize > room or not is_stored(data):
+        raise hollow
