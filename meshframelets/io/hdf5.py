@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ from ..errors import InputError
 from .text import decode_name
 
 # h5py maps the library's complaints about a damaged file to all of these.
-_FAILURES = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
+_FAILURES = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError, zlib.error)
 # Deflate packs at most 1,032 bytes into one. Other filters may do better on small constant arrays.
 _BEST_RATIO, _ALWAYS_ALLOWED = 1100, 1 << 26
 
@@ -92,7 +93,10 @@ def members(group: h5py.Group | None) -> dict[str, Any]:
         return {}
     if not isinstance(group, h5py.Group):
         raise InputError(f"{_label(group)} is not a group")
-    return {as_text(name): member(group, name) for name in group}
+    found = {as_text(name): member(group, name) for name in group}
+    if any(item is None for item in found.values()):
+        raise InputError(f"the list of members of {as_text(group.name)!r} is damaged")
+    return found
 
 
 def dataset(group: h5py.Group, path: str) -> h5py.Dataset:
@@ -132,6 +136,8 @@ def read(data: h5py.Dataset, where: tuple[slice, ...] = ()) -> Array:
                 f"{_label(data)} has {size:,} entries, but {part.start:,} to {part.stop:,} are needed"
             )
     _check_storage(data)
+    if data.dtype.kind == "O" and data.size:
+        _check_heaps(data)
     values = np.asarray(data[where])
     if values.dtype.kind in "SO":
         words = [decode_name(word) for word in values.ravel().tolist()]
@@ -209,3 +215,42 @@ def _check_storage(data: h5py.Dataset, nested: bool = False) -> None:
         room = max(room * _BEST_RATIO, _ALWAYS_ALLOWED)
     if count * data.dtype.itemsize > room or not is_stored(data):
         raise hollow
+
+
+def _check_heaps(data: h5py.Dataset) -> None:
+    """Check text of varying length, whose damage makes HDF5 loop forever or allocate gigabytes."""
+    layout, sizes = data.id.get_create_plist(), data.file.id.get_create_plist().get_sizes()
+    filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+    located = data.chunks or data.id.get_offset()
+    if sizes != (8, 8) or filters not in ([], [h5py.h5z.FILTER_DEFLATE]) or not located:
+        return
+    damaged, room = (
+        InputError(f"the text in {_label(data)} is damaged"),
+        _file_of(data).stat().st_size,
+    )
+    with _file_of(data).open("rb") as file:
+
+        def take(start: int, size: int) -> bytes:
+            if start + size > room:
+                raise damaged
+            file.seek(start)
+            return file.read(size)
+
+        blocks = [] if data.chunks else [take(located, 16 * data.size)]
+        for index in range(data.id.get_num_chunks() if data.chunks else 0):
+            skipped, block = data.id.read_direct_chunk(data.id.get_chunk_info(index).chunk_offset)
+            blocks.append(zlib.decompress(block) if filters and not skipped else block)
+        # Each string is its length, the address of a heap, and its number in that heap.
+        words = np.frombuffer(b"".join(blocks), "<u4,<u8,<u4")
+        if words["f0"].max(initial=0) > room:
+            raise damaged
+        for address in filter(None, np.unique(words["f1"]).tolist()):
+            start = address + data.file.userblock_size
+            heap, at = take(start, int.from_bytes(take(start + 8, 8), "little")), 16
+            while at + 16 <= len(heap):
+                size = int.from_bytes(heap[at + 8 : at + 16], "little")
+                # Entry 0 is the free space, whose size includes its header.
+                step = 16 + size + -size % 8 if any(heap[at : at + 2]) else size
+                if not 16 <= step <= len(heap) - at:
+                    raise damaged
+                at += step

@@ -49,3 +49,15 @@ def test_causes_are_named(tmp_path):
         path.write_bytes(data)
         with pytest.raises(InputError, match=message):
             read(path)
+
+
+@pytest.mark.parametrize("layout", [{}, {"chunks": (3,)}, {"compression": "gzip"}])
+def test_a_damaged_heap_of_text_does_not_hang(tmp_path, layout):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=["one", "", "é", "four"], dtype=h5py.string_dtype(), **layout)
+    assert read(path).tolist() == ["one", "", "é", "four"]
+    data = path.read_bytes()
+    first = data.index(b"GCOL") + 16
+    path.write_bytes(data[:first] + bytes(16) + data[first + 16 :])
+    with pytest.raises(InputError, match="text in the dataset '/a' is damaged"):
+        read(path)
