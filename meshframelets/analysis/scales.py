@@ -59,6 +59,13 @@ class Scales(ABC):
     def cloud_values(self) -> Array:
         """Return the coefficients ``(n, ...)`` in the order of their positions."""
 
+    def prepare(self) -> None:  # noqa: B027
+        """Do at once what is cheaper together, as both fields and energies will be asked for."""
+
+    def wavelengths(self) -> dict[int, tuple[float, float]]:
+        """Return each level's shortest and longest wave in element sizes, where it has them."""
+        return {}
+
     def threshold(self, value: float, mode: str) -> Self:
         """Return the same analysis with its small detail coefficients removed."""
         check_threshold(value, mode)

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.element import ElementPlan, ElementScales
+from ..analysis.frame import MAX_LEVELS, Frame, default_levels
+from ..analysis.mesh_scope import MeshScales
 from ..analysis.scales import Scales, cloud
 from ..arrays import Array, result_type
 from ..core.coefficients import Coefficients
@@ -26,6 +28,7 @@ class Decomposition(Result):
 
     Fields have shape ``(n, ...)`` with the input's components. In the element scope the ``n``
     points are the nodes of the first triangle, then of the second, and so on, in VTK's order.
+    In the mesh scope they are the input's points, or its triangles for a cell field.
 
     Attributes
     ----------
@@ -44,6 +47,11 @@ class Decomposition(Result):
             f"<Decomposition of {self.name!r}: {len(self._origin.triangles):,} triangles, "
             f"{self.scope} scope, levels {self.levels}>"
         )
+
+    @property
+    def wavelengths(self) -> dict[int, tuple[float, float]]:
+        """In the mesh scope, each level's shortest and longest wave, in element sizes."""
+        return self._scales.wavelengths()
 
     @property
     def values(self) -> Array:
@@ -69,6 +77,8 @@ class Decomposition(Result):
 
         In the element scope, ``approx`` is ``(triangles, ..., N_0)`` and ``details[j]`` is
         ``(triangles, ..., r, N_{j+1})``, from the transform of the highest degree in the mesh.
+        In the mesh scope they are ``(..., nodes)`` and ``(..., r, nodes)``, on the welded nodes in
+        the order of ``to_pyvista(coefficients=True)``.
         """
         return self._scales.coefficients()
 
@@ -103,15 +113,18 @@ class Decomposition(Result):
 
     def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
         scales, names = self._scales, self._scales.names()
+        scales.prepare()
         fields = {self.name: scales.values()} | {u: scales.band(j) for j, (u, _) in names.items()}
         real = result_type(self._field.values.real)
         with np.errstate(over="ignore"):
             energies = {e: scales.energy(j).astype(real, copy=False) for j, (_, e) in names.items()}
-        return fields, energies
+        return (fields, energies) if self._separate or self._field.degree else ({}, fields | energies)
 
     def _summary(self, grid: Grid) -> dict[str, Any]:
         defined = ~self._field.undefined()
         return {
+            "degree": self._field.degree,
+            "wavelengths": {f"detail{j}": limits for j, limits in self.wavelengths.items()},
             "energy": {
                 "approx" if j is None else f"detail{j}": float(
                     grid.cell_data[e].sum(where=defined, dtype=float)
@@ -136,9 +149,17 @@ def decompose_fields(
     """Decompose several fields of one step with one transform."""
     if levels is not None:
         levels = whole_number(levels, "the number of levels", 1)
+    bank = checked_bank(filters)
+    if scope == "mesh":
+        if rule != "gauss":
+            raise ArgumentError("a rule places coefficients inside the cells; the mesh scope has none")
+        if levels is not None and levels > MAX_LEVELS:
+            raise ArgumentError(f"the mesh scope has at most {MAX_LEVELS} levels, as each doubles the work")
+        frame = Frame(bank, levels or default_levels(len(origin.triangles.graph)))
+        return [Decomposition(origin, MeshScales(field, frame)) for field in fields]
     if scope != "element":
-        raise ArgumentError(f"unknown scope {scope!r}; use 'element'")
-    plan = ElementPlan(max(f.degree for f in fields), levels, rule, checked_bank(filters))
+        raise ArgumentError(f"unknown scope {scope!r}; use 'element' or 'mesh'")
+    plan = ElementPlan(max(f.degree for f in fields), levels, rule, bank)
     return [Decomposition(origin, ElementScales(field, plan)) for field in fields]
 
 
@@ -166,9 +187,12 @@ def decompose(
         The name of a point or cell array, which may be left out if there is only one. Or a
         function ``f(x, y)``, ``f(x, y, z)`` or ``f(points)``. Or an array over the points
         ``(n, ...)``, the cells ``(m,)``, or each triangle's nodes ``(m, nodes, ...)``.
-    scope : {"element"}
+    scope : {"element", "mesh"}
+        ``"element"`` gives the scales inside each triangle, and suits high degrees. ``"mesh"``
+        gives scales that span many cells, on the input's own points, and suits degrees 1 and 2.
     levels : int, optional
-        How many detail levels to split off, from the finest down. The default is all.
+        How many detail levels to split off, from the finest down. The default is all of an
+        element's, or up to 5 that fit into the mesh.
     rule, filters
         As for `FrameletTransform`. The rule affects only the coefficients.
     step : int, optional

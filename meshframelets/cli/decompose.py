@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import say, table, written
+from .terminal import say, table, tell, written
 
 
 class Rule(StrEnum):
@@ -21,6 +21,10 @@ def decompose(
     field: options.Fields = None,
     step: options.Step = None,
     surface: options.Surface = False,
+    scope: Annotated[
+        options.Scope,
+        typer.Option(help="Scales inside each element, or across the mesh, which suits degrees 1 and 2."),
+    ] = options.Scope.element,
     levels: Annotated[
         int | None,
         typer.Option(
@@ -37,9 +41,11 @@ def decompose(
     from ..api.batch import run
     from ..api.jobs import Decompose
 
-    job = Decompose(tuple(field or ()), "element", levels, rule.value)
+    job = Decompose(tuple(field or ()), scope.value, levels, rule.value)
     steps = run(job, source, output, step, surface, coefficients)
     print_shares(steps[-1]["fields"])
+    if scope == "element" and any(f["degree"] == 1 for f in steps[-1]["fields"].values()):
+        tell("note", "at degree 1 an element holds only a slope; --scope mesh shows the larger scales")
     written(output, steps)
     if coefficients:
         say(f"Wrote {coefficients}: the coefficients")
@@ -54,6 +60,9 @@ def print_shares(fields: dict[str, dict[str, Any]]) -> None:
         rows.append(
             [name, *(_percent(energy[j] / total) if j in energy and total else "-" for j in levels)]
         )
+    if waves := next(iter(fields.values()))["wavelengths"]:
+        limits = [f"{short:.2g}-{long:.2g}" if long < 99 else f"{short:.0f}-{long:.0f}" for short, long in waves.values()]
+        rows.append(["(wavelength in elements)", f"over {limits[0].split('-')[1]}", *limits])
     table(["Share of energy", *levels], rows)
 
 

@@ -1,9 +1,16 @@
 """The arguments that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+
+class Scope(StrEnum):
+    element = "element"
+    mesh = "mesh"
+
 
 Input = Annotated[Path, typer.Argument(metavar="IN", help="A mesh file with its fields.")]
 Output = Annotated[

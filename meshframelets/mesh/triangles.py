@@ -13,6 +13,8 @@ from ..core.nodes import resampling
 from ..errors import InputError, counted, note
 from . import cells as vtk
 from .blocks import Block
+from .edges import Edges
+from .graph import Graph
 from .grid import Grid
 from .splitting import groups, split, with_centres
 
@@ -111,6 +113,16 @@ class Triangles:
     def separate(self) -> "Separate":
         """The same triangles, each with nodes of its own."""
         return Separate(self)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The welded nodes, and the operator on them."""
+        return Graph(self)
+
+    @cached_property
+    def edges(self) -> Edges:
+        """The neighbours across the edges."""
+        return Edges(self)
 
 
 class Separate:

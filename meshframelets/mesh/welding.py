@@ -55,3 +55,14 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
         first = first[first]
         active = np.sort(active[leaders[sizes > 1]])
     return first
+
+
+def weld_triangles(points: Array, triangles: Array) -> Array:
+    """Return `weld` for the corners ``(m, 3)`` of triangles."""
+    following, last = triangles[:, [1, 2, 0]], triangles[:, [2, 0, 1]]
+    # A point inside a closed ring of triangles has no copy. There, every neighbour occurs twice,
+    # and the bits of their tags cancel.
+    tags = np.random.default_rng(0).integers(1, 2**64, len(points), np.uint64)
+    rest = np.zeros(len(points), np.uint64)
+    np.bitwise_xor.at(rest, triangles.ravel(), (tags[following] ^ tags[last]).ravel())
+    return weld(points, np.c_[triangles.ravel(), following.ravel()], np.flatnonzero(rest))

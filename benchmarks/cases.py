@@ -1,0 +1,122 @@
+"""Meshes and fields with known answers, for the benchmarks and the tests."""
+
+import numpy as np
+import pyvista as pv
+
+import meshframelets as mf
+
+
+def square(n, jitter=0.25, seed=0):
+    """Return the n² points and the triangles of a unit square whose inner points are shaken."""
+    rng = np.random.default_rng(seed)
+    x = np.stack(np.meshgrid(*[np.linspace(0, 1, n)] * 2), axis=-1).reshape(-1, 2)
+    x += ((x > 0) & (x < 1)) * rng.uniform(-jitter, jitter, x.shape) / (n - 1)
+    a = np.arange(n * n).reshape(n, n)[:-1, :-1].ravel()
+    b, c, d = a + 1, a + n + 1, a + n
+    shorter = np.linalg.norm(x[a] - x[c], axis=1) <= np.linalg.norm(x[b] - x[d], axis=1)
+    halves = np.where(shorter, [a, b, c, a, c, d], [a, b, d, b, c, d])
+    return np.c_[x, np.zeros(len(x))], halves.T.reshape(-1, 3)
+
+
+def waves(x, y, time=0.0):
+    """A smooth flow-like field with several scales."""
+    return np.sin(9 * x + 4 * y * y + time) * np.cos(7 * y) + 0.3 * np.tanh(40 * (y - 0.5 - 0.1 * np.sin(8 * x - time)))
+
+
+def grid_mesh(n, degree=1, function=waves):
+    """Return a continuous mesh of 2(n − 1)² triangles, with a function's values as `u`."""
+    points, triangles = square(n)
+    if degree > 1:
+        r, s = mf.FrameletTransform(degree).nodes.T
+        weights = np.c_[1 - r - s, r, s]
+        # A node is known by its place in the unshaken lattice.
+        lattice = np.rint(degree * (weights @ square(n, 0)[0][triangles]) * (n - 1)).astype(int)
+        side = degree * (n - 1) + 1
+        nodes = lattice[..., 1] * side + lattice[..., 0]
+        places = np.empty((side * side, 3))
+        places[nodes] = weights @ points[triangles]
+        points, triangles = places, nodes
+    cells = np.c_[np.full(len(triangles), triangles.shape[1]), triangles]
+    mesh = pv.UnstructuredGrid(cells, np.full(len(cells), 5 if degree == 1 else 69, np.uint8), points)
+    mesh["u"] = function(*points.T[:2])
+    return mesh
+
+
+def background(k):
+    """A smooth wavy field of wave number about `k`."""
+    return lambda x, y: 0.5 * np.sin(k * x + 1) * np.cos(0.8 * k * y) + 0.2 * np.sin(0.6 * k * (x + y))
+
+
+FRONTS = {
+    "line": lambda x, y: x + 0.37 * y - 0.6123,
+    "circle": lambda x, y: np.hypot(x - 0.47, y - 0.52) - 0.31,
+    "wave": lambda x, y: y - 0.5 - 0.17 * np.sin(7 * x),
+}
+
+
+def jump_case(n, degree, front, k=9, height=1.0, projected=False):
+    """Return a mesh with a jump on a wavy background, and which cells the jump cuts."""
+
+    def u(x, y):
+        return background(k)(x, y) + height * (front(x, y) > 0)
+
+    mesh = grid_mesh(n, degree, u)
+    if projected:
+        mesh = mf.decompose(mesh, u).to_pyvista()
+    points, triangles = square(n)
+    r, s = mf.FrameletTransform(12).nodes.T
+    x = np.c_[1 - r - s, r, s] @ points[triangles]
+    return mesh, np.ptp(np.sign(front(x[..., 0], x[..., 1])), axis=1) > 0
+
+
+def f1(flags, truth):
+    """The harmonic mean of precision and recall."""
+    return 2 * np.sum(flags.astype(bool) & truth) / (np.count_nonzero(flags) + truth.sum())
+
+
+def corner_solution(x, y):
+    """The harmonic function with the L-shape's corner singularity."""
+    angle = np.mod(np.arctan2(y, x) - np.pi / 2 + 1e-12, 2 * np.pi)
+    return np.hypot(x, y) ** (2 / 3) * np.sin(2 * angle / 3)
+
+
+def _peak(x, y):
+    return np.exp(-60 * ((x - 0.45) ** 2 + (y - 0.55) ** 2))
+
+
+# The exact solution of Poisson's equation, and whether its domain is the L-shape.
+PROBLEMS = {
+    "corner": (corner_solution, True),
+    "peak": (_peak, False),
+    "layer": (lambda x, y: np.arctan(25 * (np.hypot(x + 0.05, y + 0.05) - 0.7)), False),
+    "waves": (lambda x, y: np.sin(3 * np.pi * x) * np.sin(2 * np.pi * y), False),
+}
+
+
+def solve(problem, degree, n=24):
+    """Solve a Poisson problem with scikit-fem; return the solution's mesh and each cell's L² error."""
+    import skfem
+    from skfem.models import laplace
+
+    exact, corner = PROBLEMS[problem]
+    points, triangles = square(n + 1)
+    if corner:
+        flat = square(n + 1, 0)[0]
+        points = 2 * np.where(flat == 0.5, flat, points) - 1
+        triangles = triangles[(points[triangles].mean(axis=1)[:, :2] < 0).any(axis=1)]
+    used, triangles = np.unique(triangles, return_inverse=True)
+    mesh = skfem.MeshTri(points[used, :2].T.copy(), triangles.reshape(-1, 3).T.copy())
+    basis = skfem.Basis(mesh, getattr(skfem, f"ElementTriP{degree}")(), intorder=2 * degree + 6)
+
+    def load(v, w, h=1e-3):
+        x, y = w.x
+        steps = {-2: -1, -1: 16, 0: -30, 1: 16, 2: -1}
+        return -v * sum(c * (exact(x + i * h, y) + exact(x, y + i * h)) for i, c in steps.items()) / (12 * h * h)
+
+    b = basis.zeros() if corner else skfem.LinearForm(load).assemble(basis)
+    u = skfem.solve(*skfem.condense(laplace.assemble(basis), b, x=exact(*basis.doflocs), D=basis.get_dofs()))
+    squares = skfem.Functional(lambda w: (w.u - exact(*w.x)) ** 2).elemental(basis, u=basis.interpolate(u))
+    nodes = mf.FrameletTransform(degree).nodes
+    values = skfem.Basis(mesh, basis.elem, quadrature=(nodes.T, np.ones(len(nodes)))).interpolate(u)
+    corners = pv.PolyData.from_regular_faces(points[used], mesh.t.T)
+    return mf.decompose(corners, np.asarray(values)).to_pyvista(), np.sqrt(squares)
