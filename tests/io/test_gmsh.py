@@ -481,9 +481,10 @@ def test_what_other_cells_cannot_hold(path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])
-def test_encodings_and_unknown_sections(path, encoding):
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_encodings_and_unknown_sections(path, encoding, line_end):
     text = HEADER + "$Mine\n$Nodes\n$EndMine\n" + NODES + ELEMENTS + data(["4 5"], name="é $ b")
-    path.write_bytes(codecs.encode(text.replace("\n", "\r\n").rstrip(), encoding))
+    path.write_bytes(codecs.encode(text.replace("\n", line_end).rstrip(), encoding))
     with pytest.warns(MeshFrameletsWarning, match=r"unknown section '\$Mine'"):
         assert read(path).load(0).point_data["é $ b"][3] == 5
 

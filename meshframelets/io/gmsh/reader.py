@@ -40,12 +40,15 @@ class _Source:
             if self._stamp not in (None, stamp):
                 raise InputError("the file changed while it was being read")
             self._stamp = stamp
-            mark = file.read(3)
-            if mark.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-                self._converted = self._converted or without_bom(mark + file.read())
+            head = file.read(32)
+            wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            if wide or (b"\r" in head and b"\n" not in head):  # so the file is all text
+                if not self._converted:
+                    text = without_bom(head + file.read())
+                    self._converted = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
                 yield Stream(io.BytesIO(self._converted), Format(0))
             else:
-                file.seek(3 if mark == codecs.BOM_UTF8 else 0)
+                file.seek(3 if head.startswith(codecs.BOM_UTF8) else 0)
                 yield Stream(file, Format(0))
 
 
