@@ -20,7 +20,9 @@ def square(n, jitter=0.25, seed=0):
 
 def waves(x, y, time=0.0):
     """A smooth flow-like field with several scales."""
-    return np.sin(9 * x + 4 * y * y + time) * np.cos(7 * y) + 0.3 * np.tanh(40 * (y - 0.5 - 0.1 * np.sin(8 * x - time)))
+    return np.sin(9 * x + 4 * y * y + time) * np.cos(7 * y) + 0.3 * np.tanh(
+        40 * (y - 0.5 - 0.1 * np.sin(8 * x - time))
+    )
 
 
 def grid_mesh(n, degree=1, function=waves):
@@ -37,14 +39,18 @@ def grid_mesh(n, degree=1, function=waves):
         places[nodes] = weights @ points[triangles]
         points, triangles = places, nodes
     cells = np.c_[np.full(len(triangles), triangles.shape[1]), triangles]
-    mesh = pv.UnstructuredGrid(cells, np.full(len(cells), 5 if degree == 1 else 69, np.uint8), points)
+    mesh = pv.UnstructuredGrid(
+        cells, np.full(len(cells), 5 if degree == 1 else 69, np.uint8), points
+    )
     mesh["u"] = function(*points.T[:2])
     return mesh
 
 
 def background(k):
     """A smooth wavy field of wave number about `k`."""
-    return lambda x, y: 0.5 * np.sin(k * x + 1) * np.cos(0.8 * k * y) + 0.2 * np.sin(0.6 * k * (x + y))
+    return lambda x, y: (
+        0.5 * np.sin(k * x + 1) * np.cos(0.8 * k * y) + 0.2 * np.sin(0.6 * k * (x + y))
+    )
 
 
 FRONTS = {
@@ -111,12 +117,43 @@ def solve(problem, degree, n=24):
     def load(v, w, h=1e-3):
         x, y = w.x
         steps = {-2: -1, -1: 16, 0: -30, 1: 16, 2: -1}
-        return -v * sum(c * (exact(x + i * h, y) + exact(x, y + i * h)) for i, c in steps.items()) / (12 * h * h)
+        return (
+            -v
+            * sum(c * (exact(x + i * h, y) + exact(x, y + i * h)) for i, c in steps.items())
+            / (12 * h * h)
+        )
 
     b = basis.zeros() if corner else skfem.LinearForm(load).assemble(basis)
-    u = skfem.solve(*skfem.condense(laplace.assemble(basis), b, x=exact(*basis.doflocs), D=basis.get_dofs()))
-    squares = skfem.Functional(lambda w: (w.u - exact(*w.x)) ** 2).elemental(basis, u=basis.interpolate(u))
+    u = skfem.solve(
+        *skfem.condense(laplace.assemble(basis), b, x=exact(*basis.doflocs), D=basis.get_dofs())
+    )
+    squares = skfem.Functional(lambda w: (w.u - exact(*w.x)) ** 2).elemental(
+        basis, u=basis.interpolate(u)
+    )
     nodes = mf.FrameletTransform(degree).nodes
     values = skfem.Basis(mesh, basis.elem, quadrature=(nodes.T, np.ones(len(nodes)))).interpolate(u)
     corners = pv.PolyData.from_regular_faces(points[used], mesh.t.T)
     return mf.decompose(corners, np.asarray(values)).to_pyvista(), np.sqrt(squares)
+
+
+NOISY = {
+    "steep front": lambda x, y: (
+        0.5 * np.tanh(60 * (x - 0.5 + 0.1 * np.sin(6 * y))) + 0.3 * np.sin(5 * y)
+    ),
+    "jump": lambda x, y: (FRONTS["circle"](x, y) > 0) + background(6)(x, y),
+    "front and ripples": lambda x, y: (
+        0.5 * np.tanh(80 * (x - 0.3)) + y + 0.4 * _peak(x - 0.25, y) * np.sin(90 * x)
+    ),
+}
+
+
+def laplacian_best(mesh, noisy, clean):
+    """Return the least RMS error that PyVista's Laplacian smoothing of the values reaches."""
+    surface = mesh.extract_surface(algorithm=None, pass_pointid=True)
+    order = np.array(surface["vtkOriginalPointIds"])
+    surface.points = np.c_[noisy[order], np.zeros((len(order), 2))]
+    errors = []
+    while len(errors) < 2 or errors[-1] < errors[-2]:
+        surface = surface.smooth(n_iter=1, relaxation_factor=0.2, edge_angle=180, feature_angle=180)
+        errors.append(np.sqrt(np.mean((surface.points[:, 0] - clean[order]) ** 2)))
+    return min(errors)

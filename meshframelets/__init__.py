@@ -13,7 +13,9 @@ from .errors import (
 
 if _TYPE_CHECKING:
     from .api.decomposition import Decomposition, decompose
+    from .api.denoising import Denoised, denoise
     from .api.series import Mesh, Series, read
+    from .api.smoothness import Smoothness, smoothness
     from .core.coefficients import Coefficients
     from .core.filters import FilterBank
     from .core.transform import FrameletTransform
@@ -24,6 +26,7 @@ __all__ = [
     "ArgumentError",
     "Coefficients",
     "Decomposition",
+    "Denoised",
     "FilterBank",
     "FrameletTransform",
     "InputError",
@@ -32,8 +35,11 @@ __all__ = [
     "MeshFrameletsWarning",
     "OutputError",
     "Series",
+    "Smoothness",
     "decompose",
+    "denoise",
     "read",
+    "smoothness",
 ]
 
 # Loaded on first use, so that the command's help starts without NumPy.
@@ -46,6 +52,10 @@ _HOMES = {
     "Series": "api.series",
     "decompose": "api.decomposition",
     "read": "api.series",
+    "Denoised": "api.denoising",
+    "denoise": "api.denoising",
+    "Smoothness": "api.smoothness",
+    "smoothness": "api.smoothness",
 }
 
 

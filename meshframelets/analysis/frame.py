@@ -7,17 +7,15 @@ import numpy as np
 
 from ..arrays import Array, columns, doubled, result_type
 from ..core.filters import FilterBank
+from ..core.transform import whole_number
+from ..errors import ArgumentError
 from ..mesh.fields import Field
 from ..mesh.graph import Operator
+from ..mesh.triangles import Triangles
 from . import chebyshev
 
 # The series double in length with each level; ten levels take some 20,000 sparse products.
-MAX_LEVELS = 10
-
-
-def default_levels(nodes: int) -> int:
-    """Return how many levels leave the longest wave well inside a compact mesh, at most 5."""
-    return int(np.clip(np.round(np.log2(np.sqrt(nodes) / 6)), 1, 5))
+_MAX_LEVELS = 10
 
 
 def frequency(eigenvalue: Array) -> Array:
@@ -27,7 +25,8 @@ def frequency(eigenvalue: Array) -> Array:
 
 def responses(filters: FilterBank, levels: int, eigenvalues: Array) -> Array:
     """Return the low pass and then each level's high passes, coarse to fine: ``(1 + levels·r, n)``."""
-    low, high = np.ones(len(eigenvalues)), []
+    low = np.ones(len(eigenvalues))
+    high: list[Array] = []
     for k in range(levels):
         low, *channels = filters.masks(2**k * frequency(eigenvalues)) * low
         high = channels + high
@@ -124,19 +123,40 @@ class Frame:
 
     def rows(self, level: int | None) -> slice:
         """Return where a level's channels stand among all."""
-        return slice(1) if level is None else slice(1 + (level - 1) * self.width, 1 + level * self.width)
+        return (
+            slice(1)
+            if level is None
+            else slice(1 + (level - 1) * self.width, 1 + level * self.width)
+        )
 
     def analyse(
         self, operator: Operator, nodal: Array, smoothed: bool = False, channels: bool = True
     ) -> Array:
         """Return, as rows, the fields without the finest ``levels … 1`` bands and the coefficients."""
         fields, masks = _series(self.filters, self.levels, operator.bound)
-        return chebyshev.analyse(operator, fields * smoothed + [m.conj() for m in masks] * channels, nodal)
+        return chebyshev.analyse(
+            operator, fields * smoothed + [m.conj() for m in masks] * channels, nodal
+        )
 
-    def synthesise(self, operator: Operator, coefficients: Array, rows: slice = slice(None)) -> Array:
+    def synthesise(
+        self, operator: Operator, coefficients: Array, rows: slice = slice(None)
+    ) -> Array:
         """Return the nodal field of the coefficients of some rows."""
         masks = _series(self.filters, self.levels, operator.bound)[1][rows]
         return chebyshev.synthesise(operator, masks, coefficients).real
+
+
+def frame_for(
+    triangles: Triangles, filters: FilterBank, levels: int | None, most: int = 5
+) -> Frame:
+    """Return a frame; by default its longest wave lies well inside a compact mesh of this size."""
+    if levels is None:
+        levels = int(np.clip(np.round(np.log2(np.sqrt(len(triangles.graph)) / 6)), 1, most))
+    if whole_number(levels, "the number of levels", 1) > _MAX_LEVELS:
+        raise ArgumentError(
+            f"the mesh scope has at most {_MAX_LEVELS} levels, as each doubles the work"
+        )
+    return Frame(filters, levels)
 
 
 def signals(field: Field) -> list[Signal]:
@@ -149,4 +169,6 @@ def joined(field: Field, parts: Sequence[Array]) -> Array:
     """Put one array for each of `signals` together in the field's own shape and dtype."""
     values = np.stack(parts, axis=1)
     values = values.view(complex) if field.values.dtype.kind == "c" else values
-    return values.reshape(len(values), *field.values.shape[1:]).astype(result_type(field.values), copy=False)
+    return values.reshape(len(values), *field.values.shape[1:]).astype(
+        result_type(field.values), copy=False
+    )

@@ -8,7 +8,7 @@ from ..errors import ArgumentError
 from ..mesh import memory
 from ..mesh.fields import Field
 from .frame import Frame, joined, signals, wavelengths
-from .scales import COEFFICIENT_REMEDY, Scales
+from .scales import Scales
 
 
 class MeshScales(Scales):
@@ -34,7 +34,9 @@ class MeshScales(Scales):
         if not smoothed and not channels:
             return
         split = self._frame.levels * smoothed
-        count = len(self._signals) * len(self._graph) * (split + channels * len(self.cloud_layout()[1]))
+        count = (
+            len(self._signals) * len(self._graph) * (split + channels * len(self.cloud_layout()[1]))
+        )
         memory.require(8 * count, f"{count:,} values of {self.field.name!r}", "take fewer levels")
         rows = [self._frame.analyse(s.operator, s.nodal, smoothed, channels) for s in self._signals]
         if smoothed:
@@ -45,7 +47,9 @@ class MeshScales(Scales):
                 r[0] += signal.offset
 
     def wavelengths(self) -> dict[int, tuple[float, float]]:
-        limits = (wavelengths(self._frame.filters, self._frame.levels) / self.field.triangles.degree).tolist()
+        limits = (
+            wavelengths(self._frame.filters, self._frame.levels) / self.field.triangles.degree
+        ).tolist()
         return {j: (limits[j], limits[j - 1]) for j in self.levels}
 
     def values(self) -> Array:
@@ -86,12 +90,16 @@ class MeshScales(Scales):
         if coefficients is not None:
             flat, own = pack(coefficients, self._shapes), self._merged(kept)
             if flat.size != own.size:
-                raise ArgumentError(f"the coefficients must start with shape {self.field.values.shape[1:]}")
+                raise ArgumentError(
+                    f"the coefficients must start with shape {self.field.values.shape[1:]}"
+                )
             # As a difference, the rounding of single-precision coefficients cancels.
             edits = self._parted(flat.reshape(own.shape) - own)
             kept = [rows + np.nan_to_num(edit) for rows, edit in zip(kept, edits, strict=True)]
         removed = self._removed(kept, slice(None), True)
-        return joined(self.field, [s.values - less for s, less in zip(self._signals, removed, strict=True)])
+        return joined(
+            self.field, [s.values - less for s, less in zip(self._signals, removed, strict=True)]
+        )
 
     def cloud_layout(self) -> tuple[int, Array, Array]:
         width = self._frame.width
@@ -105,15 +113,22 @@ class MeshScales(Scales):
         return np.repeat(graph.points, len(self.cloud_layout()[1]), axis=0), cells
 
     def cloud_values(self) -> Array:
-        return self._merged(self._kept()).transpose(2, 1, 0).reshape(-1, *self.field.values.shape[1:])
+        return (
+            self._merged(self._kept()).transpose(2, 1, 0).reshape(-1, *self.field.values.shape[1:])
+        )
 
     @property
     def _shapes(self) -> Shapes:
-        return {j: (1 if j is None else self._frame.width, len(self._graph)) for j in (None, *self.levels)}
+        return {
+            j: (1 if j is None else self._frame.width, len(self._graph))
+            for j in (None, *self.levels)
+        }
 
     def _merged(self, rows: list[Array]) -> Array:
         """Return the signals' coefficients as the components', ``(components, rows, nodes)``."""
-        flat = np.array([np.where(s.defined, r, np.nan) for s, r in zip(self._signals, rows, strict=True)])
+        flat = np.array(
+            [np.where(s.defined, r, np.nan) for s, r in zip(self._signals, rows, strict=True)]
+        )
         return flat[::2] + 1j * flat[1::2] if self.field.values.dtype.kind == "c" else flat
 
     def _parted(self, flat: Array) -> list[Array]:
@@ -143,8 +158,12 @@ class MeshScales(Scales):
 
     def _removed(self, kept: list[Array], rows: slice, finest: bool) -> list[Array]:
         removed = []
-        for s, whole, left, jumps in zip(self._signals, self._rows["channels"], kept, self._jumps(), strict=True):
+        for s, whole, left, jumps in zip(
+            self._signals, self._rows["channels"], kept, self._jumps(), strict=True
+        ):
             change = (whole - left)[rows]
-            nodal = self._frame.synthesise(s.operator, change, rows) if change.any() else 0 * s.nodal
+            nodal = (
+                self._frame.synthesise(s.operator, change, rows) if change.any() else 0 * s.nodal
+            )
             removed.append(s.from_nodes(nodal) + finest * (s.jumps() - jumps))
         return removed

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.element import ElementPlan, ElementScales
-from ..analysis.frame import MAX_LEVELS, Frame, default_levels
+from ..analysis.frame import frame_for
 from ..analysis.mesh_scope import MeshScales
 from ..analysis.scales import Scales, cloud
 from ..arrays import Array, result_type
@@ -19,7 +19,7 @@ from ..core.transform import checked_bank, whole_number
 from ..errors import ArgumentError
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
-from .results import Origin, Result, one_field
+from .results import Origin, Result, check_scope, one_field
 from .series import to_pyvista
 
 
@@ -118,7 +118,9 @@ class Decomposition(Result):
         real = result_type(self._field.values.real)
         with np.errstate(over="ignore"):
             energies = {e: scales.energy(j).astype(real, copy=False) for j, (_, e) in names.items()}
-        return (fields, energies) if self._separate or self._field.degree else ({}, fields | energies)
+        return (
+            (fields, energies) if self._separate or self._field.degree else ({}, fields | energies)
+        )
 
     def _summary(self, grid: Grid) -> dict[str, Any]:
         defined = ~self._field.undefined()
@@ -130,7 +132,7 @@ class Decomposition(Result):
                     grid.cell_data[e].sum(where=defined, dtype=float)
                 )
                 for j, (_, e) in self._scales.names().items()
-            }
+            },
         }
 
     @staticmethod
@@ -149,16 +151,15 @@ def decompose_fields(
     """Decompose several fields of one step with one transform."""
     if levels is not None:
         levels = whole_number(levels, "the number of levels", 1)
+    check_scope(scope)
     bank = checked_bank(filters)
     if scope == "mesh":
         if rule != "gauss":
-            raise ArgumentError("a rule places coefficients inside the cells; the mesh scope has none")
-        if levels is not None and levels > MAX_LEVELS:
-            raise ArgumentError(f"the mesh scope has at most {MAX_LEVELS} levels, as each doubles the work")
-        frame = Frame(bank, levels or default_levels(len(origin.triangles.graph)))
+            raise ArgumentError(
+                "a rule places coefficients inside the cells; the mesh scope has none"
+            )
+        frame = frame_for(origin.triangles, bank, levels)
         return [Decomposition(origin, MeshScales(field, frame)) for field in fields]
-    if scope != "element":
-        raise ArgumentError(f"unknown scope {scope!r}; use 'element' or 'mesh'")
     plan = ElementPlan(max(f.degree for f in fields), levels, rule, bank)
     return [Decomposition(origin, ElementScales(field, plan)) for field in fields]
 

@@ -11,7 +11,9 @@ from ..mesh.fields import Field, catalogue, choose, quoted
 from ..mesh.grid import Grid
 from ..mesh.triangles import Triangles
 from .decomposition import decompose_fields
+from .denoising import Denoised
 from .results import Origin, Result, assemble
+from .smoothness import Smoothness
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,36 @@ class Decompose(Job):
 
     def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
         return decompose_fields(origin, fields, self.scope, self.levels, self.rule)
+
+
+@dataclass(frozen=True)
+class Assess(Job):
+    """See `smoothness`."""
+
+    tolerance: float | None = None
+    fraction: float = 0.5
+
+    suffixes = "decay|error|persson|roughness"
+
+    def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
+        return [Smoothness(origin, field, self.tolerance, self.fraction) for field in fields]
+
+
+@dataclass(frozen=True)
+class Denoise(Job):
+    """See `denoise`."""
+
+    sigma: float | None = None
+    scope: str = "mesh"
+    levels: int | None = None
+    strength: float | None = None
+    troubled_only: bool = False
+
+    suffixes = "denoised"
+
+    def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
+        options = self.sigma, self.scope, self.levels, self.strength, self.troubled_only
+        return [Denoised(origin, field, *options) for field in fields]
 
 
 class Runner:

@@ -121,6 +121,12 @@ def assemble(results: Sequence[Result]) -> Grid:
     return stamped(grid, origin.time)
 
 
+def check_scope(scope: str) -> None:
+    """Refuse a scope that does not exist."""
+    if scope not in ("element", "mesh"):
+        raise ArgumentError(f"unknown scope {scope!r}; use 'element' or 'mesh'")
+
+
 @contextmanager
 def one_field(
     source: Any,

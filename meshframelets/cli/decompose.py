@@ -23,7 +23,9 @@ def decompose(
     surface: options.Surface = False,
     scope: Annotated[
         options.Scope,
-        typer.Option(help="Scales inside each element, or across the mesh, which suits degrees 1 and 2."),
+        typer.Option(
+            help="Scales inside each element, or across the mesh, which suits degrees 1 and 2."
+        ),
     ] = options.Scope.element,
     levels: Annotated[
         int | None,
@@ -45,7 +47,10 @@ def decompose(
     steps = run(job, source, output, step, surface, coefficients)
     print_shares(steps[-1]["fields"])
     if scope == "element" and any(f["degree"] == 1 for f in steps[-1]["fields"].values()):
-        tell("note", "at degree 1 an element holds only a slope; --scope mesh shows the larger scales")
+        tell(
+            "note",
+            "at degree 1 an element holds only a slope; --scope mesh shows the larger scales",
+        )
     written(output, steps)
     if coefficients:
         say(f"Wrote {coefficients}: the coefficients")
@@ -61,7 +66,10 @@ def print_shares(fields: dict[str, dict[str, Any]]) -> None:
             [name, *(_percent(energy[j] / total) if j in energy and total else "-" for j in levels)]
         )
     if waves := next(iter(fields.values()))["wavelengths"]:
-        limits = [f"{short:.2g}-{long:.2g}" if long < 99 else f"{short:.0f}-{long:.0f}" for short, long in waves.values()]
+        limits = [
+            f"{short:.2g}-{long:.2g}" if long < 99 else f"{short:.0f}-{long:.0f}"
+            for short, long in waves.values()
+        ]
         rows.append(["(wavelength in elements)", f"over {limits[0].split('-')[1]}", *limits])
     table(["Share of energy", *levels], rows)
 

@@ -32,6 +32,9 @@ class GaussRule(Rule):
     eta_weights: Array
 
 
+CENTROID = Rule(np.full((1, 2), 1 / 3), np.ones(1))
+
+
 @cache
 def gauss(count: int) -> GaussRule:
     """Return the collapsed Gauss–Jacobi rule of ``count²`` points, exact to ``2·count − 1``."""

@@ -1,6 +1,7 @@
 """Triangles of one kind, and the map from their stored nodes to the reference triangle's."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import comb
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..core.nodes import (
     resampling,
     to_spectrum,
 )
-from ..core.quadrature import gauss
+from ..core.quadrature import Rule
 from ..errors import InputError
 from . import cells as vtk
 
@@ -81,13 +82,24 @@ class Block:
         spectrum[..., 0] += nodal[..., 0]
         return spectrum
 
-    def tangents(self) -> tuple[Array, Array]:
-        """Return the ``(2q, n)`` matrix to the two derivatives at Gauss points, and their weights."""
-        if self.degree == 1:
-            return np.array([[-1.0, 1, 0], [-1, 0, 1]]), np.ones(1)
-        rule = gauss(self.degree + 1)
-        matrix = gradients(self.degree, rule.points) @ to_spectrum(self.degree)
-        return matrix.reshape(-1, self.size), rule.weights
+    def densities(self, points: Array, part: slice, rule: Rule) -> Array:
+        """Return the area ``(q, m)`` that each cell would have if it were all as at a rule's point."""
+        x = self.gather(points, part)
+        d = _tangents(self.degree, rule) @ (x - x[..., :1]).transpose(2, 1, 0).reshape(
+            self.size, -1
+        )
+        (ax, ay, az), (bx, by, bz) = d.reshape(2, len(rule.weights), 3, -1).transpose(0, 2, 1, 3)
+        twice = np.sqrt(
+            (ay * bz - az * by) ** 2 + (az * bx - ax * bz) ** 2 + (ax * by - ay * bx) ** 2
+        )
+        extent = ax * ax + ay * ay + az * az + bx * bx + by * by + bz * bz
+        return np.where(twice > 1e-14 * self.size * extent, twice / 2, 0)
+
+
+@cache
+def _tangents(degree: int, rule: Rule) -> Array:
+    """Return the ``(2q, n)`` matrix from nodal values to both derivatives at a rule's points."""
+    return (gradients(degree, rule.points) @ to_spectrum(degree)).reshape(-1, mode_count(degree))
 
 
 def _bubble() -> Array:

@@ -85,7 +85,9 @@ class Edges:
             r, s = bb * normals[:, 0] - ab * normals[:, 1], aa * normals[:, 1] - ab * normals[:, 0]
             with np.errstate(divide="ignore"):
                 scale = 1 / np.sqrt((aa * bb - ab * ab) * (r * normals[:, 0] + s * normals[:, 1]))
-            u, du_r, du_s = (apply_last(spectrum, v[:, : spectrum.shape[2]]) for v in (values, *slopes))
+            u, du_r, du_s = (
+                apply_last(spectrum, v[:, : spectrum.shape[2]]) for v in (values, *slopes)
+            )
             both = np.stack([u, du_r * (r * scale)[:, None] + du_s * (s * scale)[:, None]], axis=1)
             return both.reshape(*both.shape[:3], 3, len(t)).transpose(0, 3, 1, 2, 4)
 

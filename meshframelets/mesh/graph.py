@@ -100,13 +100,34 @@ class Graph:
         x = self.points[self.corners[part]]
         return x[:, _LAST] - x[:, _NEXT]
 
-    def operator(self, valid: Array) -> Operator:
+    def operator(self, valid: Array, keep: bool = True) -> Operator:
         """Return the operator on some flat triangles; the last few are kept for other fields."""
+        if not keep:
+            return self._assemble(valid)
         for known in self._operators:
             if np.array_equal(known.valid, valid):
                 return known
         self._operators = [*self._operators[-2:], self._assemble(valid)]
         return self._operators[-1]
+
+    def bending(self, operator: Operator, u: Array) -> Array:
+        """Return ``Lu`` without the flux through the boundary, so that it is 0 for a linear ``u``."""
+        cells = np.flatnonzero(operator.valid & (self.shape[1] > 0))
+        corners, sides, areas = self.corners[cells], self.sides(cells), self.shape[1][cells]
+        normals = np.cross(sides[:, 0], sides[:, 1]) / (4 * areas[:, None])
+        weighted = np.cross(normals[:, None], sides)  # each hat function's gradient, times the area
+        slopes = np.einsum("ti,tij->tj", u[corners], weighted)
+
+        def gathered(values: Array) -> Array:
+            return np.bincount(
+                corners.ravel(), np.broadcast_to(values, corners.shape).ravel(), len(self)
+            )
+
+        flux = sum(gathered(weighted[..., k]) * gathered(slopes[:, k, None]) for k in range(3))
+        scale = gathered(areas[:, None]) * operator.diagonal
+        return (operator.step @ u + 2 * u) * operator.bound / 4 - flux / np.where(
+            scale > 0, scale, np.inf
+        )
 
     def _assemble(self, valid: Array) -> Operator:
         from scipy.sparse import coo_matrix, diags

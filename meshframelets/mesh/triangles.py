@@ -10,6 +10,7 @@ from ..arrays import Array, apply_last, columns, index_type, offsets_of, result_
 from ..chunks import for_chunks
 from ..core.basis import mode_count
 from ..core.nodes import resampling
+from ..core.quadrature import CENTROID, gauss
 from ..errors import InputError, counted, note
 from . import cells as vtk
 from .blocks import Block
@@ -75,17 +76,10 @@ class Triangles:
     @cached_property
     def areas(self) -> Array:
         """The ``(m,)`` true areas, curved or not; exactly 0 for a collapsed triangle."""
-        tangents = {block: block.tangents() for block in self.blocks}
+        rules = {b: gauss(b.degree + 1) if b.degree > 1 else CENTROID for b in self.blocks}
 
         def area(block: Block, part: slice) -> Array:
-            matrix, weights = tangents[block]
-            x = block.gather(self.grid.points, part)
-            d = matrix @ (x - x[..., :1]).transpose(2, 1, 0).reshape(block.size, -1)
-            (ax, ay, az), (bx, by, bz) = d.reshape(2, len(weights), 3, -1).transpose(0, 2, 1, 3)
-            cross = (ay * bz - az * by) ** 2 + (az * bx - ax * bz) ** 2 + (ax * by - ay * bx) ** 2
-            extent = ax * ax + ay * ay + az * az + bx * bx + by * by + bz * bz
-            twice = weights @ np.sqrt(cross)
-            return np.where(twice > 1e-14 * block.size * (weights @ extent), twice / 2, 0)
+            return rules[block].weights @ block.densities(self.grid.points, part, rules[block])
 
         areas = self.per_cell(area, width=3)
         if collapsed := len(areas) - np.count_nonzero(areas):

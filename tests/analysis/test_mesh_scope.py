@@ -36,7 +36,11 @@ def awkward_meshes():
     for name in "discontinuous", "cell field":
         mesh = lagrange(points, triangles, 2)
         on_cells = name == "cell field"
-        mesh["u"] = rng.normal(size=(mesh.n_cells, 2)) if on_cells else np.exp(9j * rng.random(mesh.n_points))
+        mesh["u"] = (
+            rng.normal(size=(mesh.n_cells, 2))
+            if on_cells
+            else np.exp(9j * rng.random(mesh.n_points))
+        )
         yield name, mesh
     yield "NaN", linear(points, triangles, lambda x, y: np.where(x + y < 0.7, np.nan, rough(x, y)))
 
@@ -60,7 +64,9 @@ def test_bands_add_up_and_coefficients_reconstruct(mesh):
 @pytest.mark.parametrize("bank", ["paper", "three high passes", "complex spline"])
 def test_a_dense_eigendecomposition_agrees(bank):
     points, triangles = square(25, jitter=0.4)
-    basis = skfem.Basis(skfem.MeshTri(points.T[:2].copy(), triangles.T.copy()), skfem.ElementTriP1())
+    basis = skfem.Basis(
+        skfem.MeshTri(points.T[:2].copy(), triangles.T.copy()), skfem.ElementTriP1()
+    )
     k = laplace.assemble(basis).toarray()
     mu, vectors = scipy.linalg.eigh(k, np.diag(k.diagonal()))
     u = rough(*points.T[:2])
@@ -81,7 +87,9 @@ def test_a_dense_eigendecomposition_agrees(bank):
 def test_two_bands_recover_a_wave_packet(wavelength):
     points, triangles = square(130)
     x, y, _ = points.T
-    packet = np.exp(-((x - 0.5) ** 2 + (y - 0.5) ** 2) / 0.04) * np.sin(2 * np.pi * 129 * x / wavelength)
+    packet = np.exp(-((x - 0.5) ** 2 + (y - 0.5) ** 2) / 0.04) * np.sin(
+        2 * np.pi * 129 * x / wavelength
+    )
     d = mf.decompose(linear(points, triangles), packet + x - 2 * y, scope="mesh", levels=4)
     (level,) = (j for j, (short, long) in d.wavelengths.items() if short <= wavelength < long)
     pairs = [d.detail(j) + d.detail(j + 1) for j in (level - 1, level) if 1 <= j < 4]
@@ -107,7 +115,9 @@ def test_a_nan_region_is_a_hole_and_a_constant_changes_nothing():
     undefined = points[:, 0] < 0.3
     mesh = linear(points, triangles, lambda x, y: np.where(undefined, np.nan, rough(x, y) + 101325))
     d = mf.decompose(mesh, scope="mesh", levels=2)
-    cut = mf.decompose(linear(points, triangles[~undefined[triangles].any(axis=1)]), scope="mesh", levels=2)
+    cut = mf.decompose(
+        linear(points, triangles[~undefined[triangles].any(axis=1)]), scope="mesh", levels=2
+    )
     np.testing.assert_allclose(d.detail(1), np.where(undefined, np.nan, cut.detail(1)), atol=1e-9)
     np.testing.assert_array_equal(np.isnan(d.energy(1)), undefined[triangles].any(axis=1))
 
@@ -133,4 +143,7 @@ def test_the_command(command, data, tmp_path):
     assert "2-4.5" in printed.out
     out, source = pv.read(tmp_path / "b.vtm")["fields"], pv.read(data / "flow.vtu")
     np.testing.assert_array_equal(out.points, source.points)
-    assert np.allclose(out["velocity_approx"] + sum(out[f"velocity_detail{j}"] for j in range(1, 5)), source["velocity"])
+    assert np.allclose(
+        out["velocity_approx"] + sum(out[f"velocity_detail{j}"] for j in range(1, 5)),
+        source["velocity"],
+    )

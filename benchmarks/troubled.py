@@ -1,0 +1,58 @@
+"""How well `troubled` finds the cells that a jump cuts, beside two well-known sensors.
+
+Each case is a unit jump along a line, a circle or a wave, on a wavy background, interpolated and
+projected on 1,152 cells. The figures are the mean F1 score, with the worst case's in brackets. The
+two sensors get the one threshold for each degree that suits them best; `troubled` has no setting.
+"""
+
+import modepy
+import numpy as np
+from cases import FRONTS, background, f1, grid_mesh, jump_case
+from modepy.modal_decay import fit_modal_decay
+from timing import table
+
+import meshframelets as mf
+
+
+def decay_fit(mesh, degree):
+    """modepy's exponent of the modal decay; larger is rougher."""
+    shape = modepy.Simplex(2)
+    basis = modepy.orthonormal_basis_for_space(modepy.PN(2, degree), shape)
+    matrix = modepy.vandermonde(basis.functions, 2 * mf.FrameletTransform(degree).nodes.T - 1)
+    values = mesh["u"][mesh.cell_connectivity].reshape(mesh.n_cells, -1)
+    return fit_modal_decay(np.linalg.solve(matrix, values.T).T, 2, degree)[0]
+
+
+def score(flags, truths):
+    scores = [f1(f, truth) for f, truth in zip(flags, truths, strict=True)]
+    return np.mean(scores), min(scores)
+
+
+def best(sensors, truths):
+    limits = np.nanquantile(np.concatenate(sensors), np.linspace(0.5, 0.999, 400))
+    return max(score([s > limit for s in sensors], truths) for limit in limits)
+
+
+def row(degree):
+    cases = [jump_case(25, degree, f, projected=p) for f in FRONTS.values() for p in (False, True)]
+    meshes, truths = zip(*cases, strict=True)
+    results = [mf.smoothness(mesh, "u") for mesh in meshes]
+    scores = [
+        score([s.troubled for s in results], truths),
+        best([s.persson for s in results], truths),
+    ]
+    if degree > 1:  # a fit needs two degrees
+        scores.append(best([decay_fit(mesh, degree) for mesh in meshes], truths))
+    smooth = mf.smoothness(grid_mesh(25, degree, background(9))).troubled.mean()
+    return degree, *[*(f"{a:.2f} ({b:.2f})" for a, b in scores), "-"][:3], f"{smooth:.1%}"
+
+
+if __name__ == "__main__":
+    header = [
+        "Degree",
+        "`troubled`",
+        "Persson–Peraire",
+        "modepy's decay fit",
+        "Flagged with no jump",
+    ]
+    table(header, map(row, range(1, 9)))

@@ -1,0 +1,120 @@
+"""`denoise` and its result."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.denoising import denoised
+from ..analysis.filtering import filtered
+from ..analysis.frame import frame_for
+from ..analysis.smoothness import Indicators
+from ..arrays import Array, result_type, squared
+from ..core.filters import FilterBank
+from ..errors import ArgumentError
+from ..mesh.fields import Field
+from ..mesh.grid import Grid
+from .results import Origin, Result, check_scope, one_field
+
+
+class Denoised(Result):
+    """A field without its noise or ringing, as `denoise` returns it.
+
+    Attributes
+    ----------
+    values, denoised : (n, ...) arrays
+        The field before and after: on the input's points, or its triangles for a cell field. In
+        the element scope, on each triangle's own nodes.
+    sigma : float or None
+        The noise's standard deviation, as given or estimated; None in the element scope.
+    """
+
+    def __init__(
+        self,
+        origin: Origin,
+        field: Field,
+        sigma: float | None,
+        scope: str,
+        levels: int | None,
+        strength: float | None,
+        troubled_only: bool,
+    ) -> None:
+        check_scope(scope)
+        for what, value in (("sigma", sigma), ("the strength", strength)):
+            if value is not None and not 0 <= value < np.inf:
+                raise ArgumentError(f"{what} must be zero or positive, not {value}")
+        self._origin, self._field, self._separate = origin, field, scope == "element"
+        self.sigma: float | None = None
+        if self._separate:
+            if sigma is not None or levels is not None:
+                raise ArgumentError(
+                    "sigma and levels belong to the mesh scope; the element filter has a strength"
+                )
+            cells = Indicators(field).troubled if troubled_only else None
+            self.values = field.separate()
+            self.denoised = filtered(field, 1.0 if strength is None else strength, cells)
+        else:
+            if strength is not None or troubled_only:
+                raise ArgumentError("the strength and troubled-only belong to the element scope")
+            self.values = field.values.astype(result_type(field.values))
+            frame = frame_for(field.triangles, FilterBank.default(), levels, most=4)
+            self.denoised, self.sigma = denoised(field, frame, sigma)
+
+    def __repr__(self) -> str:
+        return f"<Denoised {self.name!r}: sigma {self.sigma}>"
+
+    def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        arrays = {self.name: self.values, f"{self.name}_denoised": self.denoised}
+        return (arrays, {}) if self._separate or self._field.degree else ({}, arrays)
+
+    def _summary(self, grid: Grid) -> dict[str, Any]:
+        finite = np.isfinite(self.values) & np.isfinite(self.denoised)
+        change = squared(self.denoised[finite] - self.values[finite])
+        mean = change.sum(dtype=float) / max(change.size, 1)
+        return {
+            "sigma": self.sigma,
+            "rms": float(np.sqrt(mean)),
+            "max": float(np.sqrt(change.max(initial=0))),
+        }
+
+
+def denoise(
+    mesh: Any,
+    field: Any = None,
+    *,
+    sigma: float | None = None,
+    scope: str = "mesh",
+    levels: int | None = None,
+    strength: float | None = None,
+    troubled_only: bool = False,
+    step: int | None = None,
+    surface: bool = False,
+    degree: int | None = None,
+    nodes: ArrayLike | None = None,
+    name: str | None = None,
+) -> Denoised:
+    """Remove noise from a field and keep its fronts sharp, or damp Gibbs ringing.
+
+    Parameters
+    ----------
+    mesh, field, step, surface, degree, nodes, name
+        As for `decompose`.
+    sigma : float, optional
+        The standard deviation of the noise in each value. By default it is estimated for each
+        component, which assumes noise that is independent from node to node.
+    scope : {"mesh", "element"}
+        ``"mesh"`` shrinks the coefficients across the mesh. ``"element"`` damps the top of each
+        cell's spectrum, and keeps every cell's mean.
+    levels : int, optional
+        How many levels to shrink in the mesh scope; by default up to 4.
+    strength : float, optional
+        The power of the element filter: 0 changes nothing, and the default is 1.
+    troubled_only : bool
+        Apply the element filter only to the cells that `smoothness` calls troubled.
+
+    Returns
+    -------
+    Denoised
+    """
+    with one_field(mesh, field, step, surface, degree, nodes, name) as (origin, chosen):
+        return Denoised(origin, chosen, sigma, scope, levels, strength, troubled_only)

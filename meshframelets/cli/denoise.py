@@ -1,0 +1,61 @@
+"""``meshframelets denoise``."""
+
+from typing import Annotated
+
+import typer
+
+from . import options
+from .terminal import table, written
+
+
+def denoise(
+    source: options.Input,
+    output: options.Output,
+    field: options.Fields = None,
+    step: options.Step = None,
+    surface: options.Surface = False,
+    sigma: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The noise's standard deviation. [default: estimated]"),
+    ] = None,
+    scope: Annotated[
+        options.Scope,
+        typer.Option(help="Remove noise across the mesh, or Gibbs ringing inside each element."),
+    ] = options.Scope.mesh,
+    levels: Annotated[
+        int | None, typer.Option(metavar="N", help="How many levels to shrink in the mesh scope.")
+    ] = None,
+    strength: Annotated[
+        float | None, typer.Option(metavar="S", help="The element filter's power. [default: 1]")
+    ] = None,
+    troubled_only: Annotated[
+        bool,
+        typer.Option("--troubled-only", help="Apply the element filter to troubled cells only."),
+    ] = False,
+) -> None:
+    """Remove noise from fields, and keep their fronts sharp."""
+    from ..api.batch import run
+    from ..api.jobs import Denoise
+
+    job = Denoise(tuple(field or ()), sigma, scope.value, levels, strength, troubled_only)
+    steps = run(job, source, output, step, surface)
+    rows = [
+        [
+            name,
+            *(
+                "-" if report[key] is None else f"{report[key]:.3g}"
+                for key in ("sigma", "rms", "max")
+            ),
+        ]
+        for name, report in steps[-1]["fields"].items()
+    ]
+    table(
+        [
+            "Field",
+            "Noise" if sigma is not None else "Estimated noise",
+            "Typical change",
+            "Largest change",
+        ],
+        rows,
+    )
+    written(output, steps)
