@@ -1,18 +1,28 @@
-"""Draw the README's picture. Run it from the project's root."""
+"""Draw the pictures of the README and the manual: ``python docs/pictures.py``."""
+
+from pathlib import Path
 
 import numpy as np
-import pyvista as pv
+from PIL import Image
 
 import meshframelets as mf
 
-mesh = mf.decompose("data/wave.vtu").to_pyvista()
-surface = mesh.extract_surface(nonlinear_subdivision=3, algorithm="dataset_surface")
-plotter = pv.Plotter(shape=(1, 3), off_screen=True, window_size=(1200, 340), border=False)
-for i, name in enumerate(["u", "u_detail2", "u_detail3"]):
-    plotter.subplot(0, i)
-    limit = np.quantile(np.abs(surface[name]), 0.99)
-    style = {"cmap": "RdBu_r", "clim": (-limit, limit), "lighting": False}
-    plotter.add_mesh(surface.copy(), scalars=name, show_scalar_bar=False, **style)
-    plotter.add_text(name, font_size=10)
-    plotter.camera.tight(padding=0.05, adjust_render_window=False)
-plotter.screenshot("docs/images/wave.png")
+DATA, IMAGES = Path(__file__).parents[1] / "data", Path(__file__).parent / "images"
+
+
+def draw(name, result, view=None):
+    path = IMAGES / f"{name}.png"
+    result.plot(view, screenshot=path)
+    Image.open(path).save(path, optimize=True)
+
+
+flow = mf.read(DATA / "flow.vtu")[0]
+noisy = flow.point_data["u"] + np.random.default_rng(0).normal(0, 0.05, len(flow.points))
+
+draw("wave", mf.decompose(DATA / "wave.vtu"))
+draw("flow", mf.decompose(flow, "u", scope="mesh"))
+draw("sphere", mf.decompose(DATA / "sphere.vtu", scope="mesh", levels=2))
+draw("energy", mf.decompose(DATA / "corner.vtu"), "energy")
+draw("coefficients", mf.decompose(DATA / "front.vtu", levels=3), "coefficients")
+draw("troubled", mf.smoothness(DATA / "front.vtu"))
+draw("denoised", mf.denoise(flow, noisy))

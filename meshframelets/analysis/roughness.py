@@ -12,20 +12,20 @@ from ..core.nodes import equispaced
 from ..mesh.blocks import Block
 from ..mesh.fields import Field
 from . import chebyshev
+from .amplitudes import Amplitudes
 from .frame import responses, signals
-from .smoothness import Indicators
 
 
-def roughness(indicators: Indicators) -> Array:
+def roughness(amplitudes: Amplitudes) -> Array:
     """Return the roughness ``(n,)`` on each triangle's own nodes, in the field's units."""
-    field, degrees = indicators.field, indicators.degrees
+    field, degrees = amplitudes.field, amplitudes.degrees
     across = _across_cells(field)[:, None] if degrees.min() <= 2 else None
 
     def nodal(block: Block, part: slice) -> Array:
         degree = int(degrees[block.cells[0]])
         if across is not None and degree <= 2:
             return np.abs(block.gather(across, part))
-        spectrum = indicators.spectra[block][part][..., : mode_count(degree)]
+        spectrum = amplitudes.spectra[block][part][..., : mode_count(degree)]
         power = squared(apply_last(spectrum, _probes(degree, block.degree)))
         return np.sqrt(power.reshape(len(power), -1, block.size).sum(axis=1, keepdims=True))
 

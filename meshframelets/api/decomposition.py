@@ -19,6 +19,8 @@ from ..core.transform import checked_bank, whole_number
 from ..errors import ArgumentError
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
+from ..view.figure import Panel
+from ..view.panels import Panels
 from .results import Origin, Result, check_scope, one_field
 from .series import to_pyvista
 
@@ -36,6 +38,8 @@ class Decomposition(Result):
         The detail levels, coarse to fine.
     scope : str
     """
+
+    _views = ("scales", "energy", "coefficients")
 
     def __init__(self, origin: Origin, scales: Scales) -> None:
         self._origin, self._field, self._scales = origin, scales.field, scales
@@ -110,6 +114,16 @@ class Decomposition(Result):
                 f"{self.name!r} has no level {level!r}; its levels are {self.levels}"
             )
         return int(level)
+
+    def _panels(self, builder: Panels, view: str) -> list[Panel]:
+        captions = {j: f"detail {j}" for j in self.levels}
+        for j, (short, long) in self.wavelengths.items():
+            captions[j] += f": waves of {float(f'{short:.2g}'):g}–{float(f'{long:.2g}'):g} elements"
+        if view == "energy":
+            return builder.energies(captions, self._origin.triangles.areas)
+        if view == "coefficients":
+            return builder.coefficients(captions, self._cloud([self]))
+        return builder.scales(captions)
 
     def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
         scales, names = self._scales, self._scales.names()

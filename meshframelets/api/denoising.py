@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analysis.amplitudes import Amplitudes
 from ..analysis.denoising import denoised
 from ..analysis.filtering import filtered
 from ..analysis.frame import frame_for
-from ..analysis.smoothness import Indicators
+from ..analysis.troubled import troubled
 from ..arrays import Array, result_type, squared
 from ..core.filters import FilterBank
 from ..errors import ArgumentError
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
+from ..view.figure import Panel
+from ..view.panels import Panels
 from .results import Origin, Result, check_scope, one_field
 
 
@@ -28,6 +31,8 @@ class Denoised(Result):
     sigma : float or None
         The noise's standard deviation, as given or estimated; None in the element scope.
     """
+
+    _views = ("denoised",)
 
     def __init__(
         self,
@@ -50,7 +55,7 @@ class Denoised(Result):
                 raise ArgumentError(
                     "sigma and levels belong to the mesh scope; the element filter has a strength"
                 )
-            cells = Indicators(field).troubled if troubled_only else None
+            cells = troubled(Amplitudes(field)) if troubled_only else None
             self.values = field.separate()
             self.denoised = filtered(field, 1.0 if strength is None else strength, cells)
         else:
@@ -62,6 +67,9 @@ class Denoised(Result):
 
     def __repr__(self) -> str:
         return f"<Denoised {self.name!r}: sigma {self.sigma}>"
+
+    def _panels(self, builder: Panels, view: str) -> list[Panel]:
+        return builder.denoised()
 
     def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
         arrays = {self.name: self.values, f"{self.name}_denoised": self.denoised}

@@ -16,6 +16,8 @@ from ..mesh.attach import attach
 from ..mesh.fields import Field, choose, field_of, quoted
 from ..mesh.grid import Grid
 from ..mesh.triangles import Triangles
+from ..view import figure
+from ..view.panels import Panels
 from .series import files_of, path_of, read, resolve_step, stamped, to_pyvista
 
 
@@ -39,6 +41,7 @@ class Result(ABC):
     _origin: Origin
     _field: Field
     _separate: bool
+    _views: tuple[str, ...]
 
     @property
     def name(self) -> str:
@@ -62,6 +65,42 @@ class Result(ABC):
         cloud = self._cloud([self]) if path.suffix.lower() == ".vtm" else None
         with Staging(self._origin.files) as staging:
             output.save(staging, path, assemble([self]), cloud, self._origin.time)
+
+    def plot(
+        self,
+        view: str | None = None,
+        *,
+        component: int | str | None = None,
+        screenshot: str | os.PathLike[str] | None = None,
+        show: bool = True,
+        **options: Any,
+    ) -> Any:
+        """Show the result in linked panels: in a window, in a notebook, or in a PNG file.
+
+        Parameters
+        ----------
+        view : str, optional
+            For a `Decomposition`: ``"scales"`` (the default), ``"energy"`` or ``"coefficients"``.
+        component : int or str, optional
+            One component of a vector or tensor, in place of its magnitude.
+        screenshot : path, optional
+            Write a PNG, and open no window.
+        show : bool
+            If False, return the ``pyvista.Plotter`` for further changes.
+        **options
+            For ``pyvista.Plotter``, such as ``window_size``.
+        """
+        if view is not None and view not in self._views:
+            raise ArgumentError(f"unknown view {view!r}; this result has {quoted(self._views)}")
+        grid = assemble([self])
+        builder = Panels(grid, self.name, component)
+        panels = self._panels(builder, view or self._views[0])
+        path = None if screenshot is None else Path(screenshot)
+        return figure.show(builder.surface, panels, path, self._origin.files, show, options)
+
+    @abstractmethod
+    def _panels(self, builder: Panels, view: str) -> list[figure.Panel]:
+        """Return the panels of one of `_views`."""
 
     @abstractmethod
     def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analysis.amplitudes import Amplitudes
 from ..analysis.roughness import roughness
 from ..analysis.smoothness import RAISE, SPLIT, Indicators
 from ..arrays import Array, result_type
 from ..errors import ArgumentError
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
+from ..view.figure import Panel
+from ..view.panels import Panels
 from .results import Origin, Result, one_field
 
 _LISTED = 5
@@ -25,6 +28,7 @@ class Smoothness(Result):
     """
 
     _separate = True
+    _views = ("troubled",)
 
     def __init__(
         self, origin: Origin, field: Field, tolerance: float | None, fraction: float
@@ -33,7 +37,8 @@ class Smoothness(Result):
             raise ArgumentError(f"the tolerance must be zero or positive, not {tolerance}")
         if not 0 < fraction <= 1:
             raise ArgumentError(f"the fraction must be above 0 and at most 1, not {fraction}")
-        self._origin, self._field, self._indicators = origin, field, Indicators(field)
+        self._origin, self._field, self._amplitudes = origin, field, Amplitudes(field)
+        self._indicators = Indicators(self._amplitudes)
         self._marks = tolerance, fraction
 
     def __repr__(self) -> str:
@@ -68,7 +73,10 @@ class Smoothness(Result):
     @cached_property
     def roughness(self) -> Array:
         """The size of the finest coefficients at each of `points`, ``(n,)``, in the field's units."""
-        return roughness(self._indicators)
+        return roughness(self._amplitudes)
+
+    def _panels(self, builder: Panels, view: str) -> list[Panel]:
+        return builder.troubled()
 
     def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
         u, real = self.name, result_type(self._field.values.real)

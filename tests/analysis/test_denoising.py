@@ -80,7 +80,9 @@ def test_the_element_filter_keeps_the_mean_of_curved_cells(data):
             return t.system.basis(rule.points + shift) @ np.linalg.inv(t.system.basis(t.nodes))
 
         a, b = ((at(h) - at(-h)) @ out.points.reshape(-1, 45, 3) / 2e-6 for h in 1e-6 * np.eye(2))
-        return (np.linalg.norm(np.cross(a, b), axis=2) * (u.reshape(-1, 45) @ at(0).T)) @ rule.weights
+        return (
+            np.linalg.norm(np.cross(a, b), axis=2) * (u.reshape(-1, 45) @ at(0).T)
+        ) @ rule.weights
 
     assert rms(result.denoised - result.values) > 1e-2
     np.testing.assert_allclose(integrals(result.denoised), integrals(result.values), atol=1e-8)
@@ -96,4 +98,6 @@ def test_the_command(command, data, tmp_path):
     out = pv.read(tmp_path / "b.vtu")
     changed = np.abs(out["u_denoised"] - out["u"]).reshape(out.n_cells, -1).max(axis=1) > 1e-10
     np.testing.assert_array_equal(changed, mf.smoothness(data / "front.vtu").troubled)
-    assert "mesh scope" in command("denoise", data / "front.vtu", *options, "--sigma", 1, status=1).err
+    assert (
+        "mesh scope" in command("denoise", data / "front.vtu", *options, "--sigma", 1, status=1).err
+    )
