@@ -1,0 +1,1 @@
+"""Error-bounded compression, and the archive format. docs/format.md specifies both."""
