@@ -1,26 +1,56 @@
-"""The cells of a mesh, bit for bit."""
+"""The cells of a mesh, bit for bit and without its coordinates."""
 
 import numpy as np
 
+from ..arrays import offsets_of
 from ..mesh.grid import Grid
-from . import exact, wire
+from . import exact, walk, wire
+
+_INTEGERS = [np.dtype(f"{kind}{size}") for kind in "iu" for size in (1, 2, 4, 8)]
 
 
 def encode(grid: Grid) -> bytes:
-    """Return the cells as bytes."""
-    arrays = grid.types, grid.offsets, grid.connectivity, grid.faces, grid.face_offsets
-    return b"".join(
-        wire.sized(a.dtype.str.encode()) + wire.number(len(a)) + wire.sized(exact.encode(a))
-        for a in arrays
-        if a is not None
-    )
+    """Return the cells of a valid grid as bytes."""
+    out = wire.number(len(grid.types)) + wire.sized(exact.encode(grid.types.astype(np.uint8)))
+    out += bytes(_INTEGERS.index(a.dtype) for a in (grid.types, grid.offsets, grid.connectivity))
+    out += wire.sized(exact.encode(grid.sizes.astype(np.uint32)))
+    out += wire.sized(walk.encode(grid.connectivity, grid))
+    for array in (grid.faces, grid.face_offsets):
+        if array is not None:
+            out += bytes([_INTEGERS.index(array.dtype)]) + wire.number(len(array))
+            out += wire.sized(exact.encode(array))
+    return out
 
 
 def decode(data: bytes) -> Grid:
-    """Return the cells, without points."""
-    cursor, a = wire.Cursor(data), []
-    while cursor.position < len(data):
-        dtype, count = cursor.sized().decode(), cursor.number()
-        a.append(exact.decode(cursor.sized(), dtype, (count,)))
-    faces, face_offsets = a[3:] or (None, None)
-    return Grid(np.zeros((0, 3)), a[0], a[1], a[2], faces=faces, face_offsets=face_offsets)
+    """Return the cells that `encode` was given, in a grid without points."""
+    cursor = wire.Cursor(data)
+    count = cursor.number()
+    exact.require(32 * count)
+    types = exact.decode(cursor.sized(), np.uint8, (count,))
+    dtypes = [_integer_type(cursor) for _ in range(3)]
+    sizes = exact.decode(cursor.sized(), np.uint32, (count,))
+    total = int(sizes.sum(dtype=np.uint64))
+    exact.require(24 * total)
+    if total > np.iinfo(dtypes[1]).max:
+        raise wire.damaged("the cell offsets do not fit their type")
+    offsets = offsets_of(sizes).astype(dtypes[1], copy=False)
+    grid = Grid(np.zeros((0, 3)), types, offsets, np.zeros(0, int))
+    grid.connectivity = walk.decode(cursor.sized(), grid).astype(dtypes[2], copy=False)
+    grid.types = types.astype(dtypes[0], copy=False)
+    if cursor.position < len(data):
+        arrays = []
+        for _ in range(2):
+            dtype, length = _integer_type(cursor), cursor.number()
+            arrays.append(exact.decode(cursor.sized(), dtype, (length,)))
+        grid.faces, grid.face_offsets = arrays
+        if cursor.rest() or len(grid.face_offsets) != count + 1:
+            raise wire.damaged("the faces do not match the cells")
+    return grid
+
+
+def _integer_type(cursor: wire.Cursor) -> np.dtype:
+    code = cursor.take(1)[0]
+    if code >= len(_INTEGERS):
+        raise wire.damaged("the cells have an unknown integer type")
+    return _INTEGERS[code]

@@ -7,7 +7,7 @@ import zstandard
 from numpy.typing import DTypeLike
 from pcodec import ChunkConfig, standalone
 
-from ..arrays import Array
+from ..arrays import Array, offsets_of
 from ..errors import ArgumentError
 from ..mesh import memory
 from . import wire
@@ -51,6 +51,28 @@ def decode(data: bytes, dtype: DTypeLike, shape: tuple[int, ...]) -> Array:
     if stored.kind == "U" and flat.view("<u4").max() > 0x10FFFF:
         raise wire.damaged("a text holds something that is no character")
     return flat.astype(dtype, copy=False).reshape(shape)
+
+
+def encode_streams(streams: list[Array]) -> bytes:
+    """Return flat arrays of one dtype, each with its length and its own statistics."""
+    return b"".join(
+        wire.number(len(s)) + (wire.sized(encode(s)) if len(s) else b"") for s in streams
+    )
+
+
+def decode_streams(
+    cursor: wire.Cursor, dtype: DTypeLike, count: int, most: int
+) -> tuple[Array, Array]:
+    """Return `count` streams of `most` values in all, joined, and ``[starts, ends]`` of them."""
+    streams = []
+    for _ in range(count):
+        length = cursor.number()
+        most -= length
+        if most < 0:
+            raise wire.damaged("a stream is longer than the mesh allows")
+        streams.append(decode(cursor.sized() if length else b"", dtype, (length,)))
+    ends = offsets_of(np.array([len(stream) for stream in streams]))
+    return np.concatenate(streams), np.array([ends[:-1], ends[1:]])
 
 
 def require(size: int) -> None:
