@@ -98,7 +98,7 @@ def _encode_run(flat: Array) -> bytes:
         parts = (_encode_run(np.ascontiguousarray(part)) for part in (flat.real, flat.imag))
         options.append((_PCODEC, wire.sized(next(parts)) + next(parts)))
     elif _is_number(flat.dtype):
-        native = np.require(flat, flat.dtype.newbyteorder("="), "CAW")
+        native = np.require(flat, flat.dtype.newbyteorder("="), ["C", "A", "W"])
         options.append((_PCODEC, standalone.simple_compress(native, ChunkConfig())))
     if len(options) > 1 and not small:
         # Zstandard wins only by long repeats, which a sample shows.
