@@ -157,3 +157,30 @@ def laplacian_best(mesh, noisy, clean):
         surface = surface.smooth(n_iter=1, relaxation_factor=0.2, edge_angle=180, feature_angle=180)
         errors.append(np.sqrt(np.mean((surface.points[:, 0] - clean[order]) ** 2)))
     return min(errors)
+
+
+def save_raw(mesh, path):
+    """Write a .vtu in VTK's fastest form, raw appended data."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetFileName(str(path))
+    writer.SetInputData(mesh)
+    writer.SetEncodeAppendedData(False)
+    writer.SetCompressorTypeToNone()
+    writer.SetHeaderTypeToUInt64()
+    writer.Write()
+    return path
+
+
+def save_series(mesh, path, steps):
+    """Write a .pvd of moving `waves` on a mesh."""
+    entries = []
+    for step in range(steps):
+        mesh["u"] = waves(*mesh.points.T[:2], 0.05 * step)
+        name = save_raw(mesh, path.with_name(f"{path.stem}_{step}.vtu")).name
+        entries.append(f'<DataSet timestep="{step / 10}" file="{name}"/>')
+    path.write_text(
+        f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>'
+    )
+    return path

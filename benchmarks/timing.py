@@ -1,5 +1,8 @@
 """What the benchmarks share: timing and Markdown tables."""
 
+import resource
+import subprocess
+import sys
 import time
 
 
@@ -20,3 +23,28 @@ def table(header, rows):
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
+
+
+def process(*command):
+    """Run a command to its end; return its wall time and its peak memory in bytes."""
+    # Started from a small process, since a child's peak counts that of its parent.
+    result = subprocess.run(
+        [sys.executable, __file__, *map(str, command)], stdout=subprocess.PIPE, check=True
+    )
+    return tuple(map(float, result.stdout.split()))
+
+
+def ours(*arguments):
+    """Return `process` for our own command."""
+    return process(sys.executable, "-m", "meshframelets", *arguments)
+
+
+if __name__ == "__main__":
+    started = time.perf_counter()
+    done = subprocess.run(
+        sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(time.perf_counter() - started, peak * (1 if sys.platform == "darwin" else 1024))

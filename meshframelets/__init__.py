@@ -12,6 +12,7 @@ from .errors import (
 )
 
 if _TYPE_CHECKING:
+    from .api.compression import compress, decompress
     from .api.decomposition import Decomposition, decompose
     from .api.denoising import Denoised, denoise
     from .api.series import Mesh, Series, read
@@ -36,7 +37,9 @@ __all__ = [
     "OutputError",
     "Series",
     "Smoothness",
+    "compress",
     "decompose",
+    "decompress",
     "denoise",
     "read",
     "smoothness",
@@ -51,6 +54,8 @@ _HOMES = {
     "Mesh": "api.series",
     "Series": "api.series",
     "decompose": "api.decomposition",
+    "compress": "api.compression",
+    "decompress": "api.compression",
     "read": "api.series",
     "Denoised": "api.denoising",
     "denoise": "api.denoising",

@@ -1,6 +1,6 @@
 """Array helpers that every layer shares."""
 
-from math import prod
+from math import gcd, prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,3 +64,14 @@ def apply_last(values: Array, matrix: Array) -> Array:
 def index_type(count: int) -> type[np.signedinteger]:
     """Return the smaller of VTK's two index types that can hold `count`."""
     return np.int32 if count < 2**31 else np.int64
+
+
+def identical(a: Array | None, b: Array | None) -> bool:
+    """Return whether two arrays are the same, bit for bit."""
+    if a is b or a is None or b is None:
+        return a is b
+    if a.dtype != b.dtype or a.shape != b.shape:
+        return False
+    bits = f"u{gcd(a.dtype.itemsize, 8)}"
+    a, b = (np.ascontiguousarray(x).reshape(-1).view(bits) for x in (a, b))
+    return all(np.array_equal(a[i : i + 2**17], b[i : i + 2**17]) for i in range(0, len(a), 2**17))

@@ -24,6 +24,11 @@ def for_chunks(work: Callable[[slice], None], count: int, width: int) -> None:
     """
     step = max(16, _CHUNK_VALUES // max(width, 1))
     chunks = [slice(start, min(start + step, count)) for start in range(0, count, step)]
+    for_each(work, chunks, len(chunks) // 8)
+
+
+def for_each(work: Callable[[slice], None], chunks: list[slice], most: int) -> None:
+    """Call `work` on each slice, on up to `most` threads."""
 
     def run(share: list[slice]) -> None:
         # NaN and infinities are data here: they spoil their own cells and are counted.
@@ -31,7 +36,7 @@ def for_chunks(work: Callable[[slice], None], count: int, width: int) -> None:
             for chunk in share:
                 work(chunk)
 
-    threads = min(thread_count(), len(chunks) // 8)
+    threads = min(thread_count(), most)
     if threads < 2:
         run(chunks)
         return

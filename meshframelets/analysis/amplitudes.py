@@ -5,7 +5,6 @@ Amplitudes are compared only with each other or with the field's range, and thos
 ignore the mean, so neither an offset nor a scale changes a verdict.
 """
 
-
 import numpy as np
 
 from ..arrays import Array, columns, doubled, squared

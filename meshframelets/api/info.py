@@ -7,11 +7,13 @@ import numpy as np
 
 from ..arrays import Array, columns
 from ..errors import InputError, MeshFrameletsWarning, counted
+from ..io import mfz
+from ..io.reading import reader_of
 from ..mesh.cells import CELL_TYPES
 from ..mesh.fields import COORDINATES, array_of, catalogue, floating
 from ..mesh.grid import Grid
 from ..mesh.triangles import Triangles
-from .series import read
+from .series import path_of, read
 
 
 def describe(source: Any, step: int | None = None, surface: bool = False) -> dict[str, Any]:
@@ -52,6 +54,8 @@ def describe(source: Any, step: int | None = None, surface: bool = False) -> dic
             odd.append(f"{key!r} has {counted(field['undefined'], 'NaN or infinite value')}")
     if triangles and not floating(mesh):
         odd.append(f"there is no floating-point field; --field {COORDINATES} analyses the shape")
+    if (path := path_of(series)) and reader_of(path) == "mfz":
+        report["bytes"] = mfz.sizes(path)
     notes = [str(w.message) for w in caught if issubclass(w.category, MeshFrameletsWarning)]
     return report | {"notes": list(dict.fromkeys(notes + odd))}
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import decompose, denoise, info, smoothness
+from . import compress, decompose, denoise, info, smoothness
 from .terminal import reporting
 
 app = typer.Typer(
@@ -15,7 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (info.info, decompose.decompose, smoothness.smoothness, denoise.denoise):
+for _command in (
+    info.info,
+    decompose.decompose,
+    smoothness.smoothness,
+    denoise.denoise,
+    compress.compress,
+    compress.decompress,
+):
     app.command()(_command)
 
 

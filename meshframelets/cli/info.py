@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import say, table
+from .terminal import say, size, table
 
 
 def info(
@@ -62,4 +62,9 @@ def _facts(report: dict[str, Any]) -> dict[str, str]:
         f"{axis} {_number(low)} to {_number(high)}"
         for axis, (low, high) in zip("xyz", report["bounds"], strict=True)
     )
+    if stored := report.get("bytes"):
+        parts = {"mesh": stored["mesh"], **stored["fields"]}
+        facts["Archive"] = f"{size(stored['total'])}: " + ", ".join(
+            f"{k} {size(n)}" for k, n in parts.items()
+        )
     return facts

@@ -28,12 +28,17 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile a function on first use. It checks no index, and releases the interpreter lock."""
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # there is no folder in which to keep a cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def lean(function: F) -> F:
+    """Compile a `kernel` that makes no array, and so need not count references at every call."""
+    return kernel(function, _nrt=False)
 
 
 def inlined(function: F) -> F:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -22,6 +22,7 @@ _FORMATS = {
     "gmsh": ("Gmsh", ".msh .msh2 .msh4 .gmsh"),
     "xdmf": ("XDMF", ".xdmf .xmf .xdmf2 .xdmf3 .xmf2 .xmf3"),
     "exodus": ("Exodus", ".e .exo .ex2 .exii .g .gen"),
+    "mfz": ("a meshframelets archive", ".mfz"),
     "ply": ("PLY", ".ply"),
     "obj_off": ("OBJ or OFF", ".obj .off"),
     "trimesh_files": ("STL or glTF", ".stl .gltf .glb"),
@@ -35,6 +36,7 @@ _SIGNATURES = {
     "xdmf": _XML_START + "<Xdmf",
     "vtk_legacy": r"\s*#\s*(?i:vtk)",
     "gmsh": r"\s*\$(?:MeshFormat|Comments|NOD)",
+    "mfz": r"\x89MFZ",
     "ply": r"ply\s",
     "exodus": r"CDF[\x01\x02\x05]",
 }
@@ -47,16 +49,24 @@ _POINTERS = {
 
 def open_steps(path: Path, parents: tuple[Path, ...] = ()) -> Steps:
     """Return the steps of a file, which the files `parents` refer to in turn."""
-    with _guarded(path):
+
+    def opened() -> Steps:
         if path.resolve() in parents:
             raise InputError("it lists itself as one of its parts")
-        module = _reader(path, bool(parents))
+        module = reader_of(path, bool(parents))
         if module == "vtk_collections":
-            steps = vtk_collections.read(
+            return vtk_collections.read(
                 path, lambda part: open_steps(part, (*parents, path.resolve()))
             )
-        else:
-            steps = import_module(f".{module}", __package__).read(path)
+        return import_module(f".{module}", __package__).read(path)
+
+    return guarded_steps(path, opened)
+
+
+def guarded_steps(path: Path, opened: Callable[[], Steps]) -> Steps:
+    """Return a reader's steps, such that any failure, now or later, is an error naming `path`."""
+    with _guarded(path):
+        steps = opened()
         if not len(steps):
             raise InputError("it holds no steps")
 
@@ -80,7 +90,8 @@ def _guarded(path: Path) -> Iterator[None]:
             raise InputError(f"the file is damaged ({type(error).__name__}: {error})") from error
 
 
-def _reader(path: Path, listed: bool) -> str:
+def reader_of(path: Path, listed: bool = False) -> str:
+    """Return the module that reads a file, which another may have `listed` as its part."""
     if path.suffix.lower() == ".bp":
         raise InputError("ADIOS2 files are not supported; write .pvd or XDMF instead")
     if path.is_dir():

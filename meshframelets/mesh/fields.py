@@ -83,14 +83,21 @@ class Field:
 
 def catalogue(grid: Grid) -> dict[str, tuple[str, str]]:
     """Map each name that a user may choose to ``"point"`` or ``"cell"`` and its array's name."""
-    found: dict[str, tuple[str, str]] = {}
-    for where, data in (("point", grid.point_data), ("cell", grid.cell_data)):
-        for name, values in data.items():
-            if values.dtype.kind in "biufc" and 0 not in values.shape[1:]:
-                key = name
-                while key in found or (key != name and key in data):
-                    key += "_cell"
-                found[key] = where, name
+    points, cells = (
+        [name for name, v in data.items() if v.dtype.kind in "biufc" and 0 not in v.shape[1:]]
+        for data in (grid.point_data, grid.cell_data)
+    )
+    return field_names(points, cells)
+
+
+def field_names(points: Sequence[str], cells: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Return the `catalogue` of point and cell arrays with these names."""
+    found = {name: ("point", name) for name in points}
+    for name in cells:
+        key = name
+        while key in found or (key != name and key in cells):
+            key += "_cell"
+        found[key] = "cell", name
     return found
 
 

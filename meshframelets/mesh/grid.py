@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array, offsets_of, ragged_range
+from ..arrays import Array, identical, offsets_of, ragged_range
 from ..errors import InputError
 from .cells import CELL_TYPES, POLYHEDRON
 from .records import face_point_mask
@@ -128,7 +128,7 @@ class Grid:
     def same_mesh(self, other: "Grid") -> bool:
         """Return whether the points and cells are the same, bit for bit."""
         names = ("points", "types", "offsets", "connectivity", "faces", "face_offsets")
-        return all(_identical(getattr(self, name), getattr(other, name)) for name in names)
+        return all(identical(getattr(self, name), getattr(other, name)) for name in names)
 
     def check(self) -> Self:
         """Raise `InputError` unless all arrays fit together; after it, indexing is safe."""
@@ -177,10 +177,3 @@ def as_points(coordinates: Array) -> Array:
     if points.dtype not in (np.float32, np.float64):
         points = points.astype(np.float64)
     return points if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-
-
-def _identical(a: Array | None, b: Array | None) -> bool:
-    if a is b or a is None or b is None:
-        return a is b
-    bits = f"u{a.dtype.itemsize}"
-    return a.dtype == b.dtype and np.array_equal(a.view(bits), b.view(bits))
