@@ -13,7 +13,7 @@ from ..io import mfz, output
 from ..io.reading import guarded_steps, reader_of
 from ..io.staging import Staging, check_target
 from ..mesh.fields import array_of, catalogue, floating, quoted, unknown_field
-from .series import Series, files_at, files_of, path_of, read, resolve_step, stamped
+from .series import Series, files_at, files_of, path_of, read, resolve_step, stamped, streamed
 
 
 def compress(
@@ -58,7 +58,7 @@ def compress(
         _check_names(series, tolerances.names)
         with hidden.open("wb") as file:
             writer, encoder = Writer(file), Encoder(tolerances)
-            for step, grid in enumerate(series):
+            for step, grid in streamed(series, range(len(series))):
                 packed, errors = encoder.encode(step, grid, grid.time)
                 writer.add(packed)
                 for key, (error, bound) in errors.items():

@@ -2,7 +2,8 @@
 
 import operator
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ..io.staging import Inputs
 from ..io.steps import Steps
 from ..io.surface import outer_surface
 from ..mesh.ghosts import without_ghosts
-from ..mesh.grid import Grid
+from ..mesh.grid import MESH_ARRAYS, Grid
 
 
 @dataclass(eq=False, repr=False)
@@ -140,6 +141,23 @@ def resolve_step(series: Series, step: int | None) -> int:
             known = f"the steps are 0 to {count - 1}" if count > 1 else "the only step is 0"
             raise _NoSuchStep(f"there is no step {step}; {known}")
     return step % count
+
+
+def streamed(series: Series, steps: Sequence[int]) -> Iterator[tuple[int, Mesh]]:
+    """Yield some steps, each read while the one before is worked on; they share an unchanged mesh."""
+
+    def load(step: int, last: Mesh | None) -> Mesh:
+        mesh = series[step]
+        if last is None or not last.same_mesh(mesh):
+            return mesh
+        return replace(mesh, **{name: getattr(last, name) for name in MESH_ARRAYS})
+
+    mesh = series[steps[0]]
+    with ThreadPoolExecutor(1) as pool:
+        for step, following in zip(steps, [*steps[1:], None], strict=True):
+            coming = None if following is None else pool.submit(load, following, mesh)
+            yield step, mesh
+            mesh = coming.result() if coming else mesh
 
 
 def stamped(grid: Grid, time: float | None) -> Grid:

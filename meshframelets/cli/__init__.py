@@ -1,5 +1,7 @@
 """The command line. Commands import the library only when they run, so that help is quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -43,5 +45,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
+    if arguments is None:
+        # Loading Numba or VTK makes a million objects, which need no searching for cycles.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     with reporting():
         app(arguments, prog_name="meshframelets")

@@ -47,7 +47,7 @@ def compress(
     )
     ratio = report["input"] / stored["total"]
     say(
-        f"Wrote {output}: {size(stored['total'])}, 1/{ratio:.3g} of the input's {size(report['input'])}"
+        f"Wrote {output}: {size(stored['total'])}, {ratio:,.1f} times smaller than the input's {size(report['input'])}"
     )
 
 

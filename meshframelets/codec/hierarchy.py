@@ -59,8 +59,8 @@ class Hierarchy:
         first = _first_copies(x)
         leads = first == np.arange(len(x))
         nodes = np.flatnonzero(leads)
-        nodes = nodes[spatial_order(x[nodes])]
-        x = x[nodes]
+        nodes = nodes[spatial_order(x.take(nodes, axis=0))]
+        x = x.take(nodes, axis=0)
 
         members, found = np.arange(len(x)), []
         while len(members) > 1:
@@ -71,16 +71,18 @@ class Hierarchy:
                 kept = np.arange(len(members)) == 0
             count = next(k for most, k in _NEIGHBOURS if len(members) <= most)
             near = tree.nearest(np.flatnonzero(~kept), count, kept)
-            found.append((members, members[~kept], np.where(near < 0, near[:, :1], near)))
+            if near[:, -1].min() < 0:
+                near = np.where(near < 0, near[:, :1], near)
+            found.append((members, members[~kept], near))
             members = members[kept]
 
         sequence = np.concatenate([members, *(own for _, own, _ in found[::-1])])
         rank = np.empty(len(x), np.uint32)
         rank[sequence] = np.arange(len(x))
-        x, start, self.levels = x[sequence], 1, []
+        x, start, self.levels = x.take(sequence, axis=0), 1, []
         while found:
             members, own, near = found.pop()
-            self.levels.append(Level(start, rank[members][near], x))
+            self.levels.append(Level(start, rank[members].take(near), x))
             start += len(own)
 
         copies, place = np.flatnonzero(~leads), np.zeros(len(first), np.uint32)
@@ -110,6 +112,8 @@ def _first_copies(x: Array) -> Array:
     # The shift keeps round coordinates, and so their rounded copies, off the boxes' walls.
     boxes = (x * (2**21 - 2) + 0.381966).astype(np.int64)
     keys = boxes[:, 0] << 42 | boxes[:, 1] << 21 | boxes[:, 2]
+    if np.diff(np.sort(keys)).all():  # several times quicker than finding the first of each
+        return np.arange(len(keys))
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
     return first[inverse]
 

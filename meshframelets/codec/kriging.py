@@ -23,7 +23,7 @@ def weights(x: Array, own: Array, near: Array, predictor: int) -> Array:
     def work(part: slice) -> None:
         _solve(x, own[part], near[part], *PREDICTORS[predictor], result[part])
 
-    for_chunks(work, len(near), near.shape[1])
+    for_chunks(work, len(near), near.shape[1] ** 2 // 4)
     return result
 
 
@@ -43,7 +43,7 @@ def _solve(
     count = near.shape[1]
     y, used = np.zeros((3, count + 1, _LANES)), np.ones((count + 1, _LANES))
     # The lower triangle of the covariances, and below it both right-hand sides.
-    a, s = np.empty((count + 2, count, _LANES)), np.empty(_LANES)
+    a, s, rest = np.empty((count + 2, count, _LANES)), np.empty(_LANES), np.empty(_LANES)
     for start in range(0, len(near), _LANES):
         for lane in range(_LANES):
             row, total, found = min(start + lane, len(near) - 1), 0.0, 0.0
@@ -70,14 +70,16 @@ def _solve(
 
         for j in range(count):  # Cholesky, which carries the forward substitution along
             for i in range(j, count + 2):
+                for lane in range(_LANES):
+                    rest[lane] = a[i, j, lane]
                 for k in range(j):
                     for lane in range(_LANES):
-                        a[i, j, lane] -= a[i, k, lane] * a[j, k, lane]
-                if i == j:
+                        rest[lane] -= a[i, k, lane] * a[j, k, lane]
+                if i == j:  # the diagonal keeps its reciprocal
                     for lane in range(_LANES):
-                        s[lane] = 1.0 / np.sqrt(max(a[j, j, lane], nugget))
+                        s[lane], rest[lane] = 1.0 / np.sqrt(max(rest[lane], nugget)), 1.0
                 for lane in range(_LANES):
-                    a[i, j, lane] = s[lane] if i == j else a[i, j, lane] * s[lane]
+                    a[i, j, lane] = rest[lane] * s[lane]
         for lane in range(_LANES):  # the multiplier that makes the weights add up to 1
             above, below = 1.0, 0.0
             for j in range(count):

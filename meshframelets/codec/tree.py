@@ -1,4 +1,4 @@
-"""Nearest neighbours with no arbitrary choice: equal distances go to the lower index."""
+"""Nearest neighbours with no arbitrary choice: distances equal to 20 bits go to the lower index."""
 
 from itertools import pairwise
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..chunks import for_chunks, for_each
-from .jit import inlined, kernel
+from .jit import inlined, kernel, lean
 
-_LEAF = 12
+_LEAF = 8
+_NONE = 2**63 - 1
 
 
 def spatial_order(x: Array) -> Array:
@@ -84,7 +85,7 @@ class Tree:
     """
 
     def __init__(self, x: Array, members: Array) -> None:
-        self._x = np.ascontiguousarray(x[members])
+        self._x = x.take(members, axis=0)
         depth = (len(members) // _LEAF).bit_length()
         self._leaves = np.searchsorted(members, _bounds(len(x), depth))
         self._boxes = _boxes(self._x, self._leaves)
@@ -97,9 +98,12 @@ class Tree:
         result = np.empty((len(queries), count), np.int32)
 
         def work(part: slice) -> None:
-            _search(self._x, self._leaves, self._boxes, queries[part], known, result[part])
+            scratch = np.empty(count, np.int64), np.empty(130, np.int64)
+            _search(
+                self._x, self._leaves, self._boxes, queries[part], known, *scratch, result[part]
+            )
 
-        for_chunks(work, len(queries), count)
+        for_chunks(work, len(queries), 4 * count)
         return result
 
 
@@ -128,44 +132,66 @@ def _gap(boxes: Array, node: int, x: float, y: float, z: float) -> float:
     return dx * dx + dy * dy + dz * dz
 
 
-@kernel
+@inlined
+def _key(squared: float) -> int:
+    """Return a squared distance's upper half, which sorts as it does and leaves room for an index."""
+    return np.float64(squared).view(np.int64) >> 32 << 32  # type: ignore[return-value]
+
+
+@inlined
+def _margin(boxes: Array, node: int, x: Array, me: int) -> float:
+    """Return the squared distance from a point to the nearest wall that has others behind it."""
+    least = 1e150
+    for a in range(3):
+        if boxes[1, a] < boxes[1, a + 3]:
+            least = min(least, min(x[me, a] - boxes[node, a], boxes[node, a + 3] - x[me, a]))
+    return least * least
+
+
+@lean
 def _search(
-    x: Array, leaves: Array, boxes: Array, queries: Array, known: Array, out: Array
+    x: Array,
+    leaves: Array,
+    boxes: Array,
+    queries: Array,
+    known: Array,
+    best: Array,
+    stack: Array,
+    out: Array,
 ) -> None:
-    count, first_leaf = out.shape[1], len(leaves) - 1
-    best, stack, leaf = np.empty(count), np.empty(130, np.int64), 0
+    count, first_leaf, leaf = out.shape[1], len(leaves) - 1, 0
     for row in range(len(queries)):
         me = queries[row]
         px, py, pz = x[me, 0], x[me, 1], x[me, 2]
         for k in range(count):
-            best[k], out[row, k] = 1e200, -1
+            best[k] = _NONE
         while leaves[leaf + 1] <= me:
             leaf += 1
-        # From the own leaf outwards, so that the bound is tight early.
-        top, node = 0, first_leaf + leaf
-        for shift in range(62, -1, -1):
-            if node >> shift > 1:
-                stack[top] = (node >> shift) ^ 1
-                top += 1
-        stack[top] = node
-        top += 1
-        while top:
-            top -= 1
-            node = stack[top]
-            if _gap(boxes, node, px, py, pz) > best[count - 1]:
-                continue
-            if node < first_leaf:
-                near = 2 * node + (
-                    _gap(boxes, 2 * node + 1, px, py, pz) < _gap(boxes, 2 * node, px, py, pz)
-                )
-                stack[top], stack[top + 1] = near ^ 1, near
-                top += 2
-                continue
-            for i in range(leaves[node - first_leaf], leaves[node - first_leaf + 1]):
-                dx, dy, dz = x[i, 0] - px, x[i, 1] - py, x[i, 2] - pz
-                distance, k = dx * dx + dy * dy + dz * dz, count - 1
-                if ((i < me) | (known[i] & (i != me))) & _before(distance, i, best[k], out[row, k]):
-                    while k and _before(distance, i, best[k - 1], out[row, k - 1]):
-                        best[k], out[row, k] = best[k - 1], out[row, k - 1]
-                        k -= 1
-                    best[k], out[row, k] = distance, i
+        # From the own leaf outwards, until the part that has been searched holds the answer.
+        done = stack[0] = first_leaf + leaf
+        while True:
+            top = 1
+            while top:
+                top -= 1
+                node = stack[top]
+                if _key(_gap(boxes, node, px, py, pz)) > best[count - 1]:
+                    continue
+                if node < first_leaf:
+                    right = _gap(boxes, 2 * node + 1, px, py, pz) < _gap(
+                        boxes, 2 * node, px, py, pz
+                    )
+                    stack[top], stack[top + 1] = 2 * node + 1 - right, 2 * node + right
+                    top += 2
+                    continue
+                for i in range(leaves[node - first_leaf], leaves[node - first_leaf + 1]):
+                    dx, dy, dz = x[i, 0] - px, x[i, 1] - py, x[i, 2] - pz
+                    key = _key(dx * dx + dy * dy + dz * dz) | i
+                    if ((i < me) | (known[i] & (i != me))) & (key < best[count - 1]):
+                        carried = key
+                        for k in range(count):  # an insertion with no branch to mispredict
+                            best[k], carried = min(best[k], carried), max(best[k], carried)
+            if done == 1 or _key(_margin(boxes, done, x, me)) > best[count - 1]:
+                break
+            stack[0], done = done ^ 1, done >> 1
+        for k in range(count):
+            out[row, k] = -1 if best[k] == _NONE else best[k] & 0xFFFFFFFF

@@ -1,5 +1,6 @@
 """Which triangles meet at each edge, and what a field and its slope jump by there."""
 
+import weakref
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +33,8 @@ class Edges:
     """
 
     def __init__(self, triangles: "Triangles") -> None:
-        self._triangles, points = triangles, triangles.grid.points
+        # Weak, as the triangles keep this object: a cycle would hold on to every mesh of a series.
+        self._triangles, points = weakref.proxy(triangles), triangles.grid.points
         self.corners = weld_triangles(points, triangles.corners)[triangles.corners]
         start, end = self.corners.ravel(), self.corners[:, [1, 2, 0]].ravel()
         self._rising = start < end

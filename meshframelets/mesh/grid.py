@@ -11,6 +11,7 @@ from ..errors import InputError
 from .cells import CELL_TYPES, POLYHEDRON
 from .records import face_point_mask
 
+MESH_ARRAYS = ("points", "types", "offsets", "connectivity", "faces", "face_offsets")
 # Per type code: the node count, 0 where it varies, -1 for no such type.
 _SIZES = np.array([CELL_TYPES[c].size if c in CELL_TYPES else -1 for c in range(256)], np.int8)
 
@@ -127,8 +128,7 @@ class Grid:
 
     def same_mesh(self, other: "Grid") -> bool:
         """Return whether the points and cells are the same, bit for bit."""
-        names = ("points", "types", "offsets", "connectivity", "faces", "face_offsets")
-        return all(identical(getattr(self, name), getattr(other, name)) for name in names)
+        return all(identical(getattr(self, name), getattr(other, name)) for name in MESH_ARRAYS)
 
     def check(self) -> Self:
         """Raise `InputError` unless all arrays fit together; after it, indexing is safe."""

@@ -1,3 +1,4 @@
+import hashlib
 import json
 import struct
 import zlib
@@ -235,19 +236,25 @@ def test_damage_under_a_valid_checksum_never_gives_wrong_numbers(small):
     assert refused > 200
 
 
-@pytest.mark.parametrize("path", sorted(ARCHIVES.glob("*.mfz")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ARCHIVES.glob("*.npz")), ids=lambda path: path.name)
 def test_archives_of_every_released_version_open_unchanged(path):
-    expected, found = np.load(path.with_suffix(".npz")), {}
-    for step, mesh in enumerate(mf.read(path)):
+    expected, found = np.load(path), {}
+    for step, mesh in enumerate(mf.read(path.with_suffix(".mfz"))):
         arrays = {
-            name: getattr(mesh, name)
-            for name in ("time", "points", "types", "offsets", "connectivity")
+            name: getattr(mesh, name) for name in ("points", "types", "offsets", "connectivity")
         }
-        arrays |= mesh.point_data | mesh.cell_data | mesh.field_data
+        arrays |= {"time": mesh.time or 0.0} | mesh.point_data | mesh.cell_data | mesh.field_data
         found |= {f"{step}/{name}": np.asarray(values) for name, values in arrays.items()}
-    assert found.keys() == set(expected) - {"digest"}
+    assert found.keys() == set(expected)
     for name, values in found.items():
         assert (values.dtype, values.tobytes()) == (
             expected[name].dtype,
             expected[name].tobytes(),
         ), name
+
+
+def test_a_large_archive_of_version_1_opens_unchanged():
+    (mesh,) = mf.read(ARCHIVES / "v1_large.mfz")
+    (x, y, _), u = mesh.points.T, mesh.point_data["u"]
+    assert np.abs(u - np.sin(40 * x * y) - (x > 0.7) * (y > 0.9)).max() <= 1e-4
+    assert hashlib.sha256(u.tobytes()).hexdigest()[:32] == "1008bea3f2a8234800fbda726605d655"
