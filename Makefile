@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	mkdir -p out
 	$(BIN)/meshframelets decompose data/wave.vtu -o out/wave.vtm
+	@echo "Open it in ParaView, or run: $(BIN)/meshframelets plot data/wave.vtu"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n auto

@@ -19,10 +19,10 @@ def draw(name, result, view=None):
 flow = mf.read(DATA / "flow.vtu")[0]
 noisy = flow.point_data["u"] + np.random.default_rng(0).normal(0, 0.05, len(flow.points))
 
-draw("wave", mf.decompose(DATA / "wave.vtu"))
+draw("wave", mf.decompose(DATA / "wave.vtu", levels=4))
 draw("flow", mf.decompose(flow, "u", scope="mesh"))
 draw("sphere", mf.decompose(DATA / "sphere.vtu", scope="mesh", levels=2))
 draw("energy", mf.decompose(DATA / "corner.vtu"), "energy")
 draw("coefficients", mf.decompose(DATA / "front.vtu", levels=3), "coefficients")
 draw("troubled", mf.smoothness(DATA / "front.vtu"))
-draw("denoised", mf.denoise(flow, noisy))
+draw("denoised", mf.denoise(flow, noisy, name="u with noise"))

@@ -4,7 +4,6 @@ With linear elements the L² error can fall like 1/N in the number of unknowns, 
 like 1/√N. The corner holds uniform refinement back to N^(-2/3) and N^(-1/3).
 """
 
-import meshio
 import numpy as np
 import skfem
 from skfem.models import laplace
@@ -33,7 +32,7 @@ def rates(adaptive):
         u = skfem.solve(*skfem.condense(laplace.assemble(basis), **boundary))
         history.append([basis.N, *np.sqrt(squared_errors.assemble(basis, u=u))])
         if adaptive:
-            marks = mf.smoothness(meshio.Mesh(mesh.p.T, [("triangle", mesh.t.T)]), u).marking
+            marks = mf.smoothness(basis, u).marking
             mesh = mesh.refined(np.flatnonzero(marks))
         else:
             mesh = mesh.refined()

@@ -10,6 +10,7 @@ from .errors import (
     MeshFrameletsWarning,
     OutputError,
 )
+from .plugins.meshio import install as _install_meshio_format
 
 if _TYPE_CHECKING:
     from .api.compression import compress, decompress
@@ -72,3 +73,6 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_install_meshio_format()

@@ -139,7 +139,6 @@ class Decomposition(Result):
     def _summary(self, grid: Grid) -> dict[str, Any]:
         defined = ~self._field.undefined()
         return {
-            "degree": self._field.degree,
             "wavelengths": {f"detail{j}": limits for j, limits in self.wavelengths.items()},
             "energy": {
                 "approx" if j is None else f"detail{j}": float(
@@ -197,7 +196,7 @@ def decompose(
     Parameters
     ----------
     mesh : path, or a meshio, PyVista or trimesh mesh
-        It is left untouched.
+        It is left untouched. Or a scikit-fem ``Basis``, with its solution vector as `field`.
     field : str, callable or array, optional
         The name of a point or cell array, which may be left out if there is only one. Or a
         function ``f(x, y)``, ``f(x, y, z)`` or ``f(points)``. Or an array over the points

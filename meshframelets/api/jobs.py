@@ -57,6 +57,8 @@ class Decompose(Job):
     suffixes = r"approx|detail\d+|energy\d+|energy_approx"
 
     def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
+        if self.scope == "element" and any(field.degree == 1 for field in fields):
+            note("at degree 1 an element holds only a slope; --scope mesh shows the larger scales")
         return decompose_fields(origin, fields, self.scope, self.levels, self.rule)
 
 
@@ -104,7 +106,7 @@ class Runner:
         origin = Origin(grid, self._triangles, getattr(grid, "time", None))
         names = choose(grid, job.fields)
         if not job.fields:
-            names = _without_results(names, job.suffixes)
+            names = without_results(names, job.suffixes)
         results = job.analyse(origin, [origin.field(name) for name in names])
         assembled = assemble(results)
         if not job.fields:
@@ -118,7 +120,7 @@ class Runner:
         return Outcome(results, assembled)
 
 
-def _without_results(names: list[str], suffixes: str) -> list[str]:
+def without_results(names: list[str], suffixes: str) -> list[str]:
     """Drop the earlier results of the same job, whose names the new ones would take."""
     pattern = re.compile(f"(.*?)_(?:{suffixes})", re.S)
     earlier = [n for n in names if (match := pattern.fullmatch(n)) and match[1] in names]

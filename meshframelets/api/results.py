@@ -11,6 +11,8 @@ from typing import Any
 from ..arrays import Array
 from ..errors import ArgumentError, naming, note
 from ..io import output
+from ..io.objects import is_instance
+from ..io.skfem_objects import from_skfem
 from ..io.staging import NO_INPUTS, Inputs, Staging, check_target
 from ..mesh.attach import attach
 from ..mesh.fields import Field, choose, field_of, quoted
@@ -177,6 +179,8 @@ def one_field(
     name: str | None,
 ) -> Iterator[tuple[Origin, Field]]:
     """Resolve the arguments that all public functions share; errors within name the file."""
+    if is_instance(source, "skfem", "AbstractBasis"):
+        source, field = from_skfem(source, field, name or "u"), name or "u"
     series = read(source, surface=surface)
     mesh = series[resolve_step(series, step)]
     with naming(path_of(series)):

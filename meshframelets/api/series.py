@@ -143,6 +143,12 @@ def resolve_step(series: Series, step: int | None) -> int:
     return step % count
 
 
+def one_step(source: Any, step: int | None) -> Mesh:
+    """Return one step of an input, by default the last."""
+    series = read(source)
+    return series[resolve_step(series, step)]
+
+
 def streamed(series: Series, steps: Sequence[int]) -> Iterator[tuple[int, Mesh]]:
     """Yield some steps, each read while the one before is worked on; they share an unchanged mesh."""
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import compress, decompose, denoise, info, smoothness
+from . import compress, decompose, demo, denoise, info, paraview, plot, smoothness
 from .terminal import reporting
 
 app = typer.Typer(
@@ -18,12 +18,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
+    demo.demo,
     info.info,
     decompose.decompose,
     smoothness.smoothness,
     denoise.denoise,
+    plot.plot,
     compress.compress,
     compress.decompress,
+    paraview.paraview_plugin,
 ):
     app.command()(_command)
 
@@ -40,7 +43,8 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """See a finite-element solution on a triangle mesh scale by scale."""
+    """See a finite-element solution on a triangle mesh scale by scale, find where it is
+    under-resolved, and store it in a fraction of the space."""
 
 
 def main(arguments: list[str] | None = None) -> None:

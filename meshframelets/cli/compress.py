@@ -46,9 +46,8 @@ def compress(
         [*rows, ["(mesh)", f"{stored['mesh']:,}", "", "exact", ""]],
     )
     ratio = report["input"] / stored["total"]
-    say(
-        f"Wrote {output}: {size(stored['total'])}, {ratio:,.1f} times smaller than the input's {size(report['input'])}"
-    )
+    than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
+    say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")
 
 
 def _row(name: str, entry: dict[str, Any], stored: int) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import say, table, tell, written
+from .terminal import say, table, written
 
 
 class Rule(StrEnum):
@@ -27,12 +27,7 @@ def decompose(
             help="Scales inside each element, or across the mesh, which suits degrees 1 and 2."
         ),
     ] = options.Scope.element,
-    levels: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="How many detail levels to split off, from the finest down."
-        ),
-    ] = None,
+    levels: options.Levels = None,
     rule: Annotated[Rule, typer.Option(help="Where coefficients sit in a cell.")] = Rule.gauss,
     coefficients: Annotated[
         Path | None,
@@ -46,11 +41,6 @@ def decompose(
     job = Decompose(tuple(field or ()), scope.value, levels, rule.value)
     steps = run(job, source, output, step, surface, coefficients)
     print_shares(steps[-1]["fields"])
-    if scope == "element" and any(f["degree"] == 1 for f in steps[-1]["fields"].values()):
-        tell(
-            "note",
-            "at degree 1 an element holds only a slope; --scope mesh shows the larger scales",
-        )
     written(output, steps)
     if coefficients:
         say(f"Wrote {coefficients}: the coefficients")

@@ -22,9 +22,7 @@ def denoise(
         options.Scope,
         typer.Option(help="Remove noise across the mesh, or Gibbs ringing inside each element."),
     ] = options.Scope.mesh,
-    levels: Annotated[
-        int | None, typer.Option(metavar="N", help="How many levels to shrink in the mesh scope.")
-    ] = None,
+    levels: options.Levels = None,
     strength: Annotated[
         float | None, typer.Option(metavar="S", help="The element filter's power. [default: 1]")
     ] = None,

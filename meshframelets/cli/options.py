@@ -30,3 +30,7 @@ Step = Annotated[
     int | None, typer.Option(metavar="N", help="One step of a series, from 0. [default: the last]")
 ]
 Surface = Annotated[bool, typer.Option("--surface", help="Take a volume mesh's outer surface.")]
+Levels = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="How many detail levels to take, from the finest down."),
+]

@@ -46,7 +46,8 @@ class Tolerances:
                 found[name] = Tolerance(float(value), relative)
         if not found:
             raise ArgumentError(
-                "give a tolerance with --rel-tol or --abs-tol, such as --rel-tol 1e-4"
+                "give a tolerance, such as --rel-tol 1e-4 or --abs-tol 0.5 "
+                "(rel_tol= or abs_tol= in Python)"
             )
         if fields:
             default = found.pop(None, None)

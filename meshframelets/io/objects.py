@@ -6,25 +6,30 @@ from ..errors import ArgumentError
 from ..mesh.grid import Grid
 
 
+def is_instance(value: object, package: str, name: str) -> bool:
+    """Tell an object by its classes' names, so that their library need not be imported."""
+    return any(
+        c.__name__ == name and package in c.__module__.split(".") for c in type(value).__mro__
+    )
+
+
 def from_object(mesh: Any) -> Grid:
     """Return a meshio, PyVista, VTK or trimesh mesh as a grid."""
-    # Told by their classes' names, so that none of these libraries has to be imported.
-    classes = {(cls.__module__.split(".")[0], cls.__name__) for cls in type(mesh).__mro__}
     if isinstance(mesh, Grid):
         return mesh.check()
-    if ("vtkmodules", "vtkDataSet") in classes:
+    if is_instance(mesh, "vtkmodules", "vtkDataSet"):
         from .vtk_objects import from_vtk
 
         return from_vtk(mesh).check()
-    if ("vtkmodules", "vtkDataObjectTree") in classes:
+    if is_instance(mesh, "vtkmodules", "vtkDataObjectTree"):
         from .vtk_objects import from_blocks
 
         return from_blocks(mesh).check()
-    if ("meshio", "Mesh") in classes:
+    if is_instance(mesh, "meshio", "Mesh"):
         from .meshio_objects import from_meshio
 
         return from_meshio(mesh).check()
-    if classes & {("trimesh", "Trimesh"), ("trimesh", "Scene")}:
+    if is_instance(mesh, "trimesh", "Trimesh") or is_instance(mesh, "trimesh", "Scene"):
         from .trimesh_files import from_trimesh
 
         return from_trimesh(mesh).check()

@@ -208,7 +208,7 @@ def test_every_changed_byte_and_every_cut_is_refused(small):
 def test_a_newer_version_is_refused(small):
     header = container.MAGIC + struct.pack("<H", container.VERSION + 1)
     small.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + small.read_bytes()[14:])
-    with pytest.raises(mf.InputError, match="has format version 2.*upgrade"):
+    with pytest.raises(mf.InputError, match=r"has format version 2.*upgrade"):
         mf.read(small)
 
 

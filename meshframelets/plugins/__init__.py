@@ -1,0 +1,1 @@
+"""Thin layers that put the library inside other tools. They hold no mathematics."""
