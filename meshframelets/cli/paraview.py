@@ -1,0 +1,37 @@
+"""``meshframelets paraview-plugin``."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import say
+
+
+def paraview_plugin(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
+) -> None:
+    """Write a ParaView plugin with the filters and an .mfz reader."""
+    from ..plugins.paraview_install import write
+
+    plugin, remedy = write(folder)
+    start = f"PYTHONPATH={shlex.quote(str(remedy))} paraview"
+    if os.pathsep in str(remedy):  # PYTHONPATH cannot hold such a name
+        start = f"(cd {shlex.quote(str(remedy))} && PYTHONPATH=. paraview)"
+    for line in (
+        f"Wrote {plugin}",
+        "",
+        "In ParaView: Tools > Manage Plugins > Load New, and choose that file.",
+        "Then use Filters > Framelets, and File > Open for .mfz archives.",
+        "",
+        "In pvpython or pvbatch:",
+        "  from paraview.simple import *",
+        f"  LoadPlugin({str(plugin)!r}, ns=globals())",
+        "",
+        "Debian's ParaView 5.11 refuses all Python plugins ('invalid ELF header').",
+        "Start it, or pvpython or pvbatch, like this:",
+        f"  {start}",
+    ):
+        say(line)
