@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	@echo "Open it in ParaView, or run: $(BIN)/meshframelets plot data/wave.vtu"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist loadgroup
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

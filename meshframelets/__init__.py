@@ -13,6 +13,7 @@ from .errors import (
 from .plugins.meshio import install as _install_meshio_format
 
 if _TYPE_CHECKING:
+    from .api.batch import process
     from .api.compression import compress, decompress
     from .api.decomposition import Decomposition, decompose
     from .api.denoising import Denoised, denoise
@@ -42,6 +43,7 @@ __all__ = [
     "decompose",
     "decompress",
     "denoise",
+    "process",
     "read",
     "smoothness",
 ]
@@ -57,6 +59,7 @@ _HOMES = {
     "decompose": "api.decomposition",
     "compress": "api.compression",
     "decompress": "api.compression",
+    "process": "api.batch",
     "read": "api.series",
     "Denoised": "api.denoising",
     "denoise": "api.denoising",

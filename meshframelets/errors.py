@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import SupportsInt
 
 
@@ -12,6 +13,10 @@ class MeshFrameletsError(Exception):
 
 class InputError(MeshFrameletsError):
     """A file or mesh is missing, damaged, or holds something that cannot be read exactly."""
+
+
+class NoTriangles(InputError):
+    """A mesh has nothing to analyse, which for one piece of many is no fault."""
 
 
 class OutputError(MeshFrameletsError):
@@ -26,9 +31,26 @@ class MeshFrameletsWarning(UserWarning):
     """A note on something that was skipped, split or approximated."""
 
 
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
 def note(message: str) -> None:
     """Tell the user what was skipped, split or approximated."""
-    warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
+    if (notes := _NOTES.get()) is None:
+        warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
+    elif message not in notes:
+        notes.append(message)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's notes in a list, to be passed on elsewhere."""
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
 
 
 def counted(number: SupportsInt, noun: str, plural: str | None = None) -> str:

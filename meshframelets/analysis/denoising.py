@@ -54,7 +54,7 @@ def _noise_in(frame: Frame, operator: Operator, coefficients: Array, noise: Arra
     """Return the nodal field of the part of the detail coefficients that `noise` explains."""
     mean, linked = _neighbour_mean(operator), operator.diagonal > 0
     power = (mean @ (mean @ (mean @ coefficients[1:].T ** 2))).T
-    expected = _CUT_OFF * (noise[1:] ** 2 @ linked)[:, None] / max(linked.sum(), 1)
+    expected = _CUT_OFF * (noise[1:] ** 2).sum(axis=1, where=linked)[:, None] / max(linked.sum(), 1)
     share = expected / np.maximum(np.maximum(power, expected), np.finfo(float).tiny)
     return frame.synthesise(operator, share * coefficients[1:], slice(1, None))
 

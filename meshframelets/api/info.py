@@ -1,12 +1,11 @@
 """Describe an input."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, columns
-from ..errors import InputError, MeshFrameletsWarning, counted
+from ..errors import InputError, collecting, counted
 from ..io import mfz
 from ..io.reading import reader_of
 from ..mesh.cells import CELL_TYPES
@@ -18,8 +17,7 @@ from .series import path_of, read
 
 def describe(source: Any, step: int | None = None, surface: bool = False) -> dict[str, Any]:
     """Return the cells, fields, steps and oddities of an input as plain JSON values."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MeshFrameletsWarning)
+    with collecting() as notes:
         series = read(source, surface=surface)
         mesh = series[-1 if step is None else step]
         odd: list[str] = []
@@ -56,7 +54,6 @@ def describe(source: Any, step: int | None = None, surface: bool = False) -> dic
         odd.append(f"there is no floating-point field; --field {COORDINATES} analyses the shape")
     if (path := path_of(series)) and reader_of(path) == "mfz":
         report["bytes"] = mfz.sizes(path)
-    notes = [str(w.message) for w in caught if issubclass(w.category, MeshFrameletsWarning)]
     return report | {"notes": list(dict.fromkeys(notes + odd))}
 
 

@@ -41,6 +41,11 @@ class Job(ABC):
     # What its arrays add to a field's name, as a regular expression.
     suffixes: ClassVar[str]
 
+    @property
+    def by_cell(self) -> bool:
+        """Whether no cell's result depends on another cell, so that pieces can be taken apart."""
+        return False
+
     @abstractmethod
     def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
         """Return one result for each field."""
@@ -55,6 +60,10 @@ class Decompose(Job):
     rule: str = "gauss"
 
     suffixes = r"approx|detail\d+|energy\d+|energy_approx"
+
+    @property
+    def by_cell(self) -> bool:
+        return self.scope == "element"
 
     def analyse(self, origin: Origin, fields: Sequence[Field]) -> Sequence[Result]:
         if self.scope == "element" and any(field.degree == 1 for field in fields):

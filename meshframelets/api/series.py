@@ -4,18 +4,20 @@ import operator
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError, InputError, counted, naming, note
+from ..errors import ArgumentError, NoTriangles, counted, naming, note
 from ..io.objects import from_object
 from ..io.reading import open_steps
 from ..io.staging import Inputs
 from ..io.steps import Steps
 from ..io.surface import outer_surface
+from ..io.vtk_collections import pieces_of
 from ..mesh.ghosts import without_ghosts
 from ..mesh.grid import MESH_ARRAYS, Grid
 
@@ -59,7 +61,14 @@ class Series:
 
     def __init__(self, steps: Steps, path: Path | None = None, surface: bool = False) -> None:
         self._steps, self._path, self._surface = steps, path, surface
+        self._folder = Path.cwd()
         self.times = None if steps.times is None else tuple(map(float, steps.times))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process opens the file for itself."""
+        if not self._path or not self._steps.whole:
+            raise ArgumentError("other processes need a file as their input, not a mesh in memory")
+        return _opened, (self._folder / self._path, self._surface)
 
     def __repr__(self) -> str:
         return f"<Series: {counted(len(self), 'step')} of {self._path or 'a mesh'}>"
@@ -75,7 +84,7 @@ class Series:
         with naming(self._path):
             grid = without_ghosts(self._steps.load(step))
             if not len(grid.points):
-                raise InputError("the mesh has no points and no cells")
+                raise NoTriangles("the mesh has no points and no cells")
             if self._surface:
                 grid = outer_surface(grid)
         time = getattr(grid, "time", None) if self.times is None else self.times[step]
@@ -104,8 +113,17 @@ def read(source: Any, *, surface: bool = False) -> Series:
     if isinstance(source, Series):
         return Series(source._steps, source._path, source._surface or surface)
     if isinstance(source, str | os.PathLike):
-        return Series(open_steps(Path(source)), Path(source), surface)
+        return _opened(Path(source), surface)
     return Series(Steps.single(from_object(source)), None, surface)
+
+
+def _opened(path: Path, surface: bool) -> Series:
+    return Series(replace(open_steps(path), whole=True), path, surface)
+
+
+def as_names(fields: Sequence[str] | str | None) -> tuple[str, ...]:
+    """Return a caller's one, several or no field names."""
+    return (fields,) if isinstance(fields, str) else tuple(fields or ())
 
 
 def path_of(series: Series) -> Path | None:
@@ -118,9 +136,24 @@ def files_at(series: Series, step: int) -> list[Path]:
     return [series._path, *series._steps.files_at(step)] if series._path else []
 
 
+def sources_at(series: Series, step: int) -> list[Path]:
+    """Return the files that hold a step: not a .pvd, which changes whenever the series grows."""
+    files = files_at(series, step)
+    return files[1:] if files and files[0].suffix.lower() == ".pvd" else files
+
+
+def pieces_at(series: Series, step: int) -> list[Path]:
+    """Return a step's pieces, if it is one partitioned file and they can be taken apart."""
+    files = sources_at(series, step)
+    with naming(path_of(series)):
+        return (
+            files[1:] if files and not series._surface and pieces_of(files[0]) == files[1:] else []
+        )
+
+
 def files_of(series: Series) -> Inputs:
     """Return all files that a series reads, and which no output may replace."""
-    here = Path.cwd()
+    here = series._folder
     return Inputs(
         lambda: {here / file for step in range(len(series)) for file in files_at(series, step)}
     )
@@ -161,7 +194,11 @@ def streamed(series: Series, steps: Sequence[int]) -> Iterator[tuple[int, Mesh]]
     mesh = series[steps[0]]
     with ThreadPoolExecutor(1) as pool:
         for step, following in zip(steps, [*steps[1:], None], strict=True):
-            coming = None if following is None else pool.submit(load, following, mesh)
+            coming = (
+                None
+                if following is None
+                else pool.submit(copy_context().run, load, following, mesh)
+            )
             yield step, mesh
             mesh = coming.result() if coming else mesh
 

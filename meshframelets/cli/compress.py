@@ -7,7 +7,7 @@ import typer
 
 from ..errors import ArgumentError, counted
 from . import options
-from .terminal import say, size, table
+from .terminal import progress_bar, say, size, table
 
 
 def compress(
@@ -32,13 +32,22 @@ def compress(
             metavar="NAME", help="Only these fields are lossy. [default: all floating-point]"
         ),
     ] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Store a mesh or series with every value within a bound."""
     from ..api import compression
 
-    report = compression.compress(
-        source, output, rel_tol=_by_name(rel_tol), abs_tol=_by_name(abs_tol), fields=field or ()
-    )
+    settings: dict[str, Any] = {
+        "rel_tol": _by_name(rel_tol),
+        "abs_tol": _by_name(abs_tol),
+        "fields": field or (),
+    }
+    with progress_bar():
+        report = compression.compress(
+            source, output, **settings, jobs=jobs, client=scheduler, resume=resume
+        )
     stored = report["bytes"]
     rows = [_row(name, entry, stored["fields"][name]) for name, entry in report["fields"].items()]
     table(
@@ -83,5 +92,6 @@ def decompress(
     """Write an archive's mesh and fields as VTK files."""
     from ..api import compression
 
-    series = compression.decompress(source, output, step=step, fields=field or ())
+    with progress_bar():
+        series = compression.decompress(source, output, step=step, fields=field or ())
     say(f"Wrote {output}: {counted(len(series), 'step')}")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import say, table, written
+from .terminal import progress_bar, say, table, written
 
 
 class Rule(StrEnum):
@@ -33,13 +33,20 @@ def decompose(
         Path | None,
         typer.Option(metavar="OUT.vtp", help="Also write the coefficients, as a .vtm does."),
     ] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Split fields into an approximation and details, coarse to fine."""
     from ..api.batch import run
     from ..api.jobs import Decompose
+    from ..api.tasks import Execution
 
     job = Decompose(tuple(field or ()), scope.value, levels, rule.value)
-    steps = run(job, source, output, step, surface, coefficients)
+    with progress_bar():
+        steps = run(
+            job, source, output, step, surface, coefficients, how=Execution(jobs, scheduler, resume)
+        )
     print_shares(steps[-1]["fields"])
     written(output, steps)
     if coefficients:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .terminal import table, written
+from .terminal import progress_bar, table, written
 
 
 def denoise(
@@ -30,13 +30,18 @@ def denoise(
         bool,
         typer.Option("--troubled-only", help="Apply the element filter to troubled cells only."),
     ] = False,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Remove noise from fields, and keep their fronts sharp."""
     from ..api.batch import run
     from ..api.jobs import Denoise
+    from ..api.tasks import Execution
 
     job = Denoise(tuple(field or ()), sigma, scope.value, levels, strength, troubled_only)
-    steps = run(job, source, output, step, surface)
+    with progress_bar():
+        steps = run(job, source, output, step, surface, how=Execution(jobs, scheduler, resume))
     rows = [
         [
             name,

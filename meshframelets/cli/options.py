@@ -15,7 +15,7 @@ class Scope(StrEnum):
 Input = Annotated[Path, typer.Argument(metavar="IN", help="A mesh file with its fields.")]
 Output = Annotated[
     Path,
-    typer.Option("--output", "-o", metavar="OUT", help="A .vtu or .vtm, or a .pvd for all steps."),
+    typer.Option("--output", "-o", metavar="OUT", help="A .vtu, a .vtm, or a .pvd for all steps."),
 ]
 Fields = Annotated[
     list[str] | None,
@@ -33,4 +33,13 @@ Surface = Annotated[bool, typer.Option("--surface", help="Take a volume mesh's o
 Levels = Annotated[
     int | None,
     typer.Option(metavar="N", help="How many detail levels to take, from the finest down."),
+]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", help="Spread the steps or pieces over N local processes.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread them over a running Dask cluster.")
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Keep the steps that an earlier run finished.")
 ]

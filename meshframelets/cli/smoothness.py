@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import say, table, written
+from .terminal import progress_bar, say, table, written
 
 
 def smoothness(
@@ -23,12 +23,24 @@ def smoothness(
             metavar="F", help="Or mark the worst cells that hold this share of the squared error."
         ),
     ] = 0.5,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
 ) -> None:
     """Find where fields are under-resolved, and what to refine."""
     from ..api.batch import run
     from ..api.jobs import Assess
+    from ..api.tasks import Execution
 
-    steps = run(Assess(tuple(field or ()), tolerance, fraction), source, output, step, surface)
+    with progress_bar():
+        steps = run(
+            Assess(tuple(field or ()), tolerance, fraction),
+            source,
+            output,
+            step,
+            surface,
+            how=Execution(jobs, scheduler, resume),
+        )
     for name, report in steps[-1]["fields"].items():
         _print_field(name, report)
     written(output, steps)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import MeshFrameletsError, MeshFrameletsWarning, counted
+from ..progress import watching
 
 
 def plain(text: object) -> str:
@@ -55,6 +56,36 @@ def size(count: float) -> str:
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:,.1f} TB"
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show a bar on a terminal, once the work has taken a moment."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    bar = progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    task, timer = bar.add_task("", total=None), threading.Timer(0.7, bar.start)
+
+    def update(done: int, total: int) -> None:
+        if total > 1:  # for a single part, the bar only pulses
+            bar.update(task, completed=max(done / total, bar.tasks[0].completed), total=1)
+
+    timer.start()
+    try:
+        with watching(update):
+            yield
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
 
 
 @contextmanager

@@ -60,6 +60,13 @@ def writing(path: Path) -> Iterator[None]:
         raise OutputError(f"{path}: cannot write: {error.strerror or error}") from error
 
 
+def remove_leftovers(folder: Path) -> None:
+    """Remove the unfinished files of processes that were killed while writing in a folder."""
+    for path in folder.glob(".*.????????.part"):
+        with suppress(OSError):
+            path.unlink()
+
+
 class Staging:
     """Files are written under hidden names, and all take their own when the block ends well."""
 

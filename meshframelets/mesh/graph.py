@@ -53,7 +53,6 @@ class Graph:
 
     def __init__(self, triangles: "Triangles") -> None:
         from scipy.sparse import coo_matrix
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         blocks, points = triangles.blocks, triangles.grid.points
         index = index_type(max(len(points), len(triangles)))
@@ -66,7 +65,7 @@ class Graph:
         corners = number[first][self.flat]
         ends = corners.ravel(), corners[:, _NEXT].ravel()
         links = coo_matrix((np.ones(corners.size, bool), ends), (len(leaders),) * 2).tocsr()
-        leaders = leaders[reverse_cuthill_mckee(links + links.T, symmetric_mode=True)]
+        leaders = leaders[_breadth_first(links + links.T)]
         number[leaders] = np.arange(len(leaders))
         self.node, self.points = number[first], points[leaders].astype(float)
         self._operators: list[Operator] = []
@@ -145,3 +144,24 @@ class Graph:
         step = (diags(4 / bound * linked - 2) - 4 / bound * weights).tocsr()
         step.sort_indices()
         return Operator(step, float(bound), diagonal, valid)
+
+
+def _breadth_first(links: Any) -> Array:
+    """Order the nodes of a symmetric sparse matrix, part by part, outwards from a least linked one.
+
+    SciPy's Cuthill-McKee breaks ties by an unstable sort, so its order varies with NumPy's version.
+    """
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+    count, part = links.shape[0], connected_components(links, directed=False)[1]
+    links.sort_indices()
+    by_degree = np.argsort(np.diff(links.indptr), kind="stable")
+    seeds = by_degree[np.unique(part[by_degree], return_index=True)[1]]
+    # One more node, linked to every seed, lets one search reach all parts.
+    ends = np.r_[links.indices, seeds]
+    rooted = csr_matrix(
+        (np.ones(len(ends)), ends, np.r_[links.indptr, len(ends)]), (count + 1,) * 2
+    )
+    order = breadth_first_order(rooted, count, return_predecessors=False)[1:]
+    return order[np.argsort(part[order], kind="stable")]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, offsets_of, ragged_range
-from ..errors import InputError, note
+from ..errors import InputError, NoTriangles, note
 from . import cells as vtk
 from .grid import Grid
 
@@ -102,7 +102,7 @@ def split(grid: Grid) -> Split:
                 "write triangles, or quadrilaterals of 4, 8 or 9 nodes"
             )
     if not parts:
-        raise InputError(_no_triangles(counts))
+        raise NoTriangles(_no_triangles(counts))
 
     parents = np.concatenate([np.repeat(cells, nodes.shape[1]) for _, nodes, cells in parts])
     triangles = Grid.from_blocks(

@@ -116,7 +116,7 @@ def _draw(surface: Surface, panels: Sequence[Panel], options: dict[str, Any]) ->
     width, height = np.divide(plotter.window_size, (columns, rows))
     plotter.set_background("white")
     mesh = surface.polydata(origin)
-    shading = {"lighting": not flat, "ambient": 0.45, "diffuse": 0.6}
+    shading = {"lighting": False} if flat else {"ambient": 0.45, "diffuse": 0.6}
     for i, panel in enumerate(panels):
         plotter.subplot(*divmod(i, columns))
         colours = panel.colours
