@@ -15,12 +15,13 @@ _PROPERTIES = {
     "--field": "Fields",
     "--scope mesh": "Scope 'mesh'",
     "--scope element": "Scope 'element'",
+    "--surface (surface=True in Python)": "Outer Surface",
     "--surface": "Outer Surface",
     "--levels": "Levels",
     "--sigma": "Sigma",
     "--rule": "Rule",
 }
-_OPTION = re.compile("|".join(_PROPERTIES))
+_OPTION = re.compile("|".join(map(re.escape, _PROPERTIES)))
 
 
 class Messages:
