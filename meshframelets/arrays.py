@@ -75,3 +75,10 @@ def identical(a: Array | None, b: Array | None) -> bool:
     bits = f"u{gcd(a.dtype.itemsize, 8)}"
     a, b = (np.ascontiguousarray(x).reshape(-1).view(bits) for x in (a, b))
     return all(np.array_equal(a[i : i + 2**17], b[i : i + 2**17]) for i in range(0, len(a), 2**17))
+
+
+def unmasked(values: Any) -> Any:
+    """Return a masked array with NaN where it is masked, and anything else as it is."""
+    if not np.ma.is_masked(values):
+        return values
+    return values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)

@@ -81,11 +81,18 @@ class Amplitudes:
 def _extent(field: Field) -> tuple[float, float]:
     """Return a field's range, and the amplitude below which all is taken for rounding."""
     values = np.ascontiguousarray(doubled(columns(field.values))).view(float)
-    finite = np.isfinite(values)
-    high = values.max(axis=0, where=finite, initial=-np.inf)
-    low = values.min(axis=0, where=finite, initial=np.inf)
-    high, low = high[high >= low], low[high >= low]
-    size, extent = np.abs([low, high]).max(initial=0), float(np.linalg.norm(high - low))
+    extents, size = [], 0.0
+    for column in values.T:
+        column = column[np.isfinite(column)]
+        if len(column):
+            # One wild node, with its copies, must not make every front look small.
+            skip = min(12, len(column) // 100)
+            low, inner_low, inner_high, high = np.partition(
+                column, ends := [0, skip, -1 - skip, -1]
+            )[ends]
+            extents.append(min(high - low, 2 * (inner_high - inner_low) or np.inf))
+            size = max(size, abs(low), abs(high))
+    extent = float(np.linalg.norm(extents))
     rounding = max(2 * np.finfo(field.values.dtype).eps, 1e-13) * size
     return extent, max(float(rounding), 1e-150)
 

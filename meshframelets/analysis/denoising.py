@@ -33,21 +33,29 @@ def _component(
     shared = np.nanmax(np.abs(jumps)) <= 1e-6 * np.ptp(signal.nodal)
     probe = rng.normal(size=len(graph)) if shared else signal.to_nodes(rng.normal(size=len(jumps)))
 
+    # A dry or solid region holds one exact value, and says nothing about the noise elsewhere.
+    flat = np.zeros(len(graph), bool)
+    flat[graph.corners[operator.valid & (np.ptp(signal.nodal[graph.corners], axis=1) == 0)]] = True
+    varied = linked & ~flat if (linked & ~flat).sum() > 0.05 * linked.sum() else linked
+
     pilot = Frame(frame.filters, min(frame.levels, 2))
     coefficients, noise = pilot.analyse(operator, signal.nodal), pilot.analyse(operator, probe)
-    if sigma is None:  # the median ignores the few coefficients that a front makes large
-        sigma = float(
-            np.median(np.abs(coefficients[-1, linked])) / np.median(np.abs(noise[-1, linked]))
-        )
+    given, sigma = sigma, sigma or _deviation(coefficients[-1, varied], noise[-1, varied])
     rough = signal.nodal - _noise_in(pilot, operator, coefficients, sigma * noise)
 
     # Cut open along its fronts, the mesh is smoothed on each side, and nothing leaks across.
     fronts = _fronts(graph, operator, signal.nodal, rough, sigma * probe.std())
     operator = graph.operator(operator.valid & ~fronts, keep=False) if fronts.any() else operator
     coefficients, noise = frame.analyse(operator, signal.nodal), frame.analyse(operator, probe)
+    sigma = given or _deviation(coefficients[-1, varied], noise[-1, varied])
     removed = signal.from_nodes(_noise_in(frame, operator, coefficients, sigma * noise))
     removed += np.where(np.abs(jumps) < _JUMP * sigma, jumps, 0)
     return np.where(np.isfinite(signal.values), signal.values - removed, signal.values), sigma
+
+
+def _deviation(finest: Array, of_unit_noise: Array) -> float:
+    """Estimate the noise by medians, which ignore the few coefficients that a front makes large."""
+    return float(np.median(np.abs(finest)) / (np.median(np.abs(of_unit_noise)) or np.inf))
 
 
 def _noise_in(frame: Frame, operator: Operator, coefficients: Array, noise: Array) -> Array:

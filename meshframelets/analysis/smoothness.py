@@ -63,9 +63,10 @@ class Indicators:
             amplitudes[low, self._a.degrees[low]] = self._missing[low]
         # Sums from the top down never rise, so a degree that symmetry leaves out does no harm.
         tails = np.sqrt(np.cumsum(amplitudes[:, ::-1] ** 2, axis=1)[:, ::-1])
-        height = np.log(np.maximum(tails / self._a.floor, 1))
+        floor = max(1e-6 * self._a.range, self._a.rounding / 4)  # typical rounding, not the worst
+        height = np.log(np.maximum(tails / floor, 1))
         # Degrees count less as the one before them sinks into rounding.
-        trust = np.minimum(height / np.log(100), 1)
+        trust = np.minimum(height / np.log(10), 1)
         x = np.arange(height.shape[1])
         weights = np.c_[np.ones(len(low)), trust[:, :-1]] * (x < (self._a.degrees + low)[:, None])
         x = x - (weights @ x / weights.sum(axis=1))[:, None]

@@ -46,7 +46,8 @@ class _Task:
             try:
                 mesh = self._series[step] if piece is None else read(piece)[0]
                 mesh.time = time
-                outcome = self._runner(self._job, mesh)
+                with naming(f"step {step}" if len(self._series) > 1 else None):
+                    outcome = self._runner(self._job, mesh)
             except NoTriangles:
                 if piece is None:
                     raise

@@ -119,7 +119,7 @@ class _Task:
 
         return Encoder(self._tolerances)
 
-    def __call__(self, item: tuple[range, list[Path]]) -> list[tuple[str, int, float, float]]:
+    def __call__(self, item: tuple[range, list[Path]]) -> list[tuple[Any, ...]]:
         steps, (path,) = item
         report = []
         with naming(path_of(self._series)), _archive(path) as writer:
@@ -158,8 +158,11 @@ def _check_names(series: Series, first: Grid, names: Sequence[str]) -> None:
         return dict.fromkeys(catalogue(grid), False) | dict.fromkeys(floating(grid), True)
 
     known = kinds(first)
-    if not known.keys() >= set(names) and len(series) > 1:  # a field may appear only later
-        known |= kinds(series[-1])
+    # A field may appear only later; a long series is sampled, so that a typo fails soon.
+    for step in range(len(series) - 1, 0, -1 - len(series) // 32):
+        if known.keys() >= set(names):
+            break
+        known |= kinds(series[step])
     for name in names:
         if name not in known:
             raise unknown_field(name, list(known))

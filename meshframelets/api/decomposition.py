@@ -200,7 +200,8 @@ def decompose(
     field : str, callable or array, optional
         The name of a point or cell array, which may be left out if there is only one. Or a
         function ``f(x, y)``, ``f(x, y, z)`` or ``f(points)``. Or an array over the points
-        ``(n, ...)``, the cells ``(m,)``, or each triangle's nodes ``(m, nodes, ...)``.
+        ``(n, ...)``, the cells ``(m,)``, or each triangle's nodes ``(m, nodes, ...)``. So
+        ``(m, 3)`` is a linear field, and a vector on each cell is ``(m, 1, 3)``.
     scope : {"element", "mesh"}
         ``"element"`` gives the scales inside each triangle, and suits high degrees. ``"mesh"``
         gives scales that span many cells, on the input's own points, and suits degrees 1 and 2.

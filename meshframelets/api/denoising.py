@@ -1,5 +1,6 @@
 """`denoise` and its result."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,8 @@ class Denoised(Result):
     ) -> None:
         check_scope(scope)
         for what, value in (("sigma", sigma), ("the strength", strength)):
-            if value is not None and not 0 <= value < np.inf:
-                raise ArgumentError(f"{what} must be zero or positive, not {value}")
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+                raise ArgumentError(f"{what} must be a number from 0 up, not {value}")
         self._origin, self._field, self._separate = origin, field, scope == "element"
         self.sigma: float | None = None
         if self._separate:

@@ -1,6 +1,5 @@
 """Inputs: a file or an object, as a sequence of steps."""
 
-import operator
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -169,11 +168,13 @@ def resolve_step(series: Series, step: int | None) -> int:
                 "choose another with --step, or write all to a .pvd"
             )
         return count - 1
-    if not -count <= operator.index(step) < count:
+    if not isinstance(step, int | np.integer):
+        raise ArgumentError(f"a step is a whole number, not {step!r}")
+    if not -count <= step < count:
         with naming(path_of(series)):
             known = f"the steps are 0 to {count - 1}" if count > 1 else "the only step is 0"
             raise _NoSuchStep(f"there is no step {step}; {known}")
-    return step % count
+    return int(step) % count
 
 
 def one_step(source: Any, step: int | None) -> Mesh:

@@ -96,6 +96,7 @@ class Smoothness(Result):
             "worst": [
                 {
                     "cell": int(cell),
+                    "source": None if triangles.parents is None else int(triangles.parents[cell]),
                     "centre": triangles.grid.points[triangles.corners[cell]].mean(axis=0).tolist(),
                     "error": float(error[cell]),
                     "decay": float(self.decay[cell]),

@@ -53,7 +53,9 @@ def _print_field(name: str, report: dict[str, Any]) -> None:
     )
     rows = [
         [
-            cell["cell"],
+            cell["cell"]
+            if cell["source"] is None
+            else f"{cell['cell']} (input's {cell['source']})",
             *(f"{x:.7g}" for x in cell["centre"]),
             f"{cell['error']:.2e}",
             f"{cell['decay']:.2f}",

@@ -45,8 +45,8 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1
 
 def written(output: object, steps: Sequence[dict[str, Any]]) -> None:
     """Say what an analysis wrote."""
-    series = f" in each of {len(steps):,} steps; shown is the last" if len(steps) > 1 else ""
-    say(f"Wrote {output}: {counted(steps[-1]['triangles'], 'triangle')}{series}")
+    series = f"{len(steps):,} steps; shown is the last, with " if len(steps) > 1 else ""
+    say(f"Wrote {output}: {series}{counted(steps[-1]['triangles'], 'triangle')}")
 
 
 def size(count: float) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, frozen
 from ..errors import ArgumentError
+from .basis import jacobi_factors
 from .nodes import reference_points
 
 Rules: TypeAlias = str | Callable[[int], Any] | Sequence[Any] | Mapping[int, Any]
@@ -38,10 +39,12 @@ CENTROID = Rule(np.full((1, 2), 1 / 3), np.ones(1))
 @cache
 def gauss(count: int) -> GaussRule:
     """Return the collapsed Gauss–Jacobi rule of ``count²`` points, exact to ``2·count − 1``."""
-    from scipy.special import roots_jacobi, roots_legendre
-
-    s, s_weights = roots_jacobi(count, 1, 0)
-    t, t_weights = roots_legendre(count)
+    # Golub and Welsch's method; importing SciPy's would take a third of a short run.
+    k = np.arange(count)
+    beside = np.sqrt(k[1:] * (k[1:] + 1.0)) / (2 * k[1:] + 1)
+    s = np.linalg.eigvalsh(np.diag(-1 / ((2 * k + 1) * (2 * k + 3.0))) + np.diag(beside, -1))
+    s_weights = 2 / (jacobi_factors(count - 1, (s + 1) / 2)[k * (k + 1) // 2] ** 2).sum(axis=0)
+    t, t_weights = np.polynomial.legendre.leggauss(count)
     x1, eta = (s + 1) / 2, (t + 1) / 2
     points = np.c_[np.repeat(x1, count), np.outer(1 - x1, eta).ravel()]
     weights = np.outer(s_weights, t_weights).ravel() / 4

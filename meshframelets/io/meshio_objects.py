@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, columns, frozen, offsets_of
+from ..arrays import Array, columns, frozen, offsets_of, unmasked
 from ..errors import InputError, OutputError, note
 from ..mesh.cells import CELL_TYPES, PIXEL, POLYGON, POLYHEDRON
 from ..mesh.grid import Grid, as_points
@@ -126,8 +126,7 @@ def plain_arrays(arrays: Mapping[Any, Any], count: int | None = None) -> dict[st
 
 
 def _plain(given: Any, *, flat: bool = True) -> Array | None:
-    if np.ma.is_masked(given):
-        given = given.astype(np.result_type(given.dtype, np.float32)).filled(np.nan)
+    given = unmasked(given)
     try:
         values = np.array(given, ndmin=1)
         if values.dtype.kind == "O":

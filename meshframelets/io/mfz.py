@@ -6,7 +6,9 @@ from typing import Any
 
 from ..codec.container import Reader, record_size
 from ..codec.records import Record
-from ..mesh.fields import field_names, unknown_field
+from ..errors import note
+from ..mesh.fields import field_names, quoted, unknown_field
+from ..mesh.grid import Grid
 from .steps import Steps
 
 
@@ -27,7 +29,14 @@ def read(path: Path, fields: Sequence[str] = ()) -> Steps:
                 raise unknown_field(name, list(known))
             wanted.add(known[name])
     decoder = Decoder(reader, lambda key: not fields or key in wanted or key[0] == "field_data")
-    return Steps(decoder.decode, None if reader.times == [None] else reader.times)
+
+    def load(step: int) -> Grid:
+        grid = decoder.decode(step)
+        if absent := sorted(name for section, name in wanted if name not in getattr(grid, section)):
+            note(f"some steps have no field {quoted(absent)}")
+        return grid
+
+    return Steps(load, None if reader.times == [None] else reader.times)
 
 
 def sizes(path: Path) -> dict[str, Any]:

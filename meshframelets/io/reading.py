@@ -1,6 +1,7 @@
 """Open any supported file: choose its reader, and turn every failure into one clear error."""
 
 import codecs
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -58,7 +59,17 @@ def open_steps(path: Path, parents: tuple[Path, ...] = ()) -> Steps:
             return vtk_collections.read(
                 path, lambda part: open_steps(part, (*parents, path.resolve()))
             )
-        return import_module(f".{module}", __package__).read(path)
+        steps = import_module(f".{module}", __package__).read(path)
+        if module in ("vtk_xml", "vtk_legacy"):  # these are in memory already
+            time = steps.load(0).field_data.get("TimeValue")
+            if (
+                time is not None
+                and time.size == 1
+                and time.dtype.kind == "f"
+                and math.isfinite(time.item())
+            ):
+                return replace(steps, times=[time.item()])
+        return steps
 
     return guarded_steps(path, opened)
 

@@ -36,6 +36,8 @@ def read(path: Path, open_part: Opener) -> Steps:
 
     def load(blocks: list[tuple[str, list[Path]]], numbered: bool) -> Grid:
         grids = [merge(map(part, files)) for _, files in blocks]
+        if len(grids) > 1 and len(grids[0].types) and grids[0].same_mesh(grids[1]):
+            note("two blocks have the very same mesh, so that its area counts twice")
         return merge_blocks(grids, [name for name, _ in blocks]) if numbered else grids[0]
 
     if listing.tag == "Collection":
@@ -134,10 +136,13 @@ def _timeline(
         raise InputError("some of its entries have no timestep")
     steps: dict[tuple[float, int], list[tuple[str, list[Path]]]] = {}
     seen: dict[tuple[object, ...], int] = {}
-    for i, entry in enumerate(entries):
+    place, last = 0, None
+    for entry in entries:
         time = _time(entry.get("timestep", "0"))
+        # Entries with no part number are parts while they follow each other at one time.
+        place, last = place + 1 if time == last else 0, time
         # A part that comes again at the same time is a new step; merged, it would count twice.
-        key = (time, entry.get("part", i), entry.get("group"), entry.get("name"))
+        key = (time, entry.get("part", str(place)), entry.get("group"), entry.get("name"))
         repeat = seen[key] = seen.get(key, -1) + 1
         blocks = steps.setdefault((time, repeat), [])
         blocks.append(

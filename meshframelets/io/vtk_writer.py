@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, columns, offsets_of
+from ..errors import note
 from ..mesh.grid import Grid
 
 _BYTE_ORDER = "LittleEndian" if sys.byteorder == "little" else "BigEndian"
@@ -35,6 +36,9 @@ def storable(data: Mapping[str, Array]) -> dict[str, Array]:
     """Return arrays in forms that VTK has: complex ``u`` becomes ``u_real`` and ``u_imag``."""
     result = {}
     for name, values in data.items():
+        if not name:
+            name = "unnamed" + "_" * max(map(len, data)) * ("unnamed" in data)
+            note(f"VTK needs a name for every array; the one without is written as {name!r}")
         values = columns(values) if values.ndim > 2 else np.atleast_1d(values)
         if values.dtype.kind == "c":
             for suffix, part in (("_real", values.real), ("_imag", values.imag)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, apply_last, columns
+from ..arrays import Array, apply_last, columns, unmasked
 from ..core.basis import degree_of, mode_count, vandermonde
 from ..core.nodes import (
     MAX_EQUISPACED_DEGREE,
@@ -37,7 +37,7 @@ def attach(grid: Grid, name: str, field: Any, degree: int | None, nodes: Any) ->
         degree = triangles.degree if degree is None else degree
         return _with_spectrum(grid, triangles, name, _project(triangles, field, degree))
 
-    values = np.array(field)
+    values = np.array(unmasked(field))
     if values.ndim == 0 or values.dtype.kind not in "biufc":
         raise ArgumentError(f"a field is a name, a function or an array of numbers, not {field!r}")
     per_element = degree is not None or nodes is not None
@@ -130,7 +130,7 @@ def _project(triangles: Triangles, function: Callable[..., Any], degree: int) ->
 
 def _evaluate(function: Callable[..., Any], points: Array) -> Array:
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters.values()
         count = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
     except (TypeError, ValueError):
         count = 1

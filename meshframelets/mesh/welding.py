@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..errors import counted, note
 
 # Copies differ by rounding, in single precision or in six printed digits at worst.
 _TOLERANCE = 1e-3
@@ -19,8 +20,6 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
     candidates : int array, optional
         The ascending points that may have copies; by default, all that have an edge.
     """
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import cKDTree
 
     first = np.arange(len(points))
@@ -48,8 +47,7 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
         i, j = i[close], near[i, k][close]
         if not len(i):
             break
-        pairs = coo_matrix((np.ones(len(i), bool), (i, j)), (len(active),) * 2)
-        group = connected_components(pairs, directed=False)[1]
+        group = _groups(i, j, len(active))
         _, leaders, sizes = np.unique(group, return_index=True, return_counts=True)
         first[active] = active[leaders[group]]
         first = first[first]
@@ -65,4 +63,21 @@ def weld_triangles(points: Array, triangles: Array) -> Array:
     tags = np.random.default_rng(0).integers(1, 2**64, len(points), np.uint64)
     rest = np.zeros(len(points), np.uint64)
     np.bitwise_xor.at(rest, triangles.ravel(), (tags[following] ^ tags[last]).ravel())
-    return weld(points, np.c_[triangles.ravel(), following.ravel()], np.flatnonzero(rest))
+    edges = np.c_[triangles.ravel(), following.ravel()]
+    first = weld(points, edges, np.flatnonzero(rest))
+    copies = np.flatnonzero(first != np.arange(len(first)))
+    if 0 < len(copies) < len(triangles):  # more would be cells that all lie apart
+        part = _groups(edges[:, 0], edges[:, 1], len(points))
+        if seam := np.count_nonzero(part[copies] == part[first[copies]]):
+            nodes = counted(seam, "repeated node")
+            note(f"welded {nodes} along a seam; if that is a crack, it shows as a jump")
+    return first
+
+
+def _groups(i: Array, j: Array, count: int) -> Array:
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(
+        coo_matrix((np.ones(len(i), bool), (i, j)), (count, count)), directed=False
+    )[1]

@@ -101,3 +101,12 @@ def test_the_command(command, data, tmp_path):
     assert (
         "mesh scope" in command("denoise", data / "front.vtu", *options, "--sigma", 1, status=1).err
     )
+
+
+def test_a_dry_region_does_not_hide_the_noise():
+    mesh = cases.grid_mesh(60, 1, cases.background(3))
+    wet = mesh.points[:, 0] > 0.6
+    result = mf.denoise(mesh, wet * (mesh["u"] + 2 + noise(3600)))
+    assert result.sigma == pytest.approx(0.05, rel=0.15)
+    assert rms((result.denoised - mesh["u"] - 2)[wet]) < 0.05 / 3
+    np.testing.assert_array_equal(mf.denoise(mesh, 1.0 * wet).denoised.round(3), wet)

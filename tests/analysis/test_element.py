@@ -229,3 +229,11 @@ def test_pyvistas_complex_arrays():
 def test_mistakes_are_named(field, options, message):
     with pytest.raises(mf.MeshFrameletsError, match=message):
         mf.decompose(lagrange(*square(2), 1, u=wavy, pressure=wavy), field, **options)
+
+
+def test_masked_values_are_undefined_and_a_vectorised_function_is_a_function():
+    mesh = lagrange(*square(2), 1)
+    d = mf.decompose(mesh, np.ma.masked_equal([1, 1, 1, 1, 9, 1], 9))
+    np.testing.assert_allclose(d.energy("approx"), [0.5, np.nan])
+    d = mf.decompose(mesh, np.vectorize(lambda x, y: x + y))
+    assert np.allclose(d.values, d.points.sum(axis=1))

@@ -157,3 +157,22 @@ def test_the_command_lists_the_worst_cells(command, data, tmp_path):
     assert np.hypot(float(x), float(y)) < 0.1
     assert {"u_decay", "u_error", "u_troubled"} <= set(out.cell_data)
     assert out.point_data.keys() == ["u", "u_roughness"]
+
+
+def test_one_wild_node_hides_no_front():
+    mesh, cut = cases.jump_case(40, 1, cases.FRONTS["line"])
+    mesh["u"][0] = 300
+    assert cases.f1(mf.smoothness(mesh).troubled, cut) > 0.85
+
+
+def test_a_single_precision_pressure_keeps_its_decay():
+    mesh = cases.grid_mesh(40, 1, lambda x, y: 10 * np.sin(6 * x) * np.cos(5 * y))
+    moved = mf.smoothness(mesh, (mesh["u"] + 101325).astype(np.float32))
+    assert np.median(moved.decay) == pytest.approx(np.median(mf.smoothness(mesh).decay), abs=0.2)
+
+
+def test_a_welded_seam_is_told():
+    with pytest.warns(mf.MeshFrameletsWarning, match="along a seam"):
+        mf.smoothness(
+            pv.CylinderStructured(radius=1).extract_surface(algorithm=None), "coordinates"
+        )

@@ -126,3 +126,20 @@ def test_damaged_lists(kind, request):
     whole = [len(mesh.types) for mesh in mf.read(path)]
     cut, _ = fuzz(lambda path: [len(mesh.types) for mesh in mf.read(path)], path, changes=100)
     assert all(result == whole for _, result in cut)
+
+
+def test_a_restarted_run_with_no_part_numbers_keeps_its_area(tmp_path):
+    piece(tmp_path / "a.vtu")
+    entries = "".join(f'<DataSet timestep="{time}" file="a.vtu"/>' for time in (0, 1, 2, 1, 2))
+    series = mf.read(listing(tmp_path / "x.pvd", "Collection", entries))
+    assert series.times == (0, 1, 1, 2, 2)
+    assert {len(mesh.types) for mesh in series} == {8}
+
+
+def test_a_snapshot_keeps_its_time_and_a_nameless_array_gets_a_name(command, pvd, tmp_path):
+    command("decompose", pvd, "-o", tmp_path / "o.vtu")
+    assert mf.read(tmp_path / "o.vtu").times == (2e3,)
+    mesh = mf.read(pvd)[0]
+    mesh.point_data[""] = np.arange(9)
+    mf.denoise(mesh, "u").save(tmp_path / "o.vtu")
+    assert pv.read(tmp_path / "o.vtu")["unnamed"].tolist() == list(range(9))

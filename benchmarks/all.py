@@ -1,0 +1,13 @@
+"""Run every benchmark, and print its tables. Arguments go to compression.py."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = """transform reading large_runs cluster mesh_scope troubled error denoising
+compression compression_speed"""
+
+for name in NAMES.split():
+    print(f"## {name}.py", flush=True)
+    arguments = sys.argv[1:] if name == "compression" else []
+    subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py"), *arguments], check=True)
