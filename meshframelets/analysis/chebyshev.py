@@ -1,16 +1,20 @@
 """Apply functions of the mesh's operator as Chebyshev series, all from one recurrence."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..chunks import thread_count
 from ..mesh.graph import Operator
 
 # How closely a series follows its function; the functions here are at most 1.
 TOLERANCE = 2e-4
 _BATCH = 16
-_ROWS = 2**13
+_ROWS = 2**12
 
 
 def series(functions: Callable[[Array], Array], bound: float, samples: int) -> list[Array]:
@@ -55,20 +59,27 @@ def analyse(operator: Operator, terms: Sequence[Array], u: Array) -> Array:
     table = _table(terms)
     result = np.zeros((len(table), len(u)), np.result_type(table, u))
     batch = np.empty((_BATCH, len(u)), u.dtype)
-    for k in range(table.shape[1]):
-        slot = k % _BATCH
-        if k < 2:
-            batch[k] = operator.step @ u / 2 if k else u
-        else:
-            np.subtract(operator.step @ batch[slot - 1], batch[slot - 2], out=batch[slot])
+    batch[0] = u
+
+    def advance(k: int, block: tuple[slice, Any]) -> None:
+        (rows, step), slot = block, k % _BATCH
+        if k == 1:
+            batch[1, rows] = step @ u / 2
+        elif k:
+            np.subtract(step @ batch[slot - 1], batch[slot - 2, rows], out=batch[slot, rows])
         if slot == _BATCH - 1 or k == table.shape[1] - 1:
             # Adding many terms in one product costs a fraction of adding each by itself.
             live = np.flatnonzero([len(t) > k - slot for t in terms])
             weights = table[live, k - slot : k + 1]
-            for start in range(0, len(u), _ROWS):
-                part = slice(start, start + _ROWS)
+            for start in range(rows.start, rows.stop, _ROWS):
+                part = slice(start, min(start + _ROWS, rows.stop))
                 for row, values in zip(live, weights @ batch[: slot + 1, part], strict=True):
                     result[row, part] += values
+
+    with ThreadPoolExecutor(thread_count()) as pool:
+        spread = pool.map if len(operator.blocks) > 1 and thread_count() > 1 else map
+        for k in range(table.shape[1]):
+            list(spread(partial(advance, k), operator.blocks))
     return result
 
 

@@ -1,13 +1,11 @@
 """Run one task on many items: here, on local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import pickle
-import secrets
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +40,7 @@ def run_tasks(
     if not items or (how.client is None and min(how.jobs, len(items)) == 1):
         yield from enumerate(map(task, items))
         return
-    run, packed = secrets.token_hex(), pickle.dumps(task)
+    run, packed = os.urandom(16).hex(), pickle.dumps(task)
     with (
         _processes(min(how.jobs, len(items)))
         if how.client is None
@@ -84,6 +82,8 @@ def _forget() -> None:
 
 
 def _start_worker(threads: int) -> None:
+    import multiprocessing
+
     os.environ["OMP_NUM_THREADS"] = str(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
 
@@ -97,6 +97,9 @@ def _start_worker(threads: int) -> None:
 
 @contextmanager
 def _processes(count: int) -> Iterator[Executor]:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     from ..chunks import thread_count
 
     others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from typing import Annotated
 
 import typer
@@ -53,5 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Loading Numba or VTK makes a million objects, which need no searching for cycles.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # We run small products on threads of our own, which BLAS's would only get in the way of.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with reporting():
         app(arguments, prog_name="meshframelets")

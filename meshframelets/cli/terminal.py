@@ -30,17 +30,12 @@ def tell(kind: str, text: object) -> None:
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1) -> None:
     """Print a table whose first `left` columns are text, and the others numbers."""
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    drawn = Table(box=None, pad_edge=False)
-    for i, title in enumerate(header):
-        drawn.add_column(Text(plain(title)), justify="left" if i < left else "right")
-    for row in rows:
-        drawn.add_row(*(Text(plain(cell)) for cell in row))
-    # A narrow terminal wraps the lines, which is better than cutting names and numbers short.
-    Console(width=10_000).print(drawn)
+    # By hand, since loading Rich's tables takes a tenth of a short run.
+    lines = [[plain(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = [(c.ljust if i < left else c.rjust)(widths[i]) for i, c in enumerate(line)]
+        print("  ".join(cells).rstrip())
 
 
 def written(output: object, steps: Sequence[dict[str, Any]]) -> None:

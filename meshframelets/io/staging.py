@@ -1,7 +1,6 @@
 """Output appears whole or not at all, and never replaces an input."""
 
 import os
-import secrets
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -108,7 +107,7 @@ class Staging:
         check_target(path, self._inputs)
         if path.resolve() in self._moves:
             raise OutputError(f"{path}: two outputs have this name")
-        hidden = path.resolve().with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
+        hidden = path.resolve().with_name(f".{path.name[:80]}.{os.urandom(4).hex()}.part")
         self._moves[path.resolve()] = hidden
         with writing(path):
             yield hidden

@@ -84,16 +84,19 @@ class Block:
 
     def densities(self, points: Array, part: slice, rule: Rule) -> Array:
         """Return the area ``(q, m)`` that each cell would have if it were all as at a rule's point."""
-        x = self.gather(points, part)
-        d = _tangents(self.degree, rule) @ (x - x[..., :1]).transpose(2, 1, 0).reshape(
-            self.size, -1
+        x = np.ascontiguousarray(self.gather(points, part).transpose(1, 2, 0))
+        x = x - x[:, :1]
+        flat = not x[2].any()
+        d = (_tangents(self.degree, rule) @ x[: 2 if flat else 3]).reshape(
+            3 - flat, 2, len(rule.weights), -1
         )
-        (ax, ay, az), (bx, by, bz) = d.reshape(2, len(rule.weights), 3, -1).transpose(0, 2, 1, 3)
-        twice = np.sqrt(
-            (ay * bz - az * by) ** 2 + (az * bx - ax * bz) ** 2 + (ax * by - ay * bx) ** 2
-        )
-        extent = ax * ax + ay * ay + az * az + bx * bx + by * by + bz * bz
-        return np.where(twice > 1e-14 * self.size * extent, twice / 2, 0)
+        (ax, bx), (ay, by) = d[:2]
+        twice = np.abs(ax * by - ay * bx)
+        if not flat:
+            az, bz = d[2]
+            twice = np.sqrt(twice**2 + (ay * bz - az * by) ** 2 + (az * bx - ax * bz) ** 2)
+        extent = (x[:, 1:3] ** 2).sum(axis=(0, 1))
+        return twice * (0.5 * (twice.max(axis=0) > 1e-14 * self.size * extent))
 
 
 @cache

@@ -36,6 +36,13 @@ class Operator:
     diagonal: Array
     valid: Array
 
+    @cached_property
+    def blocks(self) -> list[tuple[slice, Any]]:
+        """`step` in blocks of rows, for threads to share."""
+        size = len(self.diagonal)
+        rows = [slice(start, min(start + 2**17, size)) for start in range(0, size, 2**17)]
+        return [(part, self.step[part] if len(rows) > 1 else self.step) for part in rows]
+
 
 class Graph:
     """The flat triangles of all node lattices, with the copies of each node welded.

@@ -1,3 +1,4 @@
+import cases
 import numpy as np
 import pytest
 import pyvista as pv
@@ -147,3 +148,10 @@ def test_the_command(command, data, tmp_path):
         out["velocity_approx"] + sum(out[f"velocity_detail{j}"] for j in range(1, 5)),
         source["velocity"],
     )
+
+
+def test_a_mesh_in_several_blocks_keeps_a_linear_field_out_of_its_details():
+    mesh = cases.grid_mesh(400, 1, lambda x, y: x - 2 * y)
+    d = mf.decompose(mesh, scope="mesh", levels=1)
+    inside = np.abs(mesh.points[:, :2] - 0.5).max(axis=1) < 0.35
+    assert np.abs(d.detail(1)[inside]).max() < 1e-10 < 1e-4 < np.abs(d.detail(1)).max()
