@@ -10,7 +10,7 @@ from cases import grid_mesh, save_series
 from distributed import LocalCluster
 from timing import ours, table
 
-STEPS = 64
+STEPS = 32
 COMMANDS = {
     "decompose": ("out.pvd",),
     "smoothness": ("out.pvd",),

@@ -11,6 +11,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def import_gmsh():
+    """Return Gmsh, or skip the calling module: its wheel needs X and OpenGL libraries to load."""
+    try:
+        import gmsh
+    except OSError as error:
+        pytest.skip(f"Gmsh cannot load: {error}", allow_module_level=True)
+    return gmsh
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real solver files, which is not part of the project."""
@@ -38,6 +47,17 @@ def command(capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def rendering():
+    from meshframelets import OutputError
+    from meshframelets.view.screen import require_rendering
+
+    try:
+        require_rendering(window=False)
+    except OutputError as error:
+        pytest.skip(str(error))
 
 
 def pytest_sessionfinish(session):

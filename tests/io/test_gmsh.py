@@ -4,9 +4,9 @@ import tracemalloc
 import warnings
 from itertools import product
 
-import gmsh
 import numpy as np
 import pytest
+from conftest import import_gmsh
 from fuzzing import fuzz
 from vtkmodules import vtkCommonDataModel as vtk
 
@@ -15,6 +15,8 @@ from meshframelets.errors import InputError, MeshFrameletsWarning
 from meshframelets.io.gmsh import read
 from meshframelets.io.gmsh.kinds import KINDS
 from meshframelets.mesh.cells import CELL_TYPES
+
+gmsh = import_gmsh()
 
 FORMATS = [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)]
 formats = pytest.mark.parametrize("form", FORMATS, ids=str)

@@ -1,8 +1,8 @@
-import gmsh
 import meshio
 import numpy as np
 import pytest
 import pyvista as pv
+from conftest import import_gmsh
 from numpy.testing import assert_allclose, assert_array_equal
 from vtk_oracle import unstructured
 
@@ -10,6 +10,8 @@ from meshframelets.errors import InputError, MeshFrameletsWarning, OutputError
 from meshframelets.io import vtk_xml
 from meshframelets.io.meshio_objects import from_meshio, to_meshio
 from meshframelets.mesh.grid import Grid
+
+gmsh = import_gmsh()
 
 POINTS = np.arange(40.0).reshape(20, 2)
 

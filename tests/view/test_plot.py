@@ -9,16 +9,8 @@ from meshes import lagrange, square
 from PIL import Image
 
 import meshframelets as mf
-from meshframelets.view import colours, screen
+from meshframelets.view import colours
 from meshframelets.view.surfaces import Surface
-
-
-@pytest.fixture
-def rendering():
-    try:
-        screen.require_rendering(window=False)
-    except mf.OutputError as error:
-        pytest.skip(str(error))
 
 
 def pixels(path):

@@ -1,0 +1,51 @@
+"""The manual's samples run, its links lead somewhere, and it names the whole interface."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import typer
+from conftest import ROOT
+
+import meshframelets as mf
+from meshframelets.cli import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def samples(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if samples(page)], ids=lambda page: page.name
+)
+def test_samples_run(page, command, data, tmp_path, monkeypatch, request):
+    if "plot" in "".join(code for _, code in samples(page)):
+        request.getfixturevalue("rendering")
+    shutil.copytree(data, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    for language, code in samples(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), {})
+            continue
+        for line in code.splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "meshframelets"
+            command(*arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_interface_page_names_all_that_is_public():
+    text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    commands = typer.main.get_command(app).commands
+    flags = {
+        flag for c in commands.values() for p in c.params for flag in p.opts if flag[:2] == "--"
+    }
+    assert [name for name in (*mf.__all__, *commands, *flags) if f"`{name}" not in text] == []
