@@ -62,7 +62,8 @@ def run_tasks(
                     raise result
                 yield futures[future], result
         finally:
-            for future in futures:
+            # Local workers are ended instead; their pool fails loudly on a cancelled task.
+            for future in futures if how.client is not None else ():
                 future.cancel()
 
 
