@@ -37,7 +37,7 @@ def decompose(
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
 ) -> None:
-    """Split fields into an approximation and details, coarse to fine."""
+    """Split fields into an approximation and details."""
     from ..api.batch import run
     from ..api.jobs import Decompose
     from ..api.tasks import Execution

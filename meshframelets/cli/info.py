@@ -14,7 +14,7 @@ def info(
     surface: options.Surface = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")] = False,
 ) -> None:
-    """List a file's cells, degrees, fields and steps, and anything odd."""
+    """List a file's cells, fields, steps and anything odd."""
     import json
 
     from ..api.info import describe

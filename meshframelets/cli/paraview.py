@@ -13,7 +13,7 @@ from .terminal import say
 def paraview_plugin(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
 ) -> None:
-    """Write a ParaView plugin with the filters and an .mfz reader."""
+    """Write a ParaView plugin: filters and an .mfz reader."""
     from ..plugins.paraview_install import write
 
     plugin, remedy = write(folder)
