@@ -1,7 +1,7 @@
 """Archive sizes against SZ3, ZFP and xz: ``python benchmarks/compression.py [FILE[:FIELD] ...]``.
 
 It takes the first component of one field at the last step. SZ3 *tuned* drops repeated nodes, and
-takes the best of two orders and two predictors; we are given the file's nodes as they are.
+takes the best of three orders and two predictors; we are given the nodes as they are.
 """
 
 import argparse
