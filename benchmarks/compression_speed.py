@@ -1,5 +1,6 @@
 """`compress` and `decompress` on a million nodes, as whole commands, against xz and SZ3."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,10 +22,13 @@ if __name__ == "__main__":
         arrays = mesh.points, mesh.cell_connectivity.astype(np.int32), u
         (folder / "raw").write_bytes(b"".join(a.tobytes() for a in arrays))
         xz, _ = process("xz", "-T1", folder / "raw")
-        pack, _ = ours("compress", save_raw(mesh, folder / "in.vtu"), "-o", archive, *options)
-        unpack, _ = ours("decompress", archive, "-o", folder / "back.vtu")
-        series, _ = ours(
-            "compress", save_series(mesh, folder / "run.pvd", STEPS), "-o", archive, *options
+        one, many = save_raw(mesh, folder / "in.vtu"), save_series(mesh, folder / "run.pvd", STEPS)
+        os.sync()  # or the system writes these gigabytes to disk while we are timed
+        pack, unpack, series = best_of(
+            3,
+            lambda: ours("compress", one, "-o", archive, *options),
+            lambda: ours("decompress", archive, "-o", folder / "back.vtu"),
+            lambda: ours("compress", many, "-o", archive, *options),
         )
         further = (series - pack) / (STEPS - 1)
         (rival,) = best_of(5, lambda: sz3(u, 1e-4 * np.ptp(u)))

@@ -1,10 +1,12 @@
 """One real component of a field as a stream: the encoder's choices, and the decoder."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..chunks import for_each
 from . import stream
 from .hierarchy import Hierarchy, Level
 from .kriging import PREDICTORS
@@ -136,14 +138,18 @@ def encode(
     with np.errstate(over="ignore"):
         short = abs(float(np.float32(seed)) - seed) < tolerance / 8
     first = np.array(seed, "<f4" if short else "<f8")
-    work = _Pass(hierarchy, tolerance, float(first), gaps, past, hints)
-    work.target = target
+
+    def begin() -> _Pass:
+        work = _Pass(hierarchy, tolerance, float(first), gaps, past, hints)
+        work.target = target
+        return work
+
+    work = begin()
     if past:
         profile, choices = past.profile, past.choices
     else:
         choices = work.measure(_PROFILES[1], None)[1]
-        profiles = _PROFILES if len(target) < 200_000 else _PROFILES[:9:2]
-        profile = min(profiles, key=lambda p: work.measure(p, choices)[0])
+        profile = _best_profile(begin, choices, len(target))
 
     coder, model, made = stream.fresh_coder(), stream.fresh_model(), bytearray()
     # Pages that are never written take no memory.
@@ -156,6 +162,18 @@ def encode(
     packed = bytes(a | b << 4 for a, b in zip(made[::2], (made + b"\0")[1::2], strict=True))
     data = bytes([head]) + first.tobytes() + packed + stream.finished(coder, work.stream)
     return data, _with_gaps(work), Trace(work.residuals, work.coded, bytes(made), profile)
+
+
+def _best_profile(begin: Callable[[], _Pass], choices: bytes, size: int) -> tuple[int, int]:
+    """Return the cheapest profile; those of a large field are fewer, and tried side by side."""
+    profiles = _PROFILES if size < 200_000 else _PROFILES[:9:2]
+    costs = np.zeros(len(profiles), np.int64)
+
+    def measure(one: slice) -> None:
+        costs[one] = begin().measure(profiles[one.start], choices)[0]
+
+    for_each(measure, [slice(i, i + 1) for i in range(len(profiles))], size // 50_000)
+    return profiles[costs.argmin()]
 
 
 def decode(

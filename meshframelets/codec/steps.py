@@ -27,6 +27,10 @@ class _Mesh:
     """Points and cells, with the hierarchies that their fields need."""
 
     def __init__(self, grid: Grid) -> None:
+        self.take(grid)
+
+    def take(self, grid: Grid) -> None:
+        """Hold this copy of the mesh; the steps that share its arrays then need no comparing."""
         self.grid = replace(grid, point_data={}, cell_data={}, field_data={})
 
     @cached_property
@@ -67,6 +71,7 @@ class Encoder:
             ):
                 self._cells = cells.encode(grid)
             self._mesh, self._points, self._past = _Mesh(grid), points.encode(grid), {}
+        self._mesh.take(grid)
         past, self._past = {} if step % KEY_INTERVAL == 0 else self._past, {}
 
         labels = {label: getattr(grid, label) for label in LABELS if getattr(grid, label)}

@@ -121,6 +121,14 @@ def test_every_machine_decodes_the_same_bits(tmp_path):
     assert [b"compiling the compression kernels" in run.stderr for run in runs] == [True, False]
 
 
+def test_a_large_archive_does_not_depend_on_the_threads(tmp_path, monkeypatch):
+    mesh = cases.grid_mesh(330)  # from 100,000 values, the encoder tries its settings side by side
+    for threads in "12":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        mf.compress(mesh, tmp_path / f"{threads}.mfz", rel_tol=1e-4)
+    assert (tmp_path / "1.mfz").read_bytes() == (tmp_path / "2.mfz").read_bytes()
+
+
 # Tuned SZ3's bytes at 1e-3 and 1e-4, from benchmarks/compression.py.
 SZ3 = {
     ("fluidity_p2_geostrophic_pressure.vtu", "GeostrophicPressure"): (11308, 17108),
