@@ -45,6 +45,15 @@ def result_type(values: Array) -> np.dtype:
     return np.dtype(complex if values.dtype.kind == "c" else float)
 
 
+def narrowed(values: Array, like: Array) -> Array:
+    """Return real doubles in the precision of `like`, unless they are too large or small for it."""
+    if like.dtype not in (np.float32, np.complex64):
+        return values
+    top = np.abs(values).max(initial=0, where=np.isfinite(values))
+    # Values down to 10⁻¹² of the largest keep their digits.
+    return values.astype(np.float32) if top == 0 or 1e-26 < top < 1e38 else values
+
+
 def doubled(values: Array) -> Array:
     """Return values in double precision, in which all arithmetic is done."""
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)

@@ -1,13 +1,19 @@
 """Work through many elements in pieces that fit the cache, on all cores."""
 
 import os
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 # Small enough for the second-level cache, and for BLAS to start no threads beside ours.
 _CHUNK_VALUES = 2**15
+
+T = TypeVar("T")
 
 
 def thread_count() -> int:
@@ -17,7 +23,7 @@ def thread_count() -> int:
     return max(1, min(cores or 1, int(wanted) if wanted.isdigit() else 8))
 
 
-def for_chunks(work: Callable[[slice], None], count: int, width: int) -> None:
+def for_chunks(work: Callable[[slice], object], count: int, width: int) -> None:
     """Call `work` on slices that cover ``range(count)``, for items of `width` values each.
 
     The slices do not depend on the number of threads, and so neither do the results.
@@ -27,19 +33,56 @@ def for_chunks(work: Callable[[slice], None], count: int, width: int) -> None:
     for_each(work, chunks, len(chunks) // 8)
 
 
-def for_each(work: Callable[[slice], None], chunks: list[slice], most: int) -> None:
-    """Call `work` on each slice, on up to `most` threads."""
+def for_each(work: Callable[[slice], object], chunks: list[slice], most: int) -> None:
+    """Call `work` on each slice, on this thread and up to ``most − 1`` others."""
+    left = deque(chunks)
 
-    def run(share: list[slice]) -> None:
+    def run() -> None:
         # NaN and infinities are data here: they spoil their own cells and are counted.
         with np.errstate(invalid="ignore", over="ignore"):
-            for chunk in share:
-                work(chunk)
+            try:
+                while chunk := _taken(left):
+                    work(chunk)
+            finally:
+                left.clear()  # after an error, the others stop too
 
-    threads = min(thread_count(), most)
-    if threads < 2:
-        run(chunks)
-        return
-    size = -(-len(chunks) // threads)
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(run, [chunks[i : i + size] for i in range(0, len(chunks), size)]))
+    others = [_pool().submit(run) for _ in range(min(thread_count(), most) - 1)]
+    try:
+        run()
+    finally:
+        # One that has not started is not waited for, so calls within calls cannot block the pool.
+        started = [other for other in others if not other.cancel()]
+        wait(started)
+    for other in started:
+        other.result()
+
+
+def _taken(left: deque[slice]) -> slice | None:
+    try:
+        return left.popleft()
+    except IndexError:
+        return None
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    """Return threads that stay, as starting one takes a good part of a sparse product."""
+    return ThreadPoolExecutor(thread_name_prefix="meshframelets")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def beside(main: Callable[[], T], other: Callable[[], object], count: int) -> T:
+    """Return ``main()``, and call `other` meanwhile if their `count` items are worth a thread."""
+    if thread_count() < 2 or count < _CHUNK_VALUES:
+        result = main()
+        other()
+        return result
+    with ThreadPoolExecutor(1) as pool:
+        # In this thread's context, its notes reach the same listener.
+        pending = pool.submit(copy_context().run, other)
+        result = main()
+        pending.result()
+    return result

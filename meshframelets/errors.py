@@ -15,7 +15,7 @@ class InputError(MeshFrameletsError):
     """A file or mesh is missing, damaged, or holds something that cannot be read exactly."""
 
 
-class NoTriangles(InputError):
+class NoCells(InputError):
     """A mesh has nothing to analyse, which for one piece of many is no fault."""
 
 
@@ -31,6 +31,7 @@ class MeshFrameletsWarning(UserWarning):
     """A note on something that was skipped, split or approximated."""
 
 
+_REMEMBERED = 200  # looking through all notes would stall a file with one for each array
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
@@ -38,7 +39,7 @@ def note(message: str) -> None:
     """Tell the user what was skipped, split or approximated."""
     if (notes := _NOTES.get()) is None:
         warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
-    elif message not in notes:
+    elif message not in notes[-_REMEMBERED:]:
         notes.append(message)
 
 
@@ -56,6 +57,11 @@ def collecting() -> Iterator[list[str]]:
 def counted(number: SupportsInt, noun: str, plural: str | None = None) -> str:
     """Return ``1 cell`` or ``1,200 cells``."""
     return f"{int(number):,} {noun if int(number) == 1 else plural or noun + 's'}"
+
+
+def moment(time: float) -> str:
+    """Return a step's time: to six digits, or to a thousandth where it counts from an epoch."""
+    return f"{time:.{min(max(6, len(f'{abs(time):.0f}') + 3), 15)}g}"
 
 
 @contextmanager

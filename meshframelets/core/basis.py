@@ -1,80 +1,91 @@
-"""The orthonormal polynomials of the reference triangle ``x₁, x₂ ≥ 0, x₁ + x₂ ≤ 1``.
+"""The orthonormal polynomials of a reference cell: the eigenfunctions of its Laplace operator.
 
-The measure has total mass 1. ``P_{ℓ,m}``, for ``m = 0 … ℓ``, is mode ``ℓ(ℓ+1)/2 + m``, so that
-the modes up to any degree come first.
+A mode has one index for each axis. Its degree in a simplex is the sum of that simplex's indices,
+and its degree in the cell is the highest of those. Modes are listed by degree, so that those up
+to any degree come first. On the triangle, ``P_{ℓ,m}`` has the indices ``(ℓ − m, m)``.
 """
 
-from math import isqrt
+from functools import cache
+from math import comb, prod
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, frozen
+from .cell import Cell
 
 
-def mode_count(degree: int) -> int:
+def mode_count(cell: Cell, degree: int) -> int:
     """Return the dimension of the polynomials up to `degree`."""
-    return (degree + 1) * (degree + 2) // 2
+    return prod(comb(degree + d, d) for d in cell.factors)
 
 
-def degree_of(count: int) -> int | None:
+def degree_of(cell: Cell, count: int) -> int | None:
     """Return the degree with exactly `count` modes, or None if there is none."""
-    degree = (isqrt(8 * count + 1) - 3) // 2
-    return degree if count > 0 and mode_count(degree) == count else None
+    degree = 0
+    while mode_count(cell, degree) < count:
+        degree += 1
+    return degree if mode_count(cell, degree) == count else None
 
 
-def mode_degrees(degree: int) -> Array:
-    """Return ``ℓ`` for each mode up to `degree`."""
-    return np.repeat(np.arange(degree + 1), np.arange(1, degree + 2))
+@cache
+def mode_indices(cell: Cell, degree: int) -> Array:
+    """Return the indices ``(modes, dimension)`` of each mode up to `degree`."""
+    indices = np.indices((degree + 1,) * cell.dimension).reshape(cell.dimension, -1).T
+    degrees = cell.per_factor(indices).max(axis=1)
+    return frozen(indices[np.lexsort((*indices.T, degrees))][: mode_count(cell, degree)])
 
 
-def eigenvalues(degree: int) -> Array:
-    """Return ``λ = √(ℓ(ℓ+2))`` for each mode up to `degree`, where ``−ΔP = λ²P``."""
-    ell = mode_degrees(degree)
-    return np.sqrt(ell * (ell + 2.0))
+def mode_degrees(cell: Cell, degree: int) -> Array:
+    """Return the degree of each mode up to `degree`."""
+    return cell.per_factor(mode_indices(cell, degree)).max(axis=1)
 
 
-def jacobi_factors(degree: int, x1: Array) -> Array:
-    """Return the normalised Jacobi factor ``(modes, n)`` of each mode at ``(n,)`` abscissae."""
-    t = 2 * x1 - 1
-    factors = np.empty((mode_count(degree), len(t)), t.dtype)
-    before = np.zeros((degree + 1, len(t)), t.dtype)
-    current = np.ones_like(before)
-    for n in range(degree + 1):  # P_n^(2m+1,0), for all m at once
-        m = np.arange(degree + 1 - n)
-        ell = n + m
-        factors[ell * (ell + 1) // 2 + m] = np.sqrt((ell + 1) * (2 * m + 1))[:, None] * current
-        a = 2.0 * m[:-1, None] + 1
-        s = 2 * n + a
-        following = (s + 1) * (s * (s + 2) * t + a * a) * current[:-1]
-        following -= 2 * n * (n + a) * (s + 2) * before[: len(a)]
-        before, current = current, following / (2 * (n + 1) * (n + a + 1) * s)
-    return factors
+def eigenvalues(cell: Cell, degree: int) -> Array:
+    """Return ``λ`` for each mode, where ``−ΔP = λ²P``: ``λ² = Σ ℓ(ℓ+d)`` over the simplices."""
+    ell = cell.per_factor(mode_indices(cell, degree))
+    return np.sqrt((ell * (ell + cell.factors)).sum(axis=1))
 
 
-def legendre_factors(degree: int, x2: Array, width: Array | float) -> Array:
-    """Return ``widthᵐ · P_m(2·x2/width − 1)`` as ``(degree + 1, n)``, also where `width` is 0."""
-    t = 2 * x2 - width
-    factors = np.ones((degree + 1, len(t)), t.dtype)
-    for m in range(degree):
-        factors[m + 1] = ((2 * m + 1) * t * factors[m] - m * width**2 * factors[m - 1]) / (m + 1)
-    return factors
+def later_axes(cell: Cell) -> list[int]:
+    """Return, for each axis, how many more follow it in its simplex."""
+    return [later for d in cell.factors for later in range(d - 1, -1, -1)]
 
 
-def mode_orders(degree: int) -> Array:
-    """Return ``m`` for each mode up to `degree`."""
-    ell = mode_degrees(degree)
-    return np.arange(len(ell)) - ell * (ell + 1) // 2
+def jacobi(degree: int, later: int, x: Array, width: Array | float = 1.0) -> Array:
+    """Return one axis's factor of the modes at ``(n,)`` abscissae, as ``(index, m, n)``.
+
+    With ``m`` the sum of the `later` indices, it is ``widthⁱ · P_i^(2m + later, 0)(2x/width − 1)``,
+    normalised. It is a polynomial also where `width` is 0.
+    """
+    a = 2.0 * np.arange(degree + 1 if later else 1)[:, None] + later
+    t = 2 * x - width
+    values = np.zeros((degree + 1, len(a), len(t)), t.dtype)
+    values[0] = 1
+    for i in range(degree):
+        a = a[: degree - i]  # no mode has a higher degree
+        s, current, before = 2 * i + a, values[i, : len(a)], values[i - 1, : len(a)]
+        values[i + 1, : len(a)] = (
+            ((s + 1) * (s * (s + 2) * t + a * a * width) * current)
+            - 2 * i * (i + a) * (s + 2) * width**2 * before
+        ) / (2 * (i + 1) * (i + a + 1) * s) if i else ((a + 2) * t + a * width) / 2  # fmt: skip
+    index, m = np.ogrid[: degree + 1, : values.shape[1]]
+    return values * np.sqrt((2 * (index + m) + later + 1) / (later + 1))[..., None]
 
 
-def vandermonde(degree: int, points: Array) -> Array:
-    """Evaluate all modes up to `degree` at ``(n, 2)`` points, as an ``(n, modes)`` matrix."""
-    x1, x2 = np.asarray(points).T * 1.0
-    values = jacobi_factors(degree, x1)
-    values *= legendre_factors(degree, x2, 1 - x1)[mode_orders(degree)]
+def vandermonde(cell: Cell, degree: int, points: Array) -> Array:
+    """Evaluate all modes up to `degree` at ``(n, dimension)`` points, as ``(n, modes)``."""
+    indices, coordinates = mode_indices(cell, degree), np.asarray(points).T * 1.0
+    values = np.ones((len(indices), coordinates.shape[1]), coordinates.dtype)
+    width: Array | float = 1.0
+    for k, (later, x) in enumerate(zip(later_axes(cell), coordinates, strict=True)):
+        m = indices[:, k + 1 : k + 1 + later].sum(axis=1)
+        values *= jacobi(degree, later, x, width)[indices[:, k], m]
+        width = width - x if later else 1.0
     return values.T
 
 
-def gradients(degree: int, points: Array) -> Array:
-    """Return the derivatives of all modes along ``x₁`` and ``x₂``, as ``(2, n, modes)``."""
+def gradients(cell: Cell, degree: int, points: Array) -> Array:
+    """Return the derivatives of all modes along each axis, as ``(dimension, n, modes)``."""
     step = 1e-30  # a complex step differentiates a polynomial to rounding
-    return np.stack([vandermonde(degree, points + 1j * step * e).imag / step for e in np.eye(2)])
+    shifts = 1j * step * np.eye(cell.dimension)
+    return np.stack([vandermonde(cell, degree, points + shift).imag / step for shift in shifts])

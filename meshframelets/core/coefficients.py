@@ -1,6 +1,7 @@
 """Framelet coefficients, and thresholding."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -69,8 +70,8 @@ def check_threshold(value: float, mode: str) -> None:
     """Refuse a threshold that makes no sense."""
     if mode not in ("hard", "soft"):
         raise ArgumentError(f"unknown threshold mode {mode!r}; use 'hard' or 'soft'")
-    if not value >= 0:
-        raise ArgumentError(f"a threshold must be zero or positive, not {value}")
+    if not (isinstance(value, Real) and float(value) >= 0):
+        raise ArgumentError(f"a threshold must be zero or positive, not {value!r}")
 
 
 def shrink(values: Array, threshold: float | Array, mode: str) -> Array:

@@ -6,17 +6,20 @@ import numpy as np
 
 from ..arrays import Array, frozen
 from .basis import eigenvalues, mode_degrees
+from .cell import Cell
 from .filters import FilterBank
 
 
-def top_level(degree: int) -> int:
+def top_level(cell: Cell, degree: int) -> int:
     """Return the least ``J`` with ``λ ≤ 2^(J−2)``, where ``α̂ = 1`` on the whole spectrum."""
-    return degree.bit_length() + 2 if degree else 1
+    square = sum(degree * (degree + d) for d in cell.factors)
+    return ((square - 1).bit_length() + 1) // 2 + 2 if degree else 1
 
 
-def bandwidth(level: int) -> int:
-    """Return ``Λ``, the largest degree with ``λ ≤ 2^(level−1)``."""
-    return 2 ** (level - 1) - 1 if level else 0
+def bandwidth(cell: Cell, level: int) -> int:
+    """Return ``Λ``, the largest degree that has a mode with ``λ < 2^(level−1)``."""
+    top = 2 ** max(level - 1, 0)
+    return next(p for p in range(top, -1, -1) if p * (p + min(cell.factors)) < top * top)
 
 
 class Bands:
@@ -32,10 +35,10 @@ class Bands:
         ``β̂ⁿ(λ/2ʲ)`` for ``j = coarsest … J − 1``, without level 0 where that vanishes.
     """
 
-    def __init__(self, degree: int, filters: FilterBank, coarsest: int = 0) -> None:
-        self.degree, self.coarsest = degree, coarsest
-        self.top = max(top_level(degree), coarsest)
-        lam = eigenvalues(degree)
+    def __init__(self, cell: Cell, degree: int, filters: FilterBank, coarsest: int = 0) -> None:
+        self.cell, self.degree, self.coarsest = cell, degree, coarsest
+        self.top = max(top_level(cell, degree), coarsest)
+        lam = eigenvalues(cell, degree)
         self.low = {self.top: np.ones(len(lam))}
         high = {}
         for j in range(self.top, coarsest, -1):
@@ -47,8 +50,8 @@ class Bands:
 
     def degree_at(self, level: int) -> int:
         """Return the highest degree that occurs at a level; masks without ``Λ``'s cut raise it."""
-        present = mode_degrees(self.degree)[np.abs(self.low[level]) > 1e-14]
-        return max(min(bandwidth(level), self.degree), int(present[-1]))
+        present = mode_degrees(self.cell, self.degree)[np.abs(self.low[level]) > 1e-14]
+        return max(min(bandwidth(self.cell, level), self.degree), int(present[-1]))
 
     def gain(self, level: int | None) -> Array:
         """Return each mode's share ``(modes,)`` in a detail level, or in the approximation."""

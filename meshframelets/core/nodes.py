@@ -1,82 +1,96 @@
-"""Nodes on the reference triangle, and the matrices between nodal values and the spectrum."""
+"""Nodes on a reference cell, and the maps between nodal values and the spectrum."""
 
 from functools import cache
+from math import prod
 
 import numpy as np
 
 from ..arrays import Array, frozen
 from ..errors import ArgumentError, note
-from .basis import mode_count, vandermonde
+from .basis import mode_count, mode_indices, vandermonde
+from .cell import TRIANGLE, Cell
+from .lattices import factor_nodes, lattice, places_in
 
-# Equispaced interpolation has condition 6e4 at degree 20 and 4e7 at degree 30.
-MAX_EQUISPACED_DEGREE = 20
+MAX_EQUISPACED_DEGREE = TRIANGLE.max_equispaced
 
 
 @cache
-def lattice(degree: int) -> Array:
-    """Return the integer coordinates ``(n, 2)`` of a Lagrange triangle's nodes in VTK's order.
+def equispaced(cell: Cell, degree: int) -> Array:
+    """Return the ``(n, dimension)`` Lagrange nodes in VTK's order; at degree 0, the centroid."""
+    return frozen(lattice(cell, degree) / degree if degree else cell.corners.mean(axis=0)[None])
 
-    That is the corners, the three edges in turn, and then the same for the inner triangle.
+
+class Kronecker:
+    """A matrix that is the product of one small matrix for each factor of a cell.
+
+    Parameters
+    ----------
+    matrices : list of arrays
+    rows, columns : (n, factors) int arrays
+        Each row and column of the whole, as one of every small matrix.
     """
-    if degree <= 0:
-        return frozen(np.zeros((int(degree == 0), 2), int))
-    k = np.arange(1, degree)
-    corners = [[0, 0], [degree, 0], [0, degree]]
-    edges = np.c_[k, 0 * k], np.c_[degree - k, k], np.c_[0 * k, degree - k]
-    return frozen(np.vstack([corners, *edges, lattice(degree - 3) + 1]))
+
+    def __init__(self, matrices: list[Array], rows: Array, columns: Array) -> None:
+        self._matrices = matrices
+        self._rows = np.ravel_multi_index(tuple(rows.T), [len(m) for m in matrices])
+        self._columns = np.lexsort(columns.T[::-1])
+
+    def __matmul__(self, values: Array) -> Array:
+        """Apply it to ``(columns, batch)`` values, one factor at a time."""
+        values, sizes = values[self._columns], [len(m) for m in self._matrices]
+        for k, matrix in enumerate(self._matrices):
+            values = matrix @ values.reshape(prod(sizes[:k]), matrix.shape[1], -1)
+        return values.reshape(prod(sizes), -1)[self._rows]
 
 
 @cache
-def equispaced(degree: int) -> Array:
-    """Return the ``(n, 2)`` Lagrange nodes in VTK's order; at degree 0, the centroid."""
-    return frozen(lattice(degree) / degree if degree else np.full((1, 2), 1 / 3))
+def nodal_maps(cell: Cell, degree: int) -> tuple[Kronecker, Kronecker]:
+    """Return the maps from equispaced nodal values to the spectrum, and back."""
+    indices, nodes = mode_indices(cell, degree), factor_nodes(cell, degree)
+    parts = zip(cell.simplices, cell.axes, strict=True)
+    modes = np.stack([places_in(mode_indices(s, degree), indices[:, a]) for s, a in parts], axis=1)
+    samples = [from_spectrum(simplex, degree) for simplex in cell.simplices]
+    fits = [np.linalg.inv(matrix) for matrix in samples]
+    return Kronecker(fits, modes, nodes), Kronecker(samples, nodes, modes)
 
 
 @cache
-def lattice_triangles(degree: int) -> Array:
-    """Return the ``(degree², 3)`` small triangles between the nodes, turning like the whole."""
-    i, j = lattice(degree).T
-    index = np.zeros((degree + 2, degree + 2), int)
-    index[i, j] = np.arange(len(i))
-    upright = np.c_[index[i, j], index[i + 1, j], index[i, j + 1]][i + j < degree]
-    inverted = np.c_[index[i + 1, j], index[i + 1, j + 1], index[i, j + 1]][i + j < degree - 1]
-    return frozen(np.vstack([upright, inverted]))
-
-
-@cache
-def from_spectrum(degree: int) -> Array:
+def from_spectrum(cell: Cell, degree: int) -> Array:
     """Return the ``(n, modes)`` matrix from the spectrum to equispaced nodal values."""
-    return frozen(vandermonde(degree, equispaced(degree)))
+    return frozen(vandermonde(cell, degree, equispaced(cell, degree)))
 
 
 @cache
-def to_spectrum(degree: int) -> Array:
+def to_spectrum(cell: Cell, degree: int) -> Array:
     """Return the ``(modes, n)`` matrix from equispaced nodal values to the spectrum."""
-    return frozen(np.linalg.inv(from_spectrum(degree)))
+    return frozen(nodal_maps(cell, degree)[0] @ np.eye(mode_count(cell, degree)))
 
 
-def interpolation(degree: int, points: Array) -> Array:
+def interpolation(cell: Cell, degree: int, points: Array) -> Array:
     """Return the ``(len(points), n)`` matrix from equispaced nodal values to values at `points`."""
-    return vandermonde(degree, points) @ to_spectrum(degree)
+    return vandermonde(cell, degree, points) @ to_spectrum(cell, degree)
 
 
 @cache
-def resampling(degree: int, target: int) -> Array:
+def resampling(cell: Cell, degree: int, target: int) -> Array:
     """Return `interpolation` at the equispaced nodes of `target`, exact where nodes coincide."""
-    matrix = interpolation(degree, equispaced(target))
+    return frozen(snapped(interpolation(cell, degree, equispaced(cell, target))))
+
+
+def snapped(matrix: Array) -> Array:
+    """Return a matrix without the rounding of its whole entries."""
     whole = np.round(matrix)
-    return frozen(np.where(np.abs(matrix - whole) < 1e-11, whole, matrix))
+    return np.where(np.abs(matrix - whole) < 1e-11, whole, matrix)
 
 
-def reference_points(points: object, what: str) -> Array:
-    """Return a checked ``(n, 2)`` copy of points that a caller gave as `what`."""
+def reference_points(cell: Cell, points: object, what: str) -> Array:
+    """Return a checked ``(n, dimension)`` copy of points that a caller gave as `what`."""
     array = np.array(points, float)
-    if array.ndim != 2 or array.shape[1] != 2 or not len(array):
-        raise ArgumentError(f"{what} must have shape (n, 2), not {array.shape}")
-    if not (array.min() >= -1e-6 and array.sum(axis=1).max() <= 1 + 1e-6):
-        raise ArgumentError(
-            f"{what} must lie in the reference triangle with corners (0, 0), (1, 0) and (0, 1)"
-        )
+    if array.ndim != 2 or array.shape[1] != cell.dimension or not len(array):
+        raise ArgumentError(f"{what} must have shape (n, {cell.dimension}), not {array.shape}")
+    if not (array.min() >= -1e-6 and cell.per_factor(array).max() <= 1 + 1e-6):
+        corners = ", ".join(str(tuple(corner)) for corner in cell.corners.tolist())
+        raise ArgumentError(f"{what} must lie in the reference {cell.name} with corners {corners}")
     return array
 
 
@@ -89,14 +103,14 @@ def left_inverse(matrix: Array, what: str) -> Array:
     if not s[-1] > 1e-12 * s[0]:
         raise ArgumentError(
             f"{what}: the points do not determine the {modes} polynomials, as their matrix has no "
-            "full rank; spread them over the whole triangle"
+            "full rank; spread them over the whole cell"
         )
     if s[0] > 1e6 * s[-1]:
         note(f"{what}: the condition number is {s[0] / s[-1]:.0e}, so expect that much rounding")
     return (vt.T / s) @ u.T
 
 
-def fitting(degree: int, nodes: Array) -> Array:
+def fitting(cell: Cell, degree: int, nodes: Array) -> Array:
     """Return the ``(modes, n)`` least-squares matrix from values at any nodes to the spectrum."""
-    what = f"the nodes for degree {degree} (at least {mode_count(degree)} are needed)"
-    return left_inverse(vandermonde(degree, nodes), what)
+    what = f"the nodes for degree {degree} (at least {mode_count(cell, degree)} are needed)"
+    return left_inverse(vandermonde(cell, degree, nodes), what)

@@ -1,4 +1,4 @@
-"""Quadrature rules on the reference triangle, whose nodes are where framelets sit."""
+"""Quadrature rules on a reference cell, whose nodes are where framelets sit."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array, frozen
 from ..errors import ArgumentError
-from .basis import jacobi_factors
+from .basis import jacobi, later_axes
+from .cell import TRIANGLE, Cell
 from .nodes import reference_points
 
 Rules: TypeAlias = str | Callable[[int], Any] | Sequence[Any] | Mapping[int, Any]
@@ -17,7 +18,7 @@ Rules: TypeAlias = str | Callable[[int], Any] | Sequence[Any] | Mapping[int, Any
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Points ``(n, 2)`` and positive weights ``(n,)`` that add up to 1."""
+    """Points ``(n, dimension)`` and positive weights ``(n,)`` that add up to 1."""
 
     points: Array
     weights: Array
@@ -25,30 +26,35 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class GaussRule(Rule):
-    """A product rule: point ``(i, j)`` is ``(x1[i], (1 − x1[i]) · eta[j])``."""
+    """A product of one rule for each axis, the first slowest, collapsed onto the simplices."""
 
-    x1: Array
-    x1_weights: Array
-    eta: Array
-    eta_weights: Array
-
-
-CENTROID = Rule(np.full((1, 2), 1 / 3), np.ones(1))
+    axes: list[tuple[Array, Array]]
 
 
 @cache
-def gauss(count: int) -> GaussRule:
-    """Return the collapsed Gauss–Jacobi rule of ``count²`` points, exact to ``2·count − 1``."""
+def gauss(cell: Cell, count: int) -> GaussRule:
+    """Return the Gauss–Jacobi rule of `count` points each way, exact to degree ``2·count − 1``."""
+    axes = [_gauss_jacobi(count, later) for later in later_axes(cell)]
+    points, weights = (
+        np.reshape(np.meshgrid(*part, indexing="ij"), (cell.dimension, -1))
+        for part in zip(*axes, strict=True)
+    )
+    width: Array | float = 1.0
+    for x, later in zip(points, later_axes(cell), strict=True):
+        x *= width
+        width = width - x if later else 1.0
+    return GaussRule(frozen(points.T.copy()), frozen(weights.prod(axis=0)), axes)
+
+
+def _gauss_jacobi(count: int, a: int) -> tuple[Array, Array]:
+    """Return the points and weights for the density ``(a + 1)(1 − x)ᵃ`` on ``[0, 1]``."""
     # Golub and Welsch's method; importing SciPy's would take a third of a short run.
     k = np.arange(count)
-    beside = np.sqrt(k[1:] * (k[1:] + 1.0)) / (2 * k[1:] + 1)
-    s = np.linalg.eigvalsh(np.diag(-1 / ((2 * k + 1) * (2 * k + 3.0))) + np.diag(beside, -1))
-    s_weights = 2 / (jacobi_factors(count - 1, (s + 1) / 2)[k * (k + 1) // 2] ** 2).sum(axis=0)
-    t, t_weights = np.polynomial.legendre.leggauss(count)
-    x1, eta = (s + 1) / 2, (t + 1) / 2
-    points = np.c_[np.repeat(x1, count), np.outer(1 - x1, eta).ravel()]
-    weights = np.outer(s_weights, t_weights).ravel() / 4
-    return GaussRule(frozen(points), frozen(weights), x1, s_weights / 2, eta, t_weights / 2)
+    s = 2.0 * k + a
+    beside = 2 * (k * (k + a))[1:] / (s[1:] * np.sqrt(s[1:] ** 2 - 1))
+    matrix = np.diag(-a * a / np.maximum(s * (s + 2), 1)) + np.diag(beside, -1)
+    x = (np.linalg.eigvalsh(matrix) + 1) / 2
+    return x, 1 / (jacobi(count - 1, a, x)[:, 0] ** 2).sum(axis=0)
 
 
 @cache
@@ -68,17 +74,21 @@ def check_rules(rules: Rules) -> None:
         raise ArgumentError(f"unknown rule {rules!r}; use 'gauss', 'kronecker' or your own")
 
 
-def rule_at(rules: Rules, level: int, degree: int) -> Rule:
+def rule_at(cell: Cell, rules: Rules, level: int, degree: int) -> Rule:
     """Return the rule of one level, which has to carry polynomials up to `degree`."""
     check_rules(rules)
     if isinstance(rules, str):
-        return gauss(degree + 1) if rules == "gauss" else kronecker(level)
+        if rules == "kronecker" and cell != TRIANGLE:
+            raise ArgumentError(
+                f"the paper's lattice is for triangles; on a {cell.name}, use the rule 'gauss'"
+            )
+        return gauss(cell, degree + 1) if rules == "gauss" else kronecker(level)
     try:
         pair: Any = rules(level) if callable(rules) else rules[level]
         points, weights = pair
     except (LookupError, TypeError, ValueError) as error:
         raise ArgumentError(f"the rule gives no (points, weights) for level {level}") from error
-    points = reference_points(points, f"the rule's points at level {level}")
+    points = reference_points(cell, points, f"the rule's points at level {level}")
     weights = np.array(weights, float)
     if weights.shape != (len(points),) or not (np.isfinite(weights) & (weights > 0)).all():
         raise ArgumentError(f"the rule at level {level} needs one positive weight for each point")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import ArgumentError
 from .basis import eigenvalues, mode_count, vandermonde
+from .cell import Cell
 from .coefficients import Coefficients, Shapes
 from .filters import FilterBank
 from .fourier import Fourier, fourier
@@ -29,26 +30,28 @@ class FrameletSystem:
         The number of channels and of points for each detail level, and under None for the low pass.
     """
 
-    def __init__(self, degree: int, rules: Rules, filters: FilterBank, coarsest: int = 0) -> None:
-        self.degree, self.filters = degree, filters
-        self._bands = bands(degree, filters, coarsest)
+    def __init__(
+        self, cell: Cell, degree: int, rules: Rules, filters: FilterBank, coarsest: int = 0
+    ) -> None:
+        self._cell, self.degree, self.filters = cell, degree, filters
+        self._bands = bands(cell, degree, filters, coarsest)
         self.top = self._bands.top
         self._fourier = {}
         for level in range(coarsest, self.top + 1):
             carried = self._bands.degree_at(level)
-            self._fourier[level] = fourier(rule_at(rules, level, carried), carried)
+            self._fourier[level] = fourier(cell, rule_at(cell, rules, level, carried), carried)
         self.shapes: Shapes = {None: (1, len(self._fourier[coarsest].points))}
         for level, high in self._bands.high.items():
             self.shapes[level] = len(high), len(self._fourier[level + 1].points)
 
     def basis(self, points: ArrayLike) -> Array:
-        """Return the orthonormal polynomials at ``(n, 2)`` points, as ``(n, modes)``."""
-        return vandermonde(self.degree, np.atleast_2d(np.asarray(points, float)))
+        """Return the orthonormal polynomials at ``(n, d)`` points, as ``(n, modes)``."""
+        return vandermonde(self._cell, self.degree, np.atleast_2d(np.asarray(points, float)))
 
     @property
     def eigenvalues(self) -> Array:
-        """``λ = √(ℓ(ℓ+2))`` for each polynomial, ``(modes,)``."""
-        return eigenvalues(self.degree)
+        """The frequency ``λ`` of each polynomial, ``(modes,)``."""
+        return eigenvalues(self._cell, self.degree)
 
     def fourier(self, level: int) -> Fourier:
         """Return ``F_j``: its `points` and `weights`, `forward`, `adjoint`, `inverse`, `gram`."""
@@ -59,7 +62,7 @@ class FrameletSystem:
     def convolve(self, v: Array, level: int, channel: int, conjugate: bool = False) -> Array:
         """Return ``v ∗ⱼ h`` for the mask ``h`` of a channel, or for its conjugate ``h⋆``."""
         f = self.fourier(level)
-        mask = self.filters.masks(eigenvalues(f.degree) / 2**level)[channel]
+        mask = self.filters.masks(eigenvalues(self._cell, f.degree) / 2**level)[channel]
         return f.forward(f.inverse(v) * (mask.conj() if conjugate else mask))
 
     def downsample(self, v: Array, level: int) -> Array:
@@ -96,7 +99,7 @@ class FrameletSystem:
         return v
 
     def continuous(self, level: int, channel: int, centres: ArrayLike, points: ArrayLike) -> Array:
-        """Evaluate the continuous framelets at ``(k, 2)`` centres on ``(n, 2)`` points: ``(k, n)``.
+        """Evaluate the continuous framelets at ``(k, d)`` centres on ``(n, d)`` points: ``(k, n)``.
 
         Masks that do not cut the spectrum as the paper's do give an endless series. For those,
         this is the part up to the system's degree, refined from its top level.
@@ -108,22 +111,23 @@ class FrameletSystem:
         if np.allclose(alpha[xi <= 0.25], 1, 0, 1e-14) and np.allclose(
             alpha[xi > 0.5], 0, 0, 1e-14
         ):
-            degree = bandwidth(level + (channel > 0))
-            profile = self.filters.scaling(eigenvalues(degree) / 2**level)[channel]
+            degree = bandwidth(self._cell, level + (channel > 0))
+            profile = self.filters.scaling(eigenvalues(self._cell, degree) / 2**level)[channel]
         else:
             self.fourier(level + (channel > 0))
             degree, low = self.degree, self._bands.low
             masks = self.filters.masks(self.eigenvalues / 2 ** (level + 1))
             profile = masks[channel] * low[level + 1] if channel else low[level]
         at_centres, at_points = (
-            vandermonde(degree, np.atleast_2d(np.asarray(x, float))) for x in (centres, points)
+            vandermonde(self._cell, degree, np.atleast_2d(np.asarray(x, float)))
+            for x in (centres, points)
         )
         return (at_centres * profile) @ at_points.T
 
     def framelets(
         self, level: int, channel: int, points: ArrayLike, index: ArrayLike | None = None
     ) -> Array:
-        """Evaluate the semi-discrete ``φ_{j,k}`` or ``ψⁿ_{j,k}`` on ``(n, 2)`` points: ``(k, n)``.
+        """Evaluate the semi-discrete ``φ_{j,k}`` or ``ψⁿ_{j,k}`` on ``(n, d)`` points: ``(k, n)``.
 
         `index` picks some ``k``, counted from 0; the default is all.
         """
@@ -133,7 +137,7 @@ class FrameletSystem:
 
     def frame_bounds(self) -> tuple[float, float]:
         """Return the least and greatest ``Σ|coefficients|² / ‖f‖²`` over the polynomials."""
-        size = mode_count(self.degree)
+        size = mode_count(self._cell, self.degree)
         coarsest = self._bands.coarsest
         stages = [(self.fourier(coarsest), self._bands.low[coarsest][None])]
         stages += [(self.fourier(j + 1), high) for j, high in self._bands.high.items()]
@@ -141,7 +145,7 @@ class FrameletSystem:
         def frame(spectrum: Array) -> Array:
             total = np.zeros(spectrum.shape)
             for f, factors in stages:
-                for h in factors[:, : mode_count(f.degree)]:
+                for h in factors[:, : f._modes]:
                     part = h * f.adjoint(f.forward(spectrum[..., : len(h)] * h.conj()))
                     total = total + resized(part, size)
             return total
@@ -161,15 +165,15 @@ class FrameletSystem:
         The condition is ``ā a′ U(Q_{j−1}) + Σ b̄ₙ b′ₙ U(Q_j) = U(Q_j)``, with ``U = F*F``.
         """
         fine, coarse = self.fourier(level), self.fourier(level - 1)
-        masks = self.filters.masks(eigenvalues(fine.degree) / 2**level)
+        masks = self.filters.masks(eigenvalues(self._cell, fine.degree) / 2**level)
         residual = (masks[1:].conj().T @ masks[1:] - 1) * fine.gram()
-        a = masks[0, : mode_count(coarse.degree)]
+        a = masks[0, : coarse._modes]
         residual[: len(a), : len(a)] += np.outer(a.conj(), a) * coarse.gram()
         return float(np.abs(residual).max())
 
     def _resample(self, v: Array, source: int, target: int) -> Array:
         f = self.fourier(target)
-        return f.forward(resized(self.fourier(source).inverse(v), mode_count(f.degree)))
+        return f.forward(resized(self.fourier(source).inverse(v), f._modes))
 
 
 def resized(spectrum: Array, size: int) -> Array:

@@ -1,5 +1,6 @@
-"""The framelet transform of nodal values on the reference triangle."""
+"""The framelet transform of nodal values on a reference cell."""
 
+from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
 
@@ -7,40 +8,48 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
+from ..chunks import for_each
 from ..errors import ArgumentError
 from .basis import mode_count, vandermonde
+from .cell import cell_named
 from .coefficients import Coefficients, pack, unpack
 from .filters import FilterBank
-from .fourier import fourier
+from .fourier import batch_size, fourier
 from .levels import bands
-from .nodes import MAX_EQUISPACED_DEGREE, equispaced, fitting, reference_points
+from .nodes import Kronecker, equispaced, fitting, nodal_maps, reference_points
 from .quadrature import Rules, gauss
 from .system import FrameletSystem, resized
 
+_MAX_FOLDED = 231  # modes; up to here, one product for the whole chain is the quickest
+
 
 class FrameletTransform:
-    """Wang and Zhu's framelet transform of polynomials on one triangle, batched.
+    """Wang and Zhu's framelet transform of polynomials on one reference cell, batched.
 
     Parameters
     ----------
     degree : int
-        The polynomial degree of the fields.
+        The polynomial degree of the fields: on a quadrilateral, hexahedron or wedge, each way.
     rule : {"gauss", "kronecker"}, callable or sequence
         Where the framelets sit. A rule of your own gives ``(points, weights)`` for each level,
-        as ``rule(level)`` or ``rule[level]``; its weights are scaled to add up to 1.
+        as ``rule(level)`` or ``rule[level]``; its weights are scaled to add up to 1. The paper's
+        ``"kronecker"`` lattice is for triangles.
     filters : FilterBank, optional
         The default is the paper's bank, with two high passes.
-    nodes : (n, 2) array, optional
-        Where the values are given. The default is the equispaced nodes in VTK's order up to
-        degree 20, and the ``(degree + 1)²`` Gauss points above. With more nodes than
-        polynomials, the values are fitted by least squares.
+    nodes : (n, dimension) array, optional
+        Where the values are given; with more nodes than polynomials, they are fitted by least
+        squares. The default is the equispaced nodes in VTK's order. Those lose too many digits
+        above degree 20 on triangles, 12 on quadrilaterals and tetrahedra, 10 on wedges and 9
+        on hexahedra, where it is the Gauss points, ``degree + 1`` each way.
     coarsest : int
         The level at which to stop. At 0, the approximation is the mean.
+    cell : {"triangle", "quadrilateral", "tetrahedron", "hexahedron", "wedge"}
+        Its corners have the coordinates 0 and 1, as in VTK.
 
     Attributes
     ----------
     degree : int
-    nodes : (n, 2) array
+    nodes : (n, dimension) array
     levels : tuple of int
         The detail levels, coarse to fine.
     system : FrameletSystem
@@ -65,34 +74,40 @@ class FrameletTransform:
         nodes: ArrayLike | None = None,
         *,
         coarsest: int = 0,
+        cell: str = "triangle",
     ) -> None:
-        self.degree = whole_number(degree, "the degree")
+        self.degree, self._cell, shape = whole_number(degree, "the degree"), cell, cell_named(cell)
+        self._modes = mode_count(shape, self.degree)
         coarsest = whole_number(coarsest, "the coarsest level")
         filters = checked_bank(filters)
-        self.system = FrameletSystem(self.degree, rule, filters, coarsest)
-        plan = bands(self.degree, filters, coarsest)
+        self.system = FrameletSystem(shape, self.degree, rule, filters, coarsest)
+        plan = bands(shape, self.degree, filters, coarsest)
         self.levels = tuple(plan.high)
 
         # A stage is a Fourier transform and the factors (channels, modes) that lead to it.
         stages = [(self.system.fourier(coarsest), plan.low[coarsest][None])]
         stages += [(self.system.fourier(j + 1), high) for j, high in plan.high.items()]
-        self._stages = [(f, factors[:, : mode_count(f.degree)]) for f, factors in stages]
+        self._stages = [(f, factors[:, : f._modes]) for f, factors in stages]
         self._bounds = np.cumsum([0] + [r * n for r, n in self.system.shapes.values()]).tolist()
         self._dtype = np.result_type(*(factors for _, factors in stages))
-        self._folded = self.degree <= MAX_EQUISPACED_DEGREE
+        self._folded = self._modes <= _MAX_FOLDED
 
         self._grid = None
-        if nodes is None and not self._folded:
-            self._grid = fourier(gauss(self.degree + 1), self.degree)
-            self.nodes = self._grid.points
+        self._fit: Array | Kronecker
+        self._sample: Array | Kronecker
+        if nodes is not None:
+            self.nodes = frozen(reference_points(shape, nodes, "the nodes"))
+            self._fit = fitting(shape, self.degree, self.nodes)
+            self._sample = vandermonde(shape, self.degree, self.nodes)
+        elif self.degree <= shape.max_equispaced:
+            self.nodes = equispaced(shape, self.degree)
+            self._fit, self._sample = nodal_maps(shape, self.degree)
         else:
-            given = equispaced(self.degree) if nodes is None else nodes
-            self.nodes = frozen(reference_points(given, "the nodes"))
-            self._fit = fitting(self.degree, self.nodes)
-            self._sample = vandermonde(self.degree, self.nodes)
+            self._grid = fourier(shape, gauss(shape, self.degree + 1), self.degree)
+            self.nodes = self._grid.points
 
     def __repr__(self) -> str:
-        return f"<FrameletTransform: degree {self.degree}, levels {self.levels}>"
+        return f"<FrameletTransform: {self._cell} of degree {self.degree}, levels {self.levels}>"
 
     def decompose(self, values: ArrayLike) -> Coefficients:
         """Return the coefficients of real or complex nodal values ``(..., n)``."""
@@ -121,7 +136,7 @@ class FrameletTransform:
         if self._folded and not adjoint:
             values = flat @ self._synthesis
         else:
-            values = self._evaluate(self._synthesise(flat, adjoint))
+            values = self._synthesise(flat, adjoint)
         return values.reshape(*batch, len(self.nodes))
 
     @cached_property
@@ -130,39 +145,49 @@ class FrameletTransform:
 
     @cached_property
     def _synthesis(self) -> Array:
-        size = mode_count(self.degree)
-        spectra = [
-            resized(f.inverse_matrix() * h, size) for f, factors in self._stages for h in factors
-        ]
-        return self._evaluate(np.vstack(spectra))
+        spectra = [f.inverse_matrix() * h for f, factors in self._stages for h in factors]
+        return self._evaluate(np.vstack([resized(part, self._modes) for part in spectra]))
 
     def _analyse(self, rows: Array) -> Array:
-        flat = np.empty((len(rows), self._bounds[-1]), np.result_type(rows, self._dtype))
-        step = max(16, 2**17 // len(self.nodes))  # a spectrum stays in the cache for all stages
-        for first in range(0, len(rows), step):
-            batch = slice(first, first + step)
+        def work(batch: Array, flat: Array) -> None:
             if self._grid:
-                spectrum = self._grid.adjoint(rows[batch] * np.sqrt(self._grid.weights))
+                spectrum = self._grid.adjoint(batch * np.sqrt(self._grid.weights))
             else:
-                spectrum = rows[batch] @ self._fit.T
+                spectrum = (self._fit @ batch.T).T
             for (f, factors), start in zip(self._stages, self._bounds, strict=False):
-                samples = f.forward(spectrum[:, None, : factors.shape[1]] * factors.conj())
-                flat[batch, start : start + samples[0].size] = samples.reshape(len(samples), -1)
-        return flat
+                for n, h in enumerate(factors.conj()):
+                    place = start + n * len(f.points)
+                    samples = flat[:, place : place + len(f.points)]
+                    f._forward_into(spectrum[:, : f._modes], h, samples)
 
-    def _synthesise(self, flat: Array, adjoint: bool) -> Array:
-        spectrum = np.zeros((len(flat), mode_count(self.degree)), np.result_type(flat, self._dtype))
-        for (f, factors), start in zip(self._stages, self._bounds, strict=False):
-            samples = flat[:, start : start + len(factors) * len(f.points)]
-            samples = samples.reshape(len(flat), len(factors), len(f.points))
-            part = f.adjoint(samples) if adjoint else f.inverse(samples)
-            spectrum[:, : factors.shape[1]] += (part * factors).sum(axis=1)
-        return spectrum
+        return self._in_batches(work, rows, self._bounds[-1])
+
+    def _synthesise(self, rows: Array, adjoint: bool) -> Array:
+        def work(flat: Array, values: Array) -> None:
+            spectrum = np.zeros((self._modes, len(flat)), values.dtype).T
+            for (f, factors), start in zip(self._stages, self._bounds, strict=False):
+                for n, h in enumerate(factors):
+                    place = start + n * len(f.points)
+                    samples = flat[:, place : place + len(f.points)]
+                    spectrum[:, : f._modes] += h * (f.adjoint if adjoint else f.inverse)(samples)
+            values[:] = self._evaluate(spectrum)
+
+        return self._in_batches(work, rows, len(self.nodes))
+
+    def _in_batches(self, work: Callable[[Array, Array], None], rows: Array, width: int) -> Array:
+        """Fill a result batch by batch, so that a spectrum stays in the cache for all stages."""
+        result = np.empty((len(rows), width), np.result_type(rows, self._dtype))
+        step = batch_size(len(self.nodes))
+        batches = [slice(start, start + step) for start in range(0, len(rows), step)]
+        # The first batch builds the matrices, with their notes, before any thread starts.
+        for some in batches[:1], batches[1:]:
+            for_each(lambda batch: work(rows[batch], result[batch]), some, len(some) // 4)
+        return result
 
     def _evaluate(self, spectrum: Array) -> Array:
         if self._grid:
             return self._grid.forward(spectrum) / np.sqrt(self._grid.weights)
-        return spectrum @ self._sample.T
+        return (self._sample @ spectrum.T).T
 
 
 def whole_number(value: object, what: str, least: int = 0) -> int:

@@ -5,13 +5,14 @@ from banks import BANKS
 
 import meshframelets as mf
 from meshframelets.core.basis import eigenvalues, mode_count, vandermonde
+from meshframelets.core.cell import TRIANGLE
 from meshframelets.core.levels import bandwidth, top_level
 
 
 def polynomials(t, batch=(3,), complex_=False):
     """Random polynomials of norm 1: their spectra and their nodal values."""
     rng = np.random.default_rng(t.degree)
-    shape = (*batch, mode_count(t.degree))
+    shape = (*batch, mode_count(TRIANGLE, t.degree))
     spectrum = rng.normal(size=shape) + (1j * rng.normal(size=shape) if complex_ else 0)
     spectrum /= np.linalg.norm(spectrum, axis=-1, keepdims=True)
     parts = np.array_split(t.nodes, 1 + len(t.nodes) // 1000)
@@ -46,10 +47,12 @@ def test_kronecker_round_trip(degree):
 
 
 def test_levels_follow_their_definitions():
-    lam = np.unique(eigenvalues(300))
+    lam = np.unique(eigenvalues(TRIANGLE, 300))
     for p in range(1, 140):
-        assert lam[p] <= 2 ** (top_level(p) - 2) < 2 * lam[p]
-    assert [bandwidth(j) for j in range(9)] == [(lam <= 2 ** (j - 1)).sum() - 1 for j in range(9)]
+        assert lam[p] <= 2 ** (top_level(TRIANGLE, p) - 2) < 2 * lam[p]
+    assert [bandwidth(TRIANGLE, j) for j in range(9)] == [
+        (lam <= 2 ** (j - 1)).sum() - 1 for j in range(9)
+    ]
 
 
 @pytest.mark.parametrize(("degree", "count"), [(0, 1), (4, 141), (8, 493)])
@@ -87,7 +90,7 @@ def test_fast_paths_equal_the_papers_steps(degree, rule, bank):
     t = mf.FrameletTransform(degree, rule, BANKS[bank])
     spectrum, values = polynomials(t)
     top = t.system.fourier(t.system.top)
-    v = np.sqrt(top.weights) * (spectrum @ vandermonde(degree, top.points).T)
+    v = np.sqrt(top.weights) * (spectrum @ vandermonde(TRIANGLE, degree, top.points).T)
     fast, slow = t.decompose(values), t.system.decompose(v)
     assert np.abs(fast.approx - slow.approx).max() < 1e-11
     assert list(fast.details) == list(slow.details)
@@ -99,7 +102,7 @@ def test_fast_paths_equal_the_papers_steps(degree, rule, bank):
 
 def test_factorised_fourier_transform_equals_the_dense_one():
     f = mf.FrameletTransform(25).system.fourier(7)
-    dense = np.sqrt(f.weights)[:, None] * vandermonde(25, f.points)
+    dense = np.sqrt(f.weights)[:, None] * vandermonde(TRIANGLE, 25, f.points)
     rng = np.random.default_rng(0)
     u, v = rng.normal(size=(300, dense.shape[1])), rng.normal(size=(300, len(dense)))
     assert np.allclose(f.forward(u), u @ dense.T, atol=1e-12)
