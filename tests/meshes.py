@@ -1,5 +1,6 @@
-"""Small meshes with known fields, built with VTK and SciPy alone."""
+"""Small meshes with known fields; none is built by the package."""
 
+import cases
 import numpy as np
 import pyvista as pv
 from scipy.spatial import Delaunay
@@ -16,12 +17,10 @@ def reference_nodes(degree):
     return np.reshape(cell.GetParametricCoords(), (-1, 3))[:, :2]
 
 
-def square(n, jitter=0.25, seed=0):
-    """An unstructured unit square with n × n corner points: points (n², 3) and triangles."""
-    x = np.stack(np.meshgrid(*[np.linspace(0, 1, n)] * 2), axis=-1).reshape(-1, 2)
-    inside = (x > 0) & (x < 1)
-    x += inside * np.random.default_rng(seed).uniform(-jitter, jitter, x.shape) / (n - 1)
-    return np.c_[x, np.zeros(len(x))], Delaunay(x).simplices
+def square(n, jitter=0.25):
+    """The points (n², 3) of `cases.square`, with Delaunay's triangles, which come in no order."""
+    points, _ = cases.square(n, jitter)
+    return points, Delaunay(points[:, :2]).simplices
 
 
 def lagrange(points, triangles, degree, shared=False, **functions):
@@ -65,3 +64,22 @@ def total_energy(d):
 
 def summed(d):
     return d.approx + sum(d.detail(j) for j in d.levels)
+
+
+def box(code, order=1, blocks=(2, 2, 2)):
+    """VTK's own mesh of unit cubes or squares, cut into cells of one type."""
+    from vtkmodules.vtkFiltersSources import vtkCellTypeSource
+
+    source = vtkCellTypeSource(cell_type=code, cell_order=order)
+    source.SetBlocksDimensions(*blocks)
+    source.SetOutputPrecision(1)
+    source.Update()
+    mesh = pv.wrap(source.GetOutput())
+    mesh.clear_data()
+    return mesh
+
+
+def refined_beside(code, order=1, n=2, ratio=2):
+    """A `box` of side n, and at x > n another whose cells are `ratio` times smaller."""
+    fine = box(code, order, (n * ratio,) * 3).scale(1 / ratio).translate((n, 0, 0))
+    return pv.merge([box(code, order, (n,) * 3), fine], merge_points=False)

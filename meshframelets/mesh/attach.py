@@ -7,35 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, apply_last, columns, unmasked
+from ..arrays import Array, apply_last, columns, result_type, unmasked
 from ..core.basis import degree_of, mode_count, vandermonde
-from ..core.nodes import (
-    MAX_EQUISPACED_DEGREE,
-    equispaced,
-    fitting,
-    interpolation,
-    reference_points,
-    to_spectrum,
-)
+from ..core.nodes import equispaced, fitting, interpolation, reference_points, to_spectrum
 from ..core.quadrature import gauss
 from ..core.transform import whole_number
 from ..errors import ArgumentError
+from .blocks import Block
+from .elements import Elements
 from .grid import Grid
-from .triangles import Separate, Triangles
+from .kinds import MAX_DEGREE
+from .separate import Separate
 
 
-def attach(grid: Grid, name: str, field: Any, degree: int | None, nodes: Any) -> Grid:
+def attach(
+    grid: Grid, name: str, field: Any, degree: int | None, nodes: Any, cells: str | None = None
+) -> Grid:
     """Return a grid that holds `field` as the array `name`.
 
-    `field` is a function of position, or an array over the points, the cells, or each triangle's
-    nodes. The first and last need triangles with separate nodes, which the new grid then has.
+    `field` is a function of position, or an array over the points, the cells, or each element's
+    nodes. The first and last need elements with separate nodes, which the new grid then has.
     """
     if degree is not None:
-        degree = _supported(whole_number(degree, "the degree"))
+        degree = whole_number(degree, "the degree")
     if callable(field):
-        triangles = Triangles(grid)
-        degree = triangles.degree if degree is None else degree
-        return _with_spectrum(grid, triangles, name, _project(triangles, field, degree))
+        elements = Elements(grid, cells)
+        degree = _supported(elements, elements.degree if degree is None else degree)
+        spectra = {b: _project(elements.grid.points, b, field, degree) for b in elements.blocks}
+        return _with_spectra(grid, elements, name, spectra, degree)
 
     values = np.array(unmasked(field))
     if values.ndim == 0 or values.dtype.kind not in "biufc":
@@ -51,32 +50,47 @@ def attach(grid: Grid, name: str, field: Any, degree: int | None, nodes: Any) ->
     if values.ndim == 1 and len(values) == len(grid.types) and not degree:
         return _with_array(grid, name, values, "cell")
 
-    triangles = Triangles(grid)
-    if len(values) != len(triangles):
+    elements = Elements(grid, cells)
+    if elements.repeats and len(values) == len(grid.types) > len(elements):
+        values = elements.on_cells(values)
+    if len(values) != len(elements):
         raise ArgumentError(
             f"an array of shape {values.shape} fits neither the {len(grid.points):,} points "
-            f"nor the {len(triangles):,} triangles"
+            f"nor the {elements.counted(len(elements))}"
         )
     values = values[:, None] if values.ndim == 1 else values
-    count = values.shape[1]
-    own = degree_of(count) if degree is None else degree
-    if own is None or count != (mode_count(own) if nodes is None else len(nodes)):
+    count, (cell, *others) = values.shape[1], {block.cell for block in elements.blocks}
+    if others and count > 1:
+        raise ArgumentError("values at each cell's nodes need cells of one shape; pass a function")
+    own = degree_of(cell, count) if degree is None else degree
+    if own is None and nodes is None:
+        # Serendipity cells and pyramids have fewer nodes than the Lagrange cell that holds them.
+        kind, *more = {block.kind for block in elements.blocks}
+        if not more and kind.conversion is not None and kind.conversion.shape[1] == count:
+            full = apply_last(np.moveaxis(values, 1, -1), kind.conversion)
+            values = np.moveaxis(full, -1, 1).astype(result_type(values))
+            own, count = kind.degree, len(kind.conversion)
+    if own is None or count != (mode_count(cell, own) if nodes is None else len(nodes)):
+        sizes = ", ".join(str(mode_count(cell, p)) for p in range(4))
         raise ArgumentError(
-            f"{count} values per triangle do not fit; give 1, 3, 6, 10, … values at the Lagrange "
+            f"{count} values per {cell.name} do not fit; give {sizes}, … values at the Lagrange "
             "nodes in VTK's order, or pass degree= and the reference points as nodes="
         )
-    _supported(own)
-    fit = to_spectrum(own) if nodes is None else fitting(own, reference_points(nodes, "the nodes"))
+    _supported(elements, own)
+    if nodes is None:
+        fit = to_spectrum(cell, own)
+    else:
+        fit = fitting(cell, own, reference_points(cell, nodes, "the nodes"))
     with np.errstate(invalid="ignore"):
-        spectrum = apply_last(np.moveaxis(values, 1, -1), fit)
+        spectra = {b: apply_last(np.moveaxis(values[b.cells], 1, -1), fit) for b in elements.blocks}
     single = values.dtype in (np.float32, np.complex64)
-    return _with_spectrum(grid, triangles, name, spectrum, values.dtype if single else None)
+    return _with_spectra(grid, elements, name, spectra, own, values.dtype if single else None)
 
 
-def _supported(degree: int) -> int:
-    if degree > MAX_EQUISPACED_DEGREE:
+def _supported(elements: Elements, degree: int) -> int:
+    if degree > (most := MAX_DEGREE[elements.dimension]):
         raise ArgumentError(
-            f"degree {degree} is above {MAX_EQUISPACED_DEGREE}, the most that VTK's cells hold "
+            f"degree {degree} is above {most}, the most that VTK's cells hold "
             "accurately; FrameletTransform takes higher degrees"
         )
     return degree
@@ -96,36 +110,42 @@ def _with_array(grid: Grid, name: str, values: Array, where: str) -> Grid:
     return grid
 
 
-def _with_spectrum(
-    grid: Grid, triangles: Triangles, name: str, spectrum: Array, dtype: np.dtype | None = None
+def _with_spectra(
+    grid: Grid,
+    elements: Elements,
+    name: str,
+    spectra: dict[Block, Array],
+    degree: int,
+    dtype: np.dtype | None = None,
 ) -> Grid:
-    """Attach the polynomials ``(m, ..., modes)``."""
-    degree = degree_of(spectrum.shape[-1]) or 0
-    like = spectrum[..., 0].astype(dtype or spectrum.dtype)
-    cell_data = {key: triangles.on_cells(values) for key, values in grid.cell_data.items()}
-    data: dict[str, Any] = {"cell_data": cell_data, "field_data": grid.field_data}
+    """Attach the polynomials ``(m, ..., modes)`` of each block."""
+    like = spectra[elements.blocks[0]][..., 0].astype(dtype or np.result_type(*spectra.values()))
+    data: dict[str, Any] = {"field_data": grid.field_data}
+    data["cell_data"] = elements.cell_arrays(grid, separate=degree > 0)
     if degree == 0:
-        return _with_array(replace(triangles.grid, **data), name, like, "cell")
-    separate = Separate(triangles, degree)
-    flat = spectrum.reshape(len(like), columns(like).shape[1], -1)
-    at_nodes = {b: vandermonde(degree, equispaced(d)) for b, d in separate.degrees.items()}
-    values = separate.per_node(lambda b, part: apply_last(flat[b.cells[part]], at_nodes[b]), like)
+        means = elements.per_cell(
+            lambda b, part: spectra[b][part, ..., 0], like.shape[1:], like.dtype
+        )
+        return _with_array(replace(elements.grid, **data), name, means, "cell")
+    separate = Separate(elements.grid.points, elements.blocks, degree)
+    flat = {b: s.reshape(len(s), columns(like).shape[1], -1) for b, s in spectra.items()}
+    at_nodes = {
+        b: vandermonde(b.cell, degree, equispaced(b.cell, d)) for b, d in separate.degrees.items()
+    }
+    values = separate.per_node(lambda b, part: apply_last(flat[b][part], at_nodes[b]), like)
     grid = _with_array(replace(separate.grid, **data), name, values, "point")
     grid.field_degrees[name] = degree
     return grid
 
 
-def _project(triangles: Triangles, function: Callable[..., Any], degree: int) -> Array:
-    """Return the spectrum ``(m, ..., modes)`` of the function's L² projection in each triangle."""
-    rule = gauss(degree + 4)
-    x = np.empty((len(triangles), 3, len(rule.points)))
-    for block in triangles.blocks:
-        matrix = interpolation(block.degree, rule.points)
-        x[block.cells] = apply_last(block.gather(triangles.grid.points), matrix)
+def _project(points: Array, block: Block, function: Callable[..., Any], degree: int) -> Array:
+    """Return the spectrum ``(m, ..., modes)`` of the function's L² projection in a block's cells."""
+    rule = gauss(block.cell, degree + {2: 4, 3: 2}[block.cell.dimension])
+    x = apply_last(block.gather(points), interpolation(block.cell, block.degree, rule.points))
     values = _evaluate(function, x.transpose(0, 2, 1).reshape(-1, 3))
     values = np.moveaxis(values.reshape(len(x), -1, *values.shape[1:]), 1, -1)
     with np.errstate(invalid="ignore"):
-        return apply_last(values, vandermonde(degree, rule.points).T * rule.weights)
+        return apply_last(values, vandermonde(block.cell, degree, rule.points).T * rule.weights)
 
 
 def _evaluate(function: Callable[..., Any], points: Array) -> Array:

@@ -1,120 +1,167 @@
-"""Triangles of one kind, and the map from their stored nodes to the reference triangle's."""
+"""Cells of one kind, and the map from their stored nodes to their reference cell's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from math import comb
 
 import numpy as np
 
 from ..arrays import Array, apply_last, doubled
-from ..core.basis import degree_of, gradients, mode_count
-from ..core.nodes import (
-    MAX_EQUISPACED_DEGREE,
-    equispaced,
-    lattice,
-    lattice_triangles,
-    resampling,
-    to_spectrum,
-)
-from ..core.quadrature import Rule
-from ..errors import InputError
+from ..core.basis import gradients, mode_count
+from ..core.cell import Cell
+from ..core.nodes import to_spectrum
+from ..core.quadrature import Rule, gauss
+from ..errors import InputError, note
 from . import cells as vtk
+from .geometry import stretch
+from .grid import Grid
+from .kinds import CODES, Kind, cell_of, kind_of
+from .lobatto import lobatto_kind
 
-_FAN = np.array([[0, 3, 6], [3, 1, 6], [1, 4, 6], [4, 2, 6], [2, 5, 6], [5, 0, 6]])
+_FEW_NODES = 20  # along an axis this short, NumPy subtracts more slowly than BLAS multiplies
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Triangles with the same nodes.
+    """Cells with the same nodes.
 
     Attributes
     ----------
-    degree : int
+    kind : Kind
     cells : (m,) int array
-        Their places among all triangles, ascending.
+        Their places among all elements, ascending.
     nodes : (m, k) int array
         Their points, as stored.
-    flat : (t, 3) int array
-        The flat triangles between those ``k`` nodes.
-    conversion : (n, k) array or None
-        From stored values to those at the equispaced nodes, where the two differ.
     """
 
-    degree: int
+    kind: Kind
     cells: Array
     nodes: Array
-    flat: Array
-    conversion: Array | None = None
 
-    @classmethod
-    def of(cls, code: int, cells: Array, nodes: Array) -> "Block":
-        """Interpret triangles of one VTK type and node count."""
-        size = nodes.shape[1]
-        if size == 7 and code != vtk.BEZIER_TRIANGLE:
-            return cls(3, cells, nodes, _FAN, _bubble())
-        degree = degree_of(size)
-        what = vtk.count_cells(len(cells), code)
-        if not degree:
-            raise InputError(f"cannot interpret {what} of {size} nodes: no order has that many")
-        if degree > MAX_EQUISPACED_DEGREE:
-            raise InputError(
-                f"cannot interpret {what} of order {degree}: equispaced nodes are reliable "
-                f"only up to order {MAX_EQUISPACED_DEGREE}"
-            )
-        conversion = _bernstein(degree) if code == vtk.BEZIER_TRIANGLE else None
-        return cls(degree, cells, nodes, lattice_triangles(degree), conversion)
+    @property
+    def cell(self) -> Cell:
+        return self.kind.cell
+
+    @property
+    def degree(self) -> int:
+        return self.kind.degree
 
     @property
     def size(self) -> int:
         """The number of equispaced nodes."""
-        return mode_count(self.degree)
+        return mode_count(self.cell, self.degree)
+
+    @property
+    def rule(self) -> Rule:
+        """A rule that gives the size of a flat or solid cell exactly."""
+        if self.size == self.cell.dimension + 1:
+            return gauss(self.cell, 1)
+        return gauss(self.cell, max(self.degree + 1, (self.cell.dimension * self.degree + 1) // 2))
 
     def gather(self, values: Array, part: slice | Array = slice(None)) -> Array:
         """Return point values ``(points, c)`` at the equispaced nodes, as doubles ``(m, c, n)``."""
         stored = doubled(values.take(self.nodes[part], axis=0)).transpose(0, 2, 1)
-        return stored if self.conversion is None else apply_last(stored, self.conversion)
+        return stored if self.kind.conversion is None else apply_last(stored, self.kind.conversion)
 
     def spectrum(self, values: Array, part: slice | Array = slice(None)) -> Array:
         """Return the spectrum ``(m, c, modes)`` of point values ``(points, c)``."""
         nodal = self.gather(values, part)
         # Without the offset, a large constant would leave its rounding in every mode.
-        spectrum = apply_last(nodal - nodal[..., :1], to_spectrum(self.degree))
+        if self.size <= _FEW_NODES:
+            differences, fit = _offset_maps(self.cell, self.degree)
+            return apply_last(apply_last(nodal, differences), fit)
+        spectrum = apply_last(nodal - nodal[..., :1], to_spectrum(self.cell, self.degree))
         spectrum[..., 0] += nodal[..., 0]
         return spectrum
 
-    def densities(self, points: Array, part: slice, rule: Rule) -> Array:
-        """Return the area ``(q, m)`` that each cell would have if it were all as at a rule's point."""
+    def slopes(self, at: Array) -> Array:
+        """Return the ``(dimension, q, n)`` matrices from nodal values to derivatives at points."""
+        return _slopes(self.cell, self.degree, at)
+
+    def tangents(self, points: Array, part: slice | Array, slopes: Array) -> Array:
+        """Return the tangents ``(dimension, 3, q, m)`` at the points of some `slopes`."""
+        if self.size == self.cell.dimension + 1 and slopes.shape[1] == 1:  # these are its edges
+            x = doubled(points.take(self.nodes[part].T, axis=0))
+            return np.ascontiguousarray((x[1:] - x[0]).transpose(0, 2, 1))[:, :, None]
         x = np.ascontiguousarray(self.gather(points, part).transpose(1, 2, 0))
-        x = x - x[:, :1]
-        flat = not x[2].any()
-        d = (_tangents(self.degree, rule) @ x[: 2 if flat else 3]).reshape(
-            3 - flat, 2, len(rule.weights), -1
-        )
-        (ax, bx), (ay, by) = d[:2]
-        twice = np.abs(ax * by - ay * bx)
-        if not flat:
-            az, bz = d[2]
-            twice = np.sqrt(twice**2 + (ay * bz - az * by) ** 2 + (az * bx - ax * bz) ** 2)
-        extent = (x[:, 1:3] ** 2).sum(axis=(0, 1))
-        return twice * (0.5 * (twice.max(axis=0) > 1e-14 * self.size * extent))
+        return slopes[:, None] @ (x - x[:, :1])
+
+    def densities(self, points: Array, part: slice, rule: Rule) -> Array:
+        """Return the size ``(q, m)`` that each cell would have if it were all as at a rule's point."""
+        d, slopes = self.cell.dimension, _rule_slopes(self.cell, self.degree, rule)
+        tangents = self.tangents(points, part, slopes)
+        size = stretch(tangents[:, :2] if d == 2 and not tangents[:, 2].any() else tangents)
+        square = np.einsum("dim,dim->m", tangents[:, :, 0], tangents[:, :, 0])
+        extent = square if d == 2 else square * np.sqrt(square)
+        return size * (self.cell.volume * (size.max(axis=0) > 1e-14 * self.size * extent))
 
 
 @cache
-def _tangents(degree: int, rule: Rule) -> Array:
-    """Return the ``(2q, n)`` matrix from nodal values to both derivatives at a rule's points."""
-    return (gradients(degree, rule.points) @ to_spectrum(degree)).reshape(-1, mode_count(degree))
+def _offset_maps(cell: Cell, degree: int) -> tuple[Array, Array]:
+    """Return the matrices to the first value and the others' differences from it, and on from there."""
+    differences, fit = np.eye(mode_count(cell, degree)), to_spectrum(cell, degree).copy()
+    differences[1:, 0], fit[:, 0] = -1, np.eye(len(fit))[0]
+    return differences, fit
 
 
-def _bubble() -> Array:
-    """Quadratic plus bubble: the bubble vanishes on the edges, and the last node is the centroid."""
-    matrix = np.zeros((10, 7))
-    matrix[:9, :6] = resampling(2, 3)[:9]
-    matrix[9, 6] = 1
-    return matrix
+def _slopes(cell: Cell, degree: int, at: Array) -> Array:
+    return gradients(cell, degree, at) @ to_spectrum(cell, degree)
 
 
-def _bernstein(degree: int) -> Array:
-    i, j = lattice(degree).T
-    x, y = equispaced(degree).T[:, :, None]
-    weights = np.array([comb(degree, a) * comb(degree - a, b) for a, b in lattice(degree).tolist()])
-    return weights * x**i * y**j * np.maximum(1 - x - y, 0) ** (degree - i - j)
+@cache
+def _rule_slopes(cell: Cell, degree: int, rule: Rule) -> Array:
+    return _slopes(cell, degree, rule.points)
+
+
+def groups(grid: Grid) -> Iterator[tuple[int, int, Array]]:
+    """Yield each type code and node count that occurs, with the indices of its cells."""
+    sizes = grid.sizes
+    if len(sizes) and np.ptp(grid.types) == 0 and np.ptp(sizes) == 0:
+        yield int(grid.types[0]), int(sizes[0]), np.arange(len(sizes))
+        return
+    for code in np.flatnonzero(np.bincount(grid.types)):
+        cells = np.flatnonzero(grid.types == code)
+        for size in np.flatnonzero(np.bincount(sizes[cells])):
+            yield int(code), int(size), cells[sizes[cells] == size]
+
+
+def blocks_of(grid: Grid, degrees: Array | None) -> Iterator[Block]:
+    """Interpret all cells, or refuse some by name. `degrees` ``(m, 3)`` are their orders each way."""
+    for code, size, cells in groups(grid):
+        for orders, chosen in by_order(code, cells, degrees):
+            kind, nodes = kind_of(code, size, orders), grid.nodes_of(chosen, size)
+            if isinstance(kind, Kind) and (real := lobatto_kind(code, kind, grid.points, nodes)):
+                note(
+                    "the cells' nodes lie on Gauss–Lobatto points, and are read so; "
+                    "each cell's own results are on equispaced nodes, which VTK expects"
+                )
+                kind = real
+            if isinstance(kind, str):
+                raise InputError(_refusal(grid, code, len(chosen), size, kind))
+            yield Block(kind, chosen, nodes)
+
+
+def _refusal(grid: Grid, code: int, count: int, size: int, reason: str) -> str:
+    if cell_of(code) or vtk.CELL_TYPES[code].dimension < 3:
+        return f"cannot interpret {vtk.count_cells(count, code)} of {size} nodes: {reason}"
+    return (
+        f"cannot interpret {vtk.count_cells(np.count_nonzero(grid.types == code), code)}: {reason}; "
+        "tetrahedralise the mesh, or take its --surface"
+        + ". In OpenFOAM, foamToVTK -poly-decomp splits just these cells"
+        * (code == vtk.POLYHEDRON)
+    )
+
+
+def by_order(
+    code: int, cells: Array, degrees: Array | None
+) -> list[tuple[tuple[int, ...] | None, Array]]:
+    """Part cells of one type by their degree in each factor, which is None where not given."""
+    cell = cell_of(code)
+    if degrees is None or cell is None or len(cell.factors) == 1 or code not in CODES[cell][1:]:
+        return [(None, cells)]
+    each = np.nan_to_num(degrees[cells][:, [axes.start for axes in cell.axes]]).clip(0, 999)
+    orders, index = np.unique(each.astype(int), axis=0, return_inverse=True)
+    return [
+        (tuple(row) if any(row) else None, cells[index.ravel() == i])
+        for i, row in enumerate(orders.tolist())
+    ]

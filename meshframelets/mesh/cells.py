@@ -1,6 +1,8 @@
 """VTK's cell types, which every reader translates to."""
 
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
+
+import numpy as np
 
 VERTEX = 1
 POLY_VERTEX = 2
@@ -11,10 +13,10 @@ TRIANGLE_STRIP = 6
 POLYGON = 7
 PIXEL = 8
 QUAD = 9
+PYRAMID = 14
 QUADRATIC_TRIANGLE = 22
 QUADRATIC_QUAD = 23
 BIQUADRATIC_QUAD = 28
-BIQUADRATIC_TRIANGLE = 34
 POLYHEDRON = 42
 LAGRANGE_TRIANGLE = 69
 LAGRANGE_QUAD = 70
@@ -82,16 +84,12 @@ CELL_TYPES = {
     80: CellType("Bézier wedge", 3, 0),
     81: CellType("Bézier pyramid", 3, 0),
 }
+DIMENSIONS = np.array([CELL_TYPES.get(c, CELL_TYPES[0]).dimension for c in range(256)], np.uint8)
 
 
-def count_cells(number: int, code: int) -> str:
+def count_cells(number: SupportsInt, code: SupportsInt) -> str:
     """Return, for instance, ``12 tetrahedra``."""
-    name = CELL_TYPES[code].name
-    if number != 1:
+    name = CELL_TYPES[int(code)].name
+    if int(number) != 1:
         name = (name + "s").replace("hedrons", "hedra").replace("vertexs", "vertices")
-    return f"{number:,} {name}"
-
-
-def triangle_type(degree: int) -> int:
-    """Return the type that holds a triangle of this degree in our output."""
-    return TRIANGLE if degree == 1 else LAGRANGE_TRIANGLE
+    return f"{int(number):,} {name}"

@@ -9,11 +9,13 @@ import numpy as np
 from ..arrays import Array, columns, doubled, undefined_rows
 from ..chunks import for_chunks
 from ..core.basis import mode_count
-from ..errors import ArgumentError, counted, note
+from ..errors import ArgumentError, note
 from .blocks import Block
+from .elements import Elements
 from .grid import Grid
-from .triangles import Triangles
+from .missing import without_fills
 
+_LISTED = 40
 COORDINATES = "coordinates"
 # These arrays describe the cells, and are no results.
 _STRUCTURAL = ("RationalWeights", "HigherOrderDegrees")
@@ -21,22 +23,22 @@ _STRUCTURAL = ("RationalWeights", "HigherOrderDegrees")
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A field on triangles.
+    """A field on elements.
 
     Attributes
     ----------
     name : str
     values : (n, ...) array
-        On the triangles if `degree` is 0, and on their shared points otherwise.
+        On the elements if `degree` is 0, and on their shared points otherwise.
     degree : int
         Its degree in the cells that have at least that degree.
-    triangles : Triangles
+    elements : Elements
     """
 
     name: str
     values: Array
     degree: int
-    triangles: Triangles
+    elements: Elements
 
     @property
     def components(self) -> int:
@@ -51,7 +53,9 @@ class Field:
         """Return its spectrum ``(m, components, modes)`` in some cells of a block."""
         if self.degree == 0:
             return doubled(columns(self.values)[block.cells[part], :, None])
-        return block.spectrum(columns(self.values), part)[..., : mode_count(self.degree_in(block))]
+        return block.spectrum(columns(self.values), part)[
+            ..., : mode_count(block.cell, self.degree_in(block))
+        ]
 
     def whole_spectrum(self, block: Block) -> Array:
         """Return `spectrum` for all cells of a block, chunk by chunk."""
@@ -65,37 +69,62 @@ class Field:
         return result
 
     def separate(self) -> Array:
-        """Return its values on each triangle's own nodes."""
-        separate = self.triangles.separate
+        """Return its values on each element's own nodes."""
+        separate = self.elements.separate
         if self.degree:
             return separate.spread(self.values)
         return separate.per_node(self.spectrum, self.values)
 
+    def whole(self) -> "Field":
+        """Return the same field on `Elements.whole`, where no quadrilateral is split."""
+        elements = self.elements
+        if elements.halves is None:
+            return self
+        values = self.values if self.degree else self.values[elements.first_halves]
+        return Field(self.name, values, self.degree, elements.whole)
+
+    def from_whole(self, values: Array) -> Array:
+        """Return values like those of `whole` where this field has its own."""
+        return values if self.degree else self.elements.from_whole(values)
+
     def undefined(self) -> Array:
-        """Return which ``(m,)`` triangles hold a NaN or an infinity."""
+        """Return which ``(m,)`` elements hold a NaN or an infinity."""
         if np.isfinite(self.values).all():
-            return np.zeros(len(self.triangles), bool)
+            return np.zeros(len(self.elements), bool)
         bad = undefined_rows(self.values)
         if self.degree == 0:
             return bad
-        return self.triangles.per_cell(lambda b, part: bad[b.nodes[part]].max(axis=1), dtype=bool)
+        return self.elements.per_cell(lambda b, part: bad[b.nodes[part]].max(axis=1), dtype=bool)
 
 
 def catalogue(grid: Grid) -> dict[str, tuple[str, str]]:
     """Map each name that a user may choose to ``"point"`` or ``"cell"`` and its array's name."""
     points, cells = (
-        [name for name, v in data.items() if v.dtype.kind in "biufc" and 0 not in v.shape[1:]]
+        [name for name, values in data.items() if _numeric(values)]
         for data in (grid.point_data, grid.cell_data)
     )
     return field_names(points, cells)
 
 
+def locate(grid: Grid, key: str) -> tuple[str, str]:
+    """Return one entry of the `catalogue`, or ``"shape"`` for the coordinates."""
+    for where, data in (("point", grid.point_data), ("cell", grid.cell_data)):
+        if key in data and _numeric(data[key]):
+            return where, key
+    return catalogue(grid).get(key, ("shape", key))
+
+
+def _numeric(values: Array) -> bool:
+    return values.dtype.kind in "biufc" and 0 not in values.shape[1:]
+
+
 def field_names(points: Sequence[str], cells: Sequence[str]) -> dict[str, tuple[str, str]]:
     """Return the `catalogue` of point and cell arrays with these names."""
     found = {name: ("point", name) for name in points}
+    taken = set(cells)
     for name in cells:
         key = name
-        while key in found or (key != name and key in cells):
+        while key in found or (key != name and key in taken):
             key += "_cell"
         found[key] = "cell", name
     return found
@@ -119,6 +148,19 @@ def floating(grid: Grid) -> list[str]:
     ]
 
 
+def floating_data(grid: Grid) -> list[str]:
+    """Return the names of the floating-point field data that are results, and no field's name."""
+    taken = {*catalogue(grid), "TimeValue"}
+    return [
+        name
+        for name, values in grid.field_data.items()
+        if values.dtype.kind in "fc"
+        and values.ndim
+        and name not in taken
+        and not name.endswith("_FillValue")
+    ]
+
+
 def unknown_field(name: str, known: Sequence[str]) -> ArgumentError:
     """Return the error for a field that is not there, with those that are."""
     if not known:
@@ -131,19 +173,20 @@ def unknown_field(name: str, known: Sequence[str]) -> ArgumentError:
 
 def quoted(names: Sequence[str]) -> str:
     """List names for a message."""
-    return ", ".join(map(repr, names))
+    rest = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(map(repr, names[:_LISTED])) + rest
 
 
 def choose(grid: Grid, names: Sequence[str]) -> list[str]:
     """Check the names that a user gave, or choose every floating-point field if there are none."""
-    known = list(catalogue(grid))
+    known = catalogue(grid)
     for name in names:
         if name not in known and name != COORDINATES:
-            raise unknown_field(name, known)
+            raise unknown_field(name, list(known))
     chosen = list(dict.fromkeys(names)) or floating(grid)
     if not chosen:
         found = (
-            f"only integer arrays ({quoted(known)}); name one with --field, or"
+            f"only integer arrays ({quoted(list(known))}); name one with --field, or"
             if known
             else "no field;"
         )
@@ -151,21 +194,27 @@ def choose(grid: Grid, names: Sequence[str]) -> list[str]:
     return chosen
 
 
-def field_of(grid: Grid, triangles: Triangles, key: str) -> Field:
+def field_of(grid: Grid, elements: Elements, key: str) -> Field:
     """Return the field of a name that `choose` has passed, with a note where it is undefined."""
-    where, name = catalogue(grid).get(key, ("shape", key))
-    values = grid.points if where == "shape" else array_of(grid, where, name)
+    where, name = locate(grid, key)
+    stored = grid.points if where == "shape" else array_of(grid, where, name)
+    values = stored if where == "shape" else without_fills(grid, name, stored)
+    filled = values is not stored
     if values.dtype.kind not in "fc":
         values = values.astype(float)
+    if elements.repeats:
+        values, differ = elements.repeats.completed(values, where == "cell")
+        if differ:
+            note(f"{key!r} differs between the copies of a repeated cell; took the first copy's")
     if name != key:
         note(f"{name!r} is both a point and a cell array; the cell array is called {key!r} here")
     if where == "cell":
-        field = Field(key, triangles.on_cells(values), 0, triangles)
+        field = Field(key, elements.on_cells(values), 0, elements)
     else:
-        degree = max(1, min(grid.field_degrees.get(name, triangles.degree), triangles.degree))
-        field = Field(key, triangles.on_points(values), degree, triangles)
-    if spoiled := np.count_nonzero(field.undefined()):
+        degree = max(1, min(grid.field_degrees.get(name, elements.degree), elements.degree))
+        field = Field(key, elements.on_points(values), degree, elements)
+    if not filled and (spoiled := np.count_nonzero(field.undefined())):
         note(
-            f"{key!r} is NaN or infinite in {counted(spoiled, 'triangle')}, and so are its results there"
+            f"{key!r} is NaN or infinite in {elements.counted(spoiled)}, and so are its results there"
         )
     return field

@@ -1,174 +1,200 @@
-"""The mesh as welded nodes and flat triangles between them, and its operator ``D⁻¹K``."""
+"""The mesh as welded nodes and flat simplices between them."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, index_type
 from ..chunks import for_chunks
-from .welding import weld_triangles
-
-if TYPE_CHECKING:
-    from .triangles import Triangles
-
-_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
-
-
-@dataclass(frozen=True, eq=False)
-class Operator:
-    """``L = D⁻¹K``, for the cotangent stiffness matrix ``K`` and its diagonal ``D``.
-
-    Attributes
-    ----------
-    step : sparse matrix
-        ``4L/bound − 2``, the step of the Chebyshev recurrence.
-    bound : float
-        No eigenvalue is larger. It is at most 3 on any mesh.
-    diagonal : (nodes,) array
-    valid : (t,) bool array
-        The flat triangles that it is made of.
-    """
-
-    step: Any
-    bound: float
-    diagonal: Array
-    valid: Array
-
-    @cached_property
-    def blocks(self) -> list[tuple[slice, Any]]:
-        """`step` in blocks of rows, for threads to share."""
-        size = len(self.diagonal)
-        rows = [slice(start, min(start + 2**17, size)) for start in range(0, size, 2**17)]
-        return [(part, self.step[part] if len(rows) > 1 else self.step) for part in rows]
+from .blocks import Block
+from .faces import Faces, Shaped
+from .geometry import duals
+from .numbering import numbering
+from .operator import Operator
+from .stencil import edge_sums
 
 
 class Graph:
-    """The flat triangles of all node lattices, with the copies of each node welded.
+    """The small linear cells between all nodes, as simplices, with the copies of each node welded.
+
+    A small cell that is no simplex gives one at each of its corners, so that no diagonal counts
+    more than another. The nodes that serendipity cells leave out are added as *virtual* points,
+    which follow the grid's own.
 
     Attributes
     ----------
-    node : (points,) int array
+    dimension : int
+    node : (points + virtual,) int array
         Each point's node. Nodes are numbered so that neighbours lie close in memory.
     points : (nodes, 3) array
-    flat : (t, 3) int array
-        The points of the flat triangles.
+    flat : (t, dimension + 1) int array
+        The points of the simplices.
     cell : (t,) int array
-        The triangle that each belongs to.
+        The element that each belongs to.
+    tie : sparse (nodes, nodes) matrix or None
+        Gives each hanging node the value of the face that it lies on, and any other its own.
     """
 
-    def __init__(self, triangles: "Triangles") -> None:
+    def __init__(self, points: Array, blocks: list[Block], faces: Faces | None) -> None:
         from scipy.sparse import coo_matrix
 
-        blocks, points = triangles.blocks, triangles.grid.points
-        index = index_type(max(len(points), len(triangles)))
-        self.flat = np.vstack([b.nodes[:, b.flat].reshape(-1, 3) for b in blocks], dtype=index)
-        self.cell = np.hstack([np.repeat(b.cells, len(b.flat)) for b in blocks], dtype=index)
-        first = weld_triangles(points, self.flat)
-        leaders = np.flatnonzero(first == np.arange(len(first)))
-        number = np.empty(len(first), index)
+        self.dimension, self._blocks, self._stored = blocks[0].cell.dimension, blocks, len(points)
+        places = self.extended(points)
+        index = index_type(max(len(places), *(block.cells[-1] for block in blocks)))
+        small = self._small_cells(index)
+        flat, cell, share = [], [], []
+        for block, (shape, _, corners) in zip(blocks, small, strict=True):
+            simplices = shape.corner_simplices
+            flat.append(corners[:, simplices].reshape(-1, self.dimension + 1))
+            cell.append(np.repeat(block.cells, len(flat[-1]) // len(block.cells)))
+            share.append(np.full(len(flat[-1]), shape.volume / len(simplices)))
+        self.flat, self.cell = np.vstack(flat, dtype=index), np.hstack(cell, dtype=index)
+        self._share = np.hstack(share)
+        if faces is None:
+            sound = np.ones(sum(len(cells) for _, cells, _ in small), bool)
+            faces = Faces(places, small, sound, len(places) - len(points))
+
+        leaders = np.flatnonzero(faces.first == np.arange(len(places)))
+        number = np.empty(len(places), index)
         number[leaders] = np.arange(len(leaders))
-        corners = number[first][self.flat]
-        ends = corners.ravel(), corners[:, _NEXT].ravel()
+        corners = number[faces.first][self.flat]
+        ends = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
         links = coo_matrix((np.ones(corners.size, bool), ends), (len(leaders),) * 2).tocsr()
-        leaders = leaders[_breadth_first(links + links.T)]
+        leaders = leaders[numbering(links + links.T)]
         number[leaders] = np.arange(len(leaders))
-        self.node, self.points = number[first], points[leaders].astype(float)
+        self.node, self.points = number[faces.first], places[leaders].astype(float)
+        self.tie = self._ties(faces)
+        self.rim = self.node[faces.corners_of(faces.boundary)]  # the boundary's faces, padded
         self._operators: list[Operator] = []
 
     def __len__(self) -> int:
         return len(self.points)
 
+    def extended(self, values: Array) -> Array:
+        """Return values ``(points, ...)`` with those at the virtual points appended."""
+        with np.errstate(invalid="ignore"):
+            virtual = [
+                np.einsum("vk,mk...->mv...", b.kind.virtual, values[b.nodes]).reshape(
+                    -1, *values.shape[1:]
+                )
+                for b in self._blocks
+                if len(b.kind.virtual)
+            ]
+        return np.concatenate([values, *virtual]) if virtual else values
+
     @cached_property
     def corners(self) -> Array:
-        """The ``(t, 3)`` nodes of the flat triangles."""
+        """The ``(t, dimension + 1)`` nodes of the simplices."""
         return self.node[self.flat]
 
+    def shape(self, part: slice | Array) -> tuple[Array, Array]:
+        """Return the gradients ``(dimension + 1, 3, t)`` of some simplices' hat functions.
+
+        With them come the sizes ``(t,)`` that the simplices stand for. All are 0 where collapsed.
+        """
+        x = np.ascontiguousarray(self.points.take(self.corners[part].T, axis=0).transpose(0, 2, 1))
+        dual, size = duals(x[1:] - x[0])
+        return np.concatenate([-dual.sum(axis=0)[None], dual]), size * self._share[part]
+
     @cached_property
-    def shape(self) -> tuple[Array, Array]:
-        """Half the cotangent ``(t, 3)`` at each corner, and the area ``(t,)``; 0 if collapsed."""
-        cotangents, areas = np.empty(self.flat.shape), np.empty(len(self.flat))
+    def stiffness(self) -> tuple[Array, Array]:
+        """Each simplex's cotangent weights ``(t, edges)``, and its size ``(t,)``."""
+        i, j = np.triu_indices(self.dimension + 1, 1)
+        weights, sizes = np.empty((len(self.flat), len(i))), np.empty(len(self.flat))
 
         def work(part: slice) -> None:
-            sides = self.sides(part)
-            dots = -np.einsum("tij,tij->ti", sides[:, _NEXT], sides[:, _LAST])
-            twice = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
-            sound = twice > 1e-12 * dots.sum(axis=1)
-            cotangents[part] = dots / np.where(sound, 2 * twice, np.inf)[:, None]
-            areas[part] = sound * twice / 2
+            slopes, sizes[part] = self.shape(part)
+            weights[part] = -(np.einsum("eit,eit->et", slopes[i], slopes[j]) * sizes[part]).T
 
-        for_chunks(work, len(areas), 9)
-        return cotangents, areas
+        for_chunks(work, len(sizes), 9)
+        return weights, sizes
 
-    def sides(self, part: slice | Array) -> Array:
-        """Return the edge ``(t, 3, 3)`` opposite each corner of some flat triangles."""
-        x = self.points[self.corners[part]]
-        return x[:, _LAST] - x[:, _NEXT]
+    @cached_property
+    def means(self) -> Any:
+        """The sparse ``(m, nodes)`` matrix of each element's mean over the corners of its simplices."""
+        from scipy.sparse import csr_matrix
 
-    def operator(self, valid: Array, keep: bool = True) -> Operator:
-        """Return the operator on some flat triangles; the last few are kept for other fields."""
-        if not keep:
-            return self._assemble(valid)
+        counts = np.bincount(self.cell) * (self.dimension + 1)
+        nodes = self.corners.take(np.argsort(self.cell, kind="stable"), axis=0).ravel()
+        entries = np.repeat(1 / np.maximum(counts, 1), counts), nodes, np.r_[0, np.cumsum(counts)]
+        means = csr_matrix(entries, (len(counts), len(self)))
+        if len(self.cell) > len(counts):  # the simplices of one element share corners
+            means.sum_duplicates()
+        return means
+
+    def corners_of(self, valid: Array) -> Array:
+        """Return the `corners` of some simplices."""
+        return self.corners if valid.all() else self.corners[valid]
+
+    def links(self, weights: Array, valid: Array) -> Any:
+        """Return the sparse weights between nodes, from those ``(t, edges)`` of the valid simplices.
+
+        A hanging node passes its links on to the face that it lies on.
+        """
+        from scipy.sparse import diags
+
+        links = edge_sums(self.corners_of(valid), weights.ravel(), len(self))
+        if self.tie is None:
+            return links
+        stiffness = self.tie.T @ _stiffness(links) @ self.tie
+        return (diags(stiffness.diagonal()) - stiffness).tocsr()
+
+    def laplacian(self, valid: Array) -> tuple[Any, Array]:
+        """Return the plain stiffness matrix and the lumped mass; both are 0 at hanging nodes."""
+        (weights, sizes), width = self.stiffness, self.dimension + 1
+        shares = np.repeat(sizes[valid] / width, width)
+        mass = np.bincount(self.corners_of(valid).ravel(), shares, len(self))
+        stiffness = _stiffness(self.links(weights[valid], valid))
+        return stiffness, mass if self.tie is None else self.tie.T @ mass
+
+    def operator(self, valid: Array) -> Operator:
+        """Return the operator on some simplices; the last few are kept for other fields."""
         for known in self._operators:
             if np.array_equal(known.valid, valid):
                 return known
         self._operators = [*self._operators[-2:], self._assemble(valid)]
         return self._operators[-1]
 
-    def bending(self, operator: Operator, u: Array) -> Array:
-        """Return ``Lu`` without the flux through the boundary, so that it is 0 for a linear ``u``."""
-        cells = np.flatnonzero(operator.valid & (self.shape[1] > 0))
-        corners, sides, areas = self.corners[cells], self.sides(cells), self.shape[1][cells]
-        normals = np.cross(sides[:, 0], sides[:, 1]) / (4 * areas[:, None])
-        weighted = np.cross(normals[:, None], sides)  # each hat function's gradient, times the area
-        slopes = np.einsum("ti,tij->tj", u[corners], weighted)
+    def tied(self, nodal: Array) -> Array:
+        """Return values ``(nodes, ...)`` with those at hanging nodes taken from their faces."""
+        return nodal if self.tie is None else self.tie @ nodal
 
-        def gathered(values: Array) -> Array:
-            return np.bincount(
-                corners.ravel(), np.broadcast_to(values, corners.shape).ravel(), len(self)
-            )
+    def _small_cells(self, index: type) -> list[Shaped]:
+        small, points, cells = [], self._stored, 0
+        for block in self._blocks:
+            count, extra = len(block.cells), len(block.kind.virtual)
+            nodes: Array = block.nodes.astype(index, copy=False)
+            if extra:
+                nodes = np.c_[nodes, points + np.arange(count * extra).reshape(count, extra)]
+            corners = nodes[:, block.kind.small].reshape(-1, len(block.cell.corners))
+            small.append((block.cell, cells + np.arange(len(corners)), corners))
+            points, cells = points + count * extra, cells + len(corners)
+        return small
 
-        flux = sum(gathered(weighted[..., k]) * gathered(slopes[:, k, None]) for k in range(3))
-        scale = gathered(areas[:, None]) * operator.diagonal
-        return (operator.step @ u + 2 * u) * operator.bound / 4 - flux / np.where(
-            scale > 0, scale, np.inf
-        )
-
-    def _assemble(self, valid: Array) -> Operator:
+    def _ties(self, faces: Faces) -> Any:
         from scipy.sparse import coo_matrix, diags
 
-        ends = self.corners[valid]
-        pairs = ends[:, _NEXT].ravel(), ends[:, _LAST].ravel()
-        weights = coo_matrix((self.shape[0][valid].ravel(), pairs), (len(self),) * 2).tocsr()
-        weights = weights + weights.T
-        diagonal = weights @ np.ones(len(self))
-        # A node with no sound triangle has the eigenvalue 0, and so keeps its value.
-        linked = diagonal > 0
-        weights = diags(1 / np.where(linked, diagonal, np.inf)) @ weights
-        bound = min(3.0, 1 + max(1.0, (abs(weights) @ np.ones(len(self))).max()))
-        bound = np.ceil(bound * 4 - 1e-9) / 4  # few distinct values, for which series are kept
-        step = (diags(4 / bound * linked - 2) - 4 / bound * weights).tocsr()
-        step.sort_indices()
-        return Operator(step, float(bound), diagonal, valid)
+        small, large, weights = faces.hanging
+        ours, theirs = self.node[faces.corners_of(small)], self.node[faces.corners_of(large)]
+        face, corner = np.nonzero((ours[:, :, None] != theirs[:, None]).all(axis=2))
+        hanging, first = np.unique(ours[face, corner], return_index=True)
+        if not len(hanging):
+            return None
+        face, corner = face[first], corner[first]
+        entries = weights[face, corner].ravel(), (np.repeat(hanging, 4), theirs[face].ravel())
+        free = 1.0 - np.bincount(hanging, minlength=len(self))
+        tie = (coo_matrix(entries, (len(self),) * 2) + diags(free)).tocsr()
+        tie.eliminate_zeros()
+        for _ in range(3):  # a node may hang on nodes that hang themselves
+            tie = tie @ tie
+        return tie
+
+    def _assemble(self, valid: Array) -> Operator:
+        return Operator(self, valid)
 
 
-def _breadth_first(links: Any) -> Array:
-    """Order the nodes of a symmetric sparse matrix, part by part, outwards from a least linked one.
+def _stiffness(links: Any) -> Any:
+    from scipy.sparse import diags
 
-    SciPy's Cuthill-McKee breaks ties by an unstable sort, so its order varies with NumPy's version.
-    """
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
-    count, part = links.shape[0], connected_components(links, directed=False)[1]
-    links.sort_indices()
-    by_degree = np.argsort(np.diff(links.indptr), kind="stable")
-    seeds = by_degree[np.unique(part[by_degree], return_index=True)[1]]
-    # One more node, linked to every seed, lets one search reach all parts.
-    ends = np.r_[links.indices, seeds]
-    rooted = csr_matrix(
-        (np.ones(len(ends)), ends, np.r_[links.indptr, len(ends)]), (count + 1,) * 2
-    )
-    order = breadth_first_order(rooted, count, return_predecessors=False)[1:]
-    return order[np.argsort(part[order], kind="stable")]
+    return (diags(links @ np.ones(links.shape[0])) - links).tocsr()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,12 @@ from ..errors import InputError
 from .cells import CELL_TYPES, POLYHEDRON
 from .records import face_point_mask
 
+if TYPE_CHECKING:  # ParaView loads this in Python 3.10
+    from typing import Self
+
 MESH_ARRAYS = ("points", "types", "offsets", "connectivity", "faces", "face_offsets")
+# From a symmetric tensor's upper rows, xx xy xz yy yz zz, to VTK's xx yy zz xy yz xz.
+SYMMETRIC_ORDER = [0, 3, 5, 1, 4, 2]
 # Per type code: the node count, 0 where it varies, -1 for no such type.
 _SIZES = np.array([CELL_TYPES[c].size if c in CELL_TYPES else -1 for c in range(256)], np.int8)
 
@@ -55,7 +60,7 @@ class Grid:
     roles: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def from_blocks(cls, points: Array, blocks: Iterable[tuple[int, Array]], **data: Any) -> Self:
+    def from_blocks(cls, points: Array, blocks: Iterable[tuple[int, Array]], **data: Any) -> "Self":
         """Build a grid from ``(n, 1 to 3)`` points and ``(type, (m, size) indices)`` blocks."""
         blocks = list(blocks)
         counts = [len(nodes) for _, nodes in blocks]
@@ -86,7 +91,7 @@ class Grid:
             return self.connectivity.reshape(-1, size)
         return self.connectivity[self.offsets[cells, None] + np.arange(size)]
 
-    def take_cells(self, cells: Array) -> Self:
+    def take_cells(self, cells: Array) -> "Self":
         """Return the grid with only the cells of these indices, and all its points."""
         sizes = self.sizes[cells]
         faces = face_offsets = None
@@ -105,7 +110,7 @@ class Grid:
             face_offsets=face_offsets,
         )
 
-    def take_points(self, keep: Array) -> Self:
+    def take_points(self, keep: Array) -> "Self":
         """Return the grid with only the points of a mask, which covers all that cells use."""
         index = np.cumsum(keep) - 1
         faces = self.faces
@@ -130,7 +135,7 @@ class Grid:
         """Return whether the points and cells are the same, bit for bit."""
         return all(identical(getattr(self, name), getattr(other, name)) for name in MESH_ARRAYS)
 
-    def check(self) -> Self:
+    def check(self) -> "Self":
         """Raise `InputError` unless all arrays fit together; after it, indexing is safe."""
         n, m = len(self.points), len(self.types)
         if self.points.shape != (n, 3):

@@ -10,12 +10,16 @@ from ..errors import InputError, note
 from .grid import Grid
 from .records import face_point_mask
 
+# The field arrays that give a snapshot's time: ParaView's and OpenFOAM's, then deal.II's and VisIt's.
+TIME_ARRAYS = ("TimeValue", "TIME", "Time", "time", "CYCLE")
+
 
 def merge(grids: Iterable[Grid]) -> Grid:
     """Concatenate the pieces in order. Points that they share stay separate.
 
     An array that some pieces lack is filled there with NaN, 0 or empty text, with a note. One whose
-    components differ between pieces raises `InputError`. Of field data, the first is kept.
+    components differ between pieces raises `InputError`. Field data is kept once where the pieces
+    agree in it, and is otherwise concatenated too.
     """
     given = list(grids)
     pieces = [grid for grid in given if len(grid.points) or len(grid.types)]
@@ -38,7 +42,7 @@ def merge(grids: Iterable[Grid]) -> Grid:
         connectivity,
         _join([piece.point_data for piece in pieces], point_counts, partial),
         _join([piece.cell_data for piece in pieces], cell_counts, partial),
-        _first_field_data(pieces),
+        _field_data(pieces),
         field_degrees=_field_degrees(pieces),
         component_names={k: v for p in pieces[::-1] for k, v in p.component_names.items()},
         roles={k: v for p in pieces[::-1] for k, v in p.roles.items()},
@@ -100,18 +104,36 @@ def _common_dtype(name: str, arrays: list[Array]) -> np.dtype:
     return dtype
 
 
-def _first_field_data(pieces: list[Grid]) -> dict[str, Array]:
-    kept: dict[str, Array] = {}
-    differing = {}
+def _field_data(pieces: list[Grid]) -> dict[str, Array]:
+    found: dict[str, list[Array]] = {}
     for piece in pieces:
         for name, values in piece.field_data.items():
-            first = kept.setdefault(name, values)
-            floats = first.dtype.kind == values.dtype.kind == "f"
-            if first is not values and not np.array_equal(first, values, equal_nan=floats):
-                differing[repr(name)] = True
-    if differing:
-        note(f"the pieces differ in the field data {', '.join(differing)}; the first is kept")
+            found.setdefault(name, []).append(values)
+    kept, joined = {}, []
+    for name, arrays in found.items():
+        kept[name] = first = arrays[0]
+        # OpenGeoSys's values at integration points belong to each piece even where they are equal.
+        if not name.endswith("_ip") and all(_equal(first, other) for other in arrays[1:]):
+            continue
+        if name in TIME_ARRAYS and first.size == 1:
+            note(f"the pieces differ in their {name}; the first is kept")
+        elif len({(values.dtype.kind, values.shape[1:]) for values in arrays}) == 1:
+            kept[name] = np.concatenate([np.atleast_1d(values) for values in arrays])
+            joined += [repr(name)] if len(arrays) > 1 else []
+        else:
+            note(f"the pieces' field data {name!r} cannot be joined, and is kept under numbers")
+            for place, values in enumerate(arrays[1:], 2):
+                key = f"{name}_{place}"
+                while key in found:
+                    key += "_"
+                kept[key] = values
+    if joined:
+        note(f"each piece has its own field data {', '.join(joined)}; joined in their order")
     return kept
+
+
+def _equal(a: Array, b: Array) -> bool:
+    return a is b or np.array_equal(a, b, equal_nan=a.dtype.kind == b.dtype.kind == "f")
 
 
 def _field_degrees(pieces: list[Grid]) -> dict[str, int]:

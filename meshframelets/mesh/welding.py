@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..errors import counted, note
+from .hashing import copies, place_keys
 
 # Copies differ by rounding, in single precision or in six printed digits at worst.
 _TOLERANCE = 1e-3
@@ -35,10 +35,9 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
     reach[np.isinf(reach)] = 0
 
     # Exact copies first: they are most, and a search tree cannot split them.
-    order = active[np.lexsort(points[active].T)]
-    fresh = np.r_[True, (points[order[1:]] != points[order[:-1]]).any(axis=1)][: len(order)]
-    first[order] = order[fresh][np.cumsum(fresh) - 1]
-    active = np.sort(order[fresh])
+    later, earlier = copies(place_keys(points[active]))
+    first[active[later]] = active[earlier]
+    active = np.delete(active, later)
     while len(active) > 1:
         tree = cKDTree(points[active], balanced_tree=False)
         distance, near = tree.query(tree.data, [2, 3], distance_upper_bound=reach[active].max())
@@ -47,7 +46,7 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
         i, j = i[close], near[i, k][close]
         if not len(i):
             break
-        group = _groups(i, j, len(active))
+        group = components(i, j, len(active))
         _, leaders, sizes = np.unique(group, return_index=True, return_counts=True)
         first[active] = active[leaders[group]]
         first = first[first]
@@ -55,26 +54,8 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
     return first
 
 
-def weld_triangles(points: Array, triangles: Array) -> Array:
-    """Return `weld` for the corners ``(m, 3)`` of triangles."""
-    following, last = triangles[:, [1, 2, 0]], triangles[:, [2, 0, 1]]
-    # A point inside a closed ring of triangles has no copy. There, every neighbour occurs twice,
-    # and the bits of their tags cancel.
-    tags = np.random.default_rng(0).integers(1, 2**64, len(points), np.uint64)
-    rest = np.zeros(len(points), np.uint64)
-    np.bitwise_xor.at(rest, triangles.ravel(), (tags[following] ^ tags[last]).ravel())
-    edges = np.c_[triangles.ravel(), following.ravel()]
-    first = weld(points, edges, np.flatnonzero(rest))
-    copies = np.flatnonzero(first != np.arange(len(first)))
-    if 0 < len(copies) < len(triangles):  # more would be cells that all lie apart
-        part = _groups(edges[:, 0], edges[:, 1], len(points))
-        if seam := np.count_nonzero(part[copies] == part[first[copies]]):
-            nodes = counted(seam, "repeated node")
-            note(f"welded {nodes} along a seam; if that is a crack, it shows as a jump")
-    return first
-
-
-def _groups(i: Array, j: Array, count: int) -> Array:
+def components(i: Array, j: Array, count: int) -> Array:
+    """Return the connected part of each of `count` items, of which pairs ``i, j`` are linked."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 

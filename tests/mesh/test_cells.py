@@ -4,7 +4,7 @@ import pyvista as pv
 import pyvista.examples
 from hypothesis import given
 from hypothesis import strategies as st
-from meshes import lagrange, one_cell, reference_nodes, square, total_energy, vtk_value
+from meshes import box, lagrange, one_cell, reference_nodes, square, total_energy, vtk_value
 
 import meshframelets as mf
 
@@ -74,7 +74,7 @@ def test_mixed_cells_keep_their_order_and_data_with_one_note():
         out = mf.decompose(mesh, "coordinates").to_pyvista()
     assert [str(note.message) for note in notes] == [
         "split 1 triangle strip, 1 pixel into triangles on the same nodes; "
-        "skipped 1 vertex, 1 line, 1 tetrahedron"
+        "skipped 1 vertex, 1 line, 1 tetrahedron; --cells native takes the volume cells instead"
     ]
     assert out["tag"].tolist() == [10, 10, 10, 30, 30, 40]
     assert out["source_cell"].tolist() == [1, 1, 1, 3, 3, 4]
@@ -85,12 +85,11 @@ def test_mixed_cells_keep_their_order_and_data_with_one_note():
 @pytest.mark.parametrize(
     ("cell", "message"),
     [
-        (one_cell(70, np.zeros((16, 2))), "1 Lagrange quadrilateral of 16 nodes"),
-        (one_cell(77, SQUARE), "Bézier quadrilateral"),
+        (one_cell(70, np.zeros((15, 2))), "1 Lagrange quadrilateral of 15 nodes"),
         (one_cell(69, SQUARE), "of 9 nodes"),
         (one_cell(69, reference_nodes(21)), "order 21"),
         (one_cell(76, reference_nodes(2), RationalWeights=np.arange(1.0, 7)), "rational Bézier"),
-        (one_cell(10, np.eye(4, 3)), "--surface"),
+        (pv.examples.cells.Polyhedron(), "1 polyhedron.*--surface"),
         (one_cell(5, [[0, 0], [1, 0], [np.nan, 1]]), "point 2"),
     ],
 )
@@ -104,22 +103,12 @@ def test_a_mesh_with_no_field_offers_its_shape():
         mf.decompose(lagrange(*square(2), 1))
 
 
-def cube(code, order=1):
-    from vtkmodules.vtkFiltersSources import vtkCellTypeSource
-
-    source = vtkCellTypeSource(cell_type=code, cell_order=order)
-    source.SetBlocksDimensions(2, 2, 2)
-    source.SetOutputPrecision(1)
-    source.Update()
-    return pv.wrap(source.GetOutput())
-
-
 @pytest.mark.parametrize(
     ("code", "order"),
     [(10, 1), (12, 1), (13, 1), (14, 1), (24, 2), (25, 2), (29, 2), (71, 4), (72, 2)],
 )
 def test_the_outer_surface_of_a_cube(code, order):
-    mesh = cube(code, order)
+    mesh = box(code, order)
     mesh["u"] = mesh.points[:, 0] ** order
     d = mf.decompose(mesh, "u", surface=True)
     # The face x = 2 and the four faces along x.
@@ -128,7 +117,7 @@ def test_the_outer_surface_of_a_cube(code, order):
 
 
 def test_the_surface_has_no_faces_between_pieces():
-    mesh = cube(10).separate_cells()
+    mesh = box(10).separate_cells()
     mesh.points += np.random.default_rng(0).normal(0, 1e-8, mesh.points.shape)
     assert total_energy(mf.decompose(mesh, lambda x, y: 1, surface=True)).sum() == pytest.approx(24)
 

@@ -57,10 +57,10 @@ def test_only_the_points_of_faces_shift():
     assert grid.face_offsets.tolist() == [0, 0, 9]
 
 
-def test_differing_field_data_is_noted():
+def test_differing_field_data_is_joined():
     pieces = [triangle(field_data={"t": np.array([np.nan]), "rank": np.array([i])}) for i in (4, 5)]
     with pytest.warns(MeshFrameletsWarning, match="field data 'rank';"):
-        assert merge(pieces).field_data["rank"] == 4
+        assert merge(pieces).field_data["rank"].tolist() == [4, 5]
 
 
 def test_a_degree_must_be_known_in_every_piece():

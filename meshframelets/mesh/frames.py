@@ -1,0 +1,147 @@
+"""The affine map nearest to each cell, in whose coordinates neighbours are compared."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..arrays import Array, squared
+from ..core.forms import centred, leading
+from .blocks import Block
+from .elements import Elements
+from .geometry import cross, dot, duals
+from .traces import FOLD
+
+_STRAIGHT = 1e-9  # a cell that leaves its frame by less than this share of its size is affine
+
+
+class View(NamedTuple):
+    """A neighbour in a cell's coordinates.
+
+    `step` ``(dimension, k)`` leads to its centre, and is 0 where there is no neighbour. `maps`
+    ``(dimension, dimension, k)`` turn our directions into its own. `even` is False across a fold.
+    """
+
+    step: Array
+    maps: Array
+    even: Array | bool
+
+
+class Frames:
+    """Each element's centre, and the gradients of its affine reference coordinates.
+
+    Attributes
+    ----------
+    axes : (k,) int array
+        The coordinates that are kept: two for a mesh in a coordinate plane, or else all three.
+    bent : (m,) bool array
+        Whether a cell is no affine image of its reference cell.
+    """
+
+    def __init__(self, elements: Elements) -> None:
+        points, d = elements.grid.points, elements.dimension
+        varying = np.flatnonzero([np.ptp(column) > 0 for column in points.T])
+        self.axes = varying if len(varying) == d else np.arange(3)
+        self.bent = np.zeros(len(elements), bool)
+
+        def rows(block: Block, part: slice) -> Array:
+            if block.size == d + 1:
+                x = points.take(block.nodes[part].T, axis=0).transpose(0, 2, 1)
+                x = np.ascontiguousarray(x, float)
+                centre, tangents = x.mean(axis=0), x[1:] - x[0]
+            else:
+                spectrum, slopes = block.spectrum(points, part), leading(block.cell, 1)
+                centre = spectrum[..., 0].T
+                tangents = np.ascontiguousarray((spectrum[..., : slopes.shape[1]] @ slopes.T).T)
+                power = squared(spectrum).sum(axis=1)[:, 1:]
+                linear = np.zeros(power.shape[1], bool)
+                linear[: slopes.shape[1] - 1] = np.abs(slopes[:, 1:]).max(axis=0) > _STRAIGHT
+                self.bent[block.cells[part]] = power @ ~linear > _STRAIGHT**2 * (power @ linear)
+            return np.concatenate([centre[None], duals(tangents)[0]])[:, self.axes].transpose(
+                2, 0, 1
+            )
+
+        self._rows = elements.per_cell(rows, (d + 1, len(self.axes)), width=2)
+
+    def __getitem__(self, cells: Array) -> tuple[Array, Array]:
+        """Return some cells' centres ``(k, n)`` and gradients ``(dimension, k, n)``."""
+        rows = np.ascontiguousarray(self._rows.take(cells, axis=0).transpose(1, 2, 0))
+        return rows[0], rows[1:]
+
+
+def in_space(frames: Frames, cells: Array, near: Array) -> Iterator[View]:
+    """Yield how some cells see their neighbours ``(k, faces)``, if all frames extend straight on."""
+    centre, dual = frames[cells]
+    tangents, normal = inverted(dual), _normals(dual)
+    for others in near.T:
+        their_centre, their_dual = frames[others]
+        step = np.einsum("aik,ik->ak", dual, their_centre - centre)
+        yield View(step, np.einsum("aik,bik->abk", their_dual, tangents), _even(normal, their_dual))
+
+
+class Unbent:
+    """The cells' own reference coordinates, joined at the middle of each face.
+
+    They follow a curved mesh, where a thin cell may bend by many times its thickness.
+    """
+
+    def __init__(self, elements: Elements) -> None:
+        self._faces, d = elements.faces, elements.dimension
+
+        def rows(block: Block, part: slice) -> Array:
+            cell = block.cell
+            middles = np.array([cell.corners[face].mean(axis=0) for face in cell.faces])
+            dual = duals(block.tangents(elements.grid.points, part, block.slopes(middles)))[0]
+            result = np.zeros((dual.shape[-1], self._faces.width, d, 4))
+            result[:, : len(middles), :, :3] = dual.transpose(3, 2, 0, 1)
+            result[:, : len(middles), :, 3] = centred(cell, middles).T
+            return result
+
+        self._rows = elements.per_cell(rows, (self._faces.width, d, 4), width=4).reshape(-1, d, 4)
+
+    def __call__(self, cells: Array, near: Array) -> Iterator[View]:
+        """Yield how some cells see their neighbours ``(k, faces)``."""
+        for face, others in enumerate(near.T):
+            sides = cells * self._faces.width + face
+            ours, theirs = (
+                self._rows[s].transpose(1, 2, 0) for s in (sides, self._faces.across[sides])
+            )
+            dual, their_dual = ours[:, :3], theirs[:, :3]
+            back = np.einsum("aik,bik,bk->ak", dual, inverted(their_dual), theirs[:, 3])
+            maps = np.einsum("aik,bik->abk", their_dual, inverted(dual))
+            yield View(
+                (ours[:, 3] - back) * (others != cells), maps, _even(_normals(dual), their_dual)
+            )
+
+
+def inverted(rows: Array) -> Array:
+    """Return the tangents for gradients ``(dimension, k, n)``, or the reverse; 0 if collapsed."""
+    if rows.shape[1] == 3:
+        return duals(rows)[0]
+    (a, b), (c, d) = rows
+    det = a * d - b * c
+    return np.array([[d, -c], [-b, a]]) / np.where(det == 0, np.inf, det)
+
+
+def _normals(rows: Array) -> Array | None:
+    """Return the unit normals ``(3, n)`` of cells with these gradients, if they lie on a surface."""
+    if len(rows) == rows.shape[1]:
+        return None
+    normal = cross(rows[0], rows[1])
+    return normal / np.sqrt(np.maximum(dot(normal, normal), np.finfo(float).tiny))
+
+
+def _even(normal: Array | None, rows: Array) -> Array | bool:
+    other = _normals(rows)
+    return True if normal is None or other is None else np.abs(dot(normal, other)) > FOLD
+
+
+_KNOWN: "WeakKeyDictionary[Elements, Frames]" = WeakKeyDictionary()
+
+
+def frames_of(elements: Elements) -> Frames:
+    """Return the frames of some elements, which are kept for as long as those are."""
+    if elements not in _KNOWN:
+        _KNOWN[elements] = Frames(elements)
+    return _KNOWN[elements]

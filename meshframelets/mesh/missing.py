@@ -1,0 +1,111 @@
+"""Fill values: numbers that stand for "no value", as on the dry nodes of a coastal model.
+
+Arrays keep them as stored. The field data ``NAME_FillValue`` declares an array's own, and NaN
+there says that it has none.
+"""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ArgumentError, counted, note
+from .grid import Grid
+
+# No solver computes these: rows of nines, netCDF's default, and the largest floats.
+_TOKENS = np.array([999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999])
+_HUGE = np.array([9.96921e36, 9.97e36, 9.999e20, 1.70141e38, 3.402823e38, 1.797693e308])
+# These are in use too, but are also honest values, such as a doping or a penalty.
+_ROUND = np.array([1e20, 1e30, 1e31, 1e32, 1e33, 1e34, 1e35, 1e36, 1e37, 1e38, 1e300])
+# How many times larger than every other value each kind must be, for the case to be plain.
+_APART = ((_TOKENS, 2e-7, 10.0), (_HUGE, 1e-5, 10.0), (_ROUND, 2e-7, 1e10))
+
+
+def missing(grid: Grid, name: str, values: Array) -> Array | None:
+    """Return where an array of the grid holds fill values, with a note, or None if nowhere."""
+    if values.dtype.kind not in "fiu" or not values.size:
+        return None
+    declared = grid.field_data.get(f"{name}_FillValue")
+    if declared is not None and declared.dtype.kind in "fiu":
+        fills, remedy = _stored(declared, values), ""
+    elif values.dtype.kind == "f":
+        fills, remedy = _plain(values), "; if that is data, pass --fill-value nan"
+    else:
+        return None
+    if not len(fills) or not (mask := np.isin(values, fills)).any():
+        return None
+    # The count changes from step to step, and would make a new note of each.
+    listed = " and ".join(f"{fill:g}" for fill in np.unique(values[mask]))
+    note(f"{name!r} holds the fill value {listed}, which is taken as missing{remedy}")
+    return mask
+
+
+def without_fills(grid: Grid, name: str, values: Array) -> Array:
+    """Return an array of the grid with NaN in place of its fill values."""
+    mask = missing(grid, name, values)
+    return values if mask is None else np.where(mask, np.float32("nan"), values)
+
+
+def checked_fill(value: object) -> float | None:
+    """Refuse a fill value that is no number."""
+    if value is not None and not isinstance(value, Real):
+        raise ArgumentError(f"a fill value is a number, not {value!r}")
+    return None if value is None else float(value)
+
+
+def declaring(grid: Grid, fill: float) -> Grid:
+    """Return the grid with a user's fill value declared for the arrays that it concerns."""
+    data, found = dict(grid.field_data), 0
+    for name, values in (*grid.point_data.items(), *grid.cell_data.items()):
+        if values.dtype.kind not in "fiu" or not values.size:
+            continue
+        key = f"{name}_FillValue"
+        if np.isnan(fill):
+            if key in data or (values.dtype.kind == "f" and len(_plain(values))):
+                data[key] = np.array([fill])
+        elif len(held := _nearest(values, fill)):
+            data[key], found = np.unique(np.r_[data.get(key, held), held]), found + 1
+    if not found and not np.isnan(fill):
+        arrays = counted(len(grid.point_data) + len(grid.cell_data), "array")
+        note(f"the fill value {fill:g} is in none of a step's {arrays}")
+    return replace(grid, field_data=data)
+
+
+def _stored(fills: Array, values: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return fills.ravel().astype(values.dtype) if values.dtype.kind == "f" else fills.ravel()
+
+
+def _nearest(values: Array, fill: float) -> Array:
+    """Return the values that a typed number means: 9.97e36 is short for 9.969209968e36."""
+    with np.errstate(over="ignore"):
+        single = float(np.float32(fill))
+    exact = np.isin(values, _stored(np.array([fill, single if single else fill]), values))
+    if not exact.any() and abs(fill) > 1e15:
+        exact = np.isclose(values, fill, 1e-3, 0)
+    return np.unique(values[exact & np.isfinite(values)])[:2]
+
+
+def _plain(values: Array) -> Array:
+    """Return the well-known fill values that lie far beyond all the rest of an array."""
+    size = max(abs(float(f.reduce(values, axis=None))) for f in (np.fmin, np.fmax))
+    if size != np.inf and not _least_ratio(size):
+        return np.zeros(0)
+    rest, fills = values[np.isfinite(values)], []
+    while len(rest) and (ratio := _least_ratio(fill := float(rest[np.abs(rest).argmax()]))):
+        rest = rest[rest != fill]
+        fills.append((fill, ratio))
+    size = float(np.abs(rest).max(initial=0))
+    varied = len(rest) and rest.min() < rest.max()
+    # Beside a constant, as in a step from 0, only a negative or a huge token is plain.
+    return np.array(
+        [f for f, r in fills if abs(f) > r * size and (varied or (r < 1e10 and not 0 < f < 1e15))]
+    )
+
+
+def _least_ratio(value: float) -> float:
+    for known, tolerance, ratio in _APART:
+        if (np.abs(known - abs(value)) <= tolerance * known).any():
+            return ratio
+    return 0.0

@@ -1,0 +1,49 @@
+"""An order of the nodes in which sparse products are quick."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+# Within so many nodes, those with equally many neighbours stand together. The processor then
+# foresees where each row of a product ends, which saves a third of its time.
+_WINDOW = 2**12
+
+
+def numbering(links: Any) -> Array:
+    """Order the nodes of a symmetric sparse matrix, so that neighbours lie close in memory."""
+    order = _breadth_first(links)
+    counts = np.minimum(np.diff(links.indptr)[order], 255).astype(np.uint8)
+    whole = len(order) - len(order) % _WINDOW
+    for nodes, keys in zip(np.split(order, [whole]), np.split(counts, [whole]), strict=True):
+        nodes, keys = (a.reshape(-1, min(_WINDOW, len(a)) or 1) for a in (nodes, keys))
+        nodes[:] = np.take_along_axis(nodes, np.argsort(keys, axis=1, kind="stable"), axis=1)
+    return order
+
+
+def _breadth_first(links: Any) -> Array:
+    """Order the nodes part by part, outwards from a least linked one.
+
+    SciPy's Cuthill-McKee breaks ties by an unstable sort, so its order varies with NumPy's version.
+    """
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+    links.sort_indices()
+    count, degrees = links.shape[0], np.diff(links.indptr)
+    # SciPy's own conversion to floats takes longer than the search.
+    links = csr_matrix((np.ones(links.nnz), links.indices, links.indptr), links.shape)
+    order = breadth_first_order(links, degrees.argmin(), return_predecessors=False)
+    if len(order) == count:
+        return order
+    part = connected_components(links, directed=False)[1]
+    by_degree = np.argsort(degrees, kind="stable")
+    seeds = by_degree[np.unique(part[by_degree], return_index=True)[1]]
+    # One more node, linked to every seed, lets one search reach all parts.
+    ends = np.r_[links.indices, seeds]
+    rooted = csr_matrix(
+        (np.ones(len(ends)), ends, np.r_[links.indptr, len(ends)]), (count + 1,) * 2
+    )
+    order = breadth_first_order(rooted, count, return_predecessors=False)[1:]
+    return order[np.argsort(part[order], kind="stable")]

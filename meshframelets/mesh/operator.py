@@ -1,0 +1,165 @@
+"""The operator whose eigenvalues measure waves in elements, whatever their size and stretch."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+from weakref import proxy
+
+import numpy as np
+
+from ..arrays import Array
+from ..chunks import for_chunks
+from .rows import Rows, rows_of
+from .stencil import Stencil
+
+if TYPE_CHECKING:
+    from .graph import Graph
+
+BOUND = 2.0
+# The cells' shape is averaged over this many rings, so that an irregular mesh counts as round.
+_RINGS = 4
+# A simplex takes its own shape as its roundness, measured in the averaged one, falls between these.
+_MISFIT = 0.5, 0.3
+# The rings over which each level's gradient is averaged, from the finest level. A kernel's width
+# grows as their root. Narrower ones take a wiggle or a thin layer at a wall for a long slope.
+# The last two levels share theirs, so that one recurrence serves both of their long series.
+_REACH = 3, 8, 16, 80, 80
+# From this many nodes the series run in single precision, whose rounding is below their tolerance.
+_SINGLE = 10**5
+
+
+class Operator:
+    """``L = D⁻¹K``, for a stiffness matrix ``K`` in which the cells are round.
+
+    ``D`` is the sum of each node's positive weights, which is ``K``'s diagonal unless a simplex
+    is obtuse. So the eigenvalues lie from 0 to `BOUND` on any mesh.
+
+    Attributes
+    ----------
+    valid : (t,) bool array
+        The simplices that it is made of.
+    stencil : Stencil
+        Their edges.
+    """
+
+    def __init__(self, graph: "Graph", valid: Array) -> None:
+        # The graph holds its operators, and a cycle would keep both in memory.
+        self.valid, self._graph = valid, cast("Graph", proxy(graph))
+        x = graph.tied(graph.points - graph.points[0]).T
+        varies = np.count_nonzero(x, axis=1) > 0
+        self._axes = varies if varies.sum() >= graph.dimension else np.ones(3, bool)
+        self.stencil = Stencil(np.ascontiguousarray(x[self._axes]), graph.corners_of(valid))
+        self._pulls: list[Array] = []
+
+    @cached_property
+    def step(self) -> Rows:
+        """The sparse matrix ``2L − 2``, the step of the Chebyshev recurrence."""
+        from scipy.sparse import diags
+
+        graph, valid = self._graph, self.valid
+        whole = graph.links(_weights(graph, valid, self.stencil, self._axes), valid)
+        ones = np.ones(len(graph))
+
+        def make(part: slice) -> Any:
+            links = rows_of(whole, part, float)
+            positive, negative = (
+                type(links)((weights, links.indices, links.indptr), links.shape) @ ones
+                for weights in (np.maximum(links.data, 0), np.maximum(-links.data, 0))
+            )
+            # A node with no sound simplex has the eigenvalue 0, and so keeps its value.
+            scale = -2 / np.where(positive > 0, positive, np.inf)
+            links.data *= np.repeat(scale, np.diff(links.indptr))
+            # The diagonal is 0 in most rows, where it is not stored and costs no time.
+            own = np.where(positive > 0, negative * scale, -2)
+            return links + diags(own, part.start, links.shape, format="csr")
+
+        return Rows(len(graph), make)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """`step` in the precision of the series."""
+        return self.step.single() if len(self._graph) >= _SINGLE else self.step
+
+    def sources(self, u: Array, levels: int) -> Iterator[tuple[int, Array]]:
+        """Yield ``Lu − Lx·G`` for each local gradient ``G``, after the number of levels that it serves.
+
+        The finest level comes first. ``Lx`` is how the operator bends a plane: at a boundary, which
+        it takes for a mirror, and where the cells change shape. So these are 0 for a linear field.
+        """
+        stencil, reach = self.stencil, _reach(levels)
+        if len(self._pulls) < len(reach):
+            bent = np.array([self._applied(row) for row in stencil.x])
+            self._pulls = [stencil.solved(s, bent) for s in self._widened(stencil.spans, reach)]
+        plain, rises = self._applied(u), stencil.rises(self._graph.tied(u))
+        for (_, count), pull, rise in zip(
+            reach, self._pulls, self._widened(rises, reach), strict=False
+        ):
+            yield count, plain - np.einsum("in,in->n", pull, rise)
+
+    def _applied(self, u: Array) -> Array:
+        return self.step @ u / 2 + u
+
+    def _widened(self, sums: Array, reach: list[tuple[int, int]]) -> Iterator[Array]:
+        done = 0
+        for rings, _ in reach:
+            if rings > done:
+                yield (sums := self.stencil.smoothed(sums, rings - done, done))
+                done = rings
+            else:  # Wider kernels would cost more than the series. This too halves a layer's slope.
+                yield (sums := (sums + self.stencil.overall(sums)) / 2)
+
+
+def _reach(levels: int) -> list[tuple[int, int]]:
+    """Return each gradient's rings (0 beyond `_REACH`), and the number of levels that it serves."""
+    return [*Counter(_REACH[:levels]).items(), *[(0, 1)] * (levels - len(_REACH))]
+
+
+def _weights(graph: "Graph", valid: Array, stencil: Stencil, axes: Array) -> Array:
+    """Return the weights ``(t, edges)`` of the valid simplices in ``K``, which is ``∫∇u·A∇v``.
+
+    ``A`` is the cells' shape tensor, scaled so that each simplex's weights add up to about 1.
+    Were a wall layer's thin cells to weigh more, their values would spread far into the mesh.
+    """
+    d, k, cells = graph.dimension, len(stencil.x), np.flatnonzero(valid)
+    corners = graph.corners_of(valid).T
+    shapes = stencil.smoothed(stencil.spans, _RINGS)
+    shapes /= np.maximum(np.trace(shapes), np.finfo(float).tiny)
+    shapes = np.ascontiguousarray(shapes.reshape(k * k, -1).T)
+    i, j = np.triu_indices(d + 1, 1)
+    weights, (fit, misfit, level) = np.empty((len(cells), len(i))), np.empty((3, len(cells)))
+
+    def measure(part: slice) -> None:
+        slopes, size = graph.shape(cells[part])
+        slopes, shape = slopes[:, axes], shapes.take(corners[:, part], axis=0).sum(axis=0).T.copy()
+        fluxes = np.einsum("ijt,cjt->cit", shape.reshape(k, k, -1), slopes * size)
+        local = np.einsum("ait,bit->abt", slopes, fluxes)
+        fit[part] = np.interp(_roundness(local), _MISFIT[::-1], (0, 1))
+        misfit[part] = (size > 0) - fit[part]
+        weights[part] = -(local[i, j] * fit[part]).T
+        level[part] = fit[part] * np.log(np.maximum(np.trace(local) / 2, np.finfo(float).tiny))
+
+    for_chunks(measure, len(cells), 4)
+    sums = [sum(np.bincount(c, values, len(graph)) for c in corners) for values in (level, fit)]
+    levels, count = stencil.smoothed(np.array(sums, float), _RINGS)
+    scale = np.exp(-levels / np.where(count > 0, count, np.inf) / (d + 1))
+
+    def rescale(part: slice) -> None:
+        weights[part] *= scale[corners[:, part]].prod(axis=0)[:, None]
+        # Slivers fit no average, nor do thin cells on a curved wall. In its own shape, a simplex
+        # weighs all edges alike.
+        weights[part] += misfit[part, None] / len(i)
+
+    for_chunks(rescale, len(cells), 4)
+    return weights
+
+
+def _roundness(local: Array) -> Array:
+    """Return 1 for the stiffness matrices ``(d + 1, d + 1, t)`` of regular simplices, 0 if flat."""
+    d = len(local) - 1
+    a = local[1:, 1:] * (d / np.maximum(np.trace(local), 1e-300))
+    minor = a[0, 0] * a[1, 1] - a[0, 1] ** 2
+    if d == 2:
+        return 3 * minor
+    rest = a[0, 2] * (2 * a[0, 1] * a[1, 2] - a[0, 2] * a[1, 1]) - a[0, 0] * a[1, 2] ** 2
+    return np.sqrt(np.maximum(4 * (minor * a[2, 2] + rest), 0))

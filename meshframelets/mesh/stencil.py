@@ -1,0 +1,171 @@
+"""Sums over the edges around each node, and the local gradients that follow from them."""
+
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..chunks import for_chunks, for_each
+
+# Below this many nodes, starting threads costs more than they save.
+_THREADED = 2**15
+# With this momentum, one mean spreads as far as four. It alone would ring, but after
+# `_SETTLED` plain means the kernel stays positive, also on strips and on random points.
+_MOMENTUM, _SETTLED = 0.6, 16
+
+
+class Stencil:
+    """The edges ``e`` of some simplices, for least-squares gradients ``(Σ e eᵀ)⁻¹ Σ e Δu``.
+
+    If both sums are smoothed by one positive kernel, that is the gradient at the kernel's
+    scale, and still exact for a linear field.
+
+    Parameters
+    ----------
+    x : (k, nodes) array
+        The coordinates; two of them for a mesh in a coordinate plane.
+    corners : (t, dimension + 1) int array
+
+    Attributes
+    ----------
+    x : (k, nodes) array
+    mean : sparse (nodes, nodes) matrix
+        The mean over each node's neighbours.
+    spans : (k, k, nodes) array
+        ``Σ e eᵀ``.
+    normals : (3, 3, nodes) array or None
+        For a surface in space, the mean of ``n nᵀ`` around each node.
+    """
+
+    def __init__(self, x: Array, corners: Array) -> None:
+        from scipy.sparse import csr_matrix
+
+        self.x, (k, count) = x, x.shape
+        ones = np.ones(len(corners) * comb(corners.shape[1], 2), np.float32)
+        links = edge_sums(corners, ones, count)
+        shares = links.data / np.repeat(links @ np.ones(count), np.diff(links.indptr))
+        self.mean = csr_matrix((shares, links.indices, links.indptr), links.shape)
+        self.spans = self._moments(x)
+        self.normals = _normals(x, corners) if corners.shape[1] == k else None
+
+    def rises(self, u: Array) -> Array:
+        """Return ``Σ e Δu`` as ``(k, nodes)``."""
+        return self._moments(u[None])[0]
+
+    def smoothed(self, values: Array, steps: int, done: int = 0) -> Array:
+        """Return vectors ``(k, nodes)`` or symmetric tensors ``(k, k, nodes)``, averaged repeatedly.
+
+        Values that have been through `done` steps already may get as wide a kernel in fewer.
+        """
+        result = np.empty_like(values)
+        spread = self._hastened if done >= _SETTLED else self._repeated
+        places = [p for p in np.ndindex(values.shape[:-1]) if p[0] <= p[-1]]
+
+        def work(part: slice) -> None:
+            (place,) = places[part]
+            result[place] = result[place[::-1]] = spread(values[place], steps)
+
+        parts = [slice(i, i + 1) for i in range(len(places))]
+        for_each(work, parts, len(parts) if values.shape[-1] > _THREADED else 1)
+        return result
+
+    def overall(self, values: Array) -> Array:
+        """Return the mean of values ``(..., nodes)`` over each node's connected part of the mesh."""
+        sums = [np.bincount(self._parts, row) for row in values.reshape(-1, values.shape[-1])]
+        return (sums / np.bincount(self._parts))[:, self._parts].reshape(values.shape)
+
+    def solved(self, spans: Array, vectors: Array) -> Array:
+        """Return ``spans⁻¹ vectors`` as ``(k, nodes)``; on a surface, within its tangent planes."""
+        result = np.empty_like(vectors)
+
+        def work(part: slice) -> None:
+            a, v = spans[..., part], vectors[:, part]
+            if self.normals is None:
+                result[:, part] = _eliminated(a, v)
+                return
+            normals = self.normals[..., part]
+            along = np.eye(3)[..., None] - normals
+            a = np.einsum("ijn,jkn->ikn", along, np.einsum("ijn,jkn->ikn", a, along))
+            v = _eliminated(a + normals * np.trace(a), np.einsum("ijn,jn->in", along, v))
+            result[:, part] = np.einsum("ijn,jn->in", along, v)
+
+        for_chunks(work, vectors.shape[1], 4)
+        return result
+
+    def _moments(self, fields: Array) -> Array:
+        """Return ``Σ e Δu`` for fields ``(m, nodes)`` as ``(m, k, nodes)``, with no edge stored."""
+        mean, sums = self.mean, np.zeros((len(fields), *self.x.shape))
+
+        def work(part: slice) -> None:
+            starts = mean.indptr[part.start : part.stop + 1]
+            links, lengths = slice(starts[0], starts[-1]), np.diff(starts)
+            edges, changes = (
+                a.take(mean.indices[links], axis=1) - np.repeat(a[:, part], lengths, axis=1)
+                for a in (self.x, fields)
+            )
+            linked = np.flatnonzero(lengths)
+            terms = changes[:, None] * edges * mean.data[links]
+            sums[..., part.start + linked] = np.add.reduceat(terms, starts[linked] - starts[0], 2)
+
+        for_chunks(work, self.x.shape[1], 8)
+        return sums
+
+    def _repeated(self, row: Array, steps: int) -> Array:
+        for _ in range(steps):
+            row = self.mean @ row
+        return row
+
+    def _hastened(self, row: Array, steps: int) -> Array:
+        last, row = row, self.mean @ row
+        reached = stride = 1.0  # the kernel's variance and its growth, in plain steps
+        while reached < steps:
+            ahead = self.mean @ row
+            ahead += _MOMENTUM * (ahead - last)
+            last, row, stride = row, ahead, 1 + _MOMENTUM * (1 + stride)
+            reached += stride
+        return row
+
+    @cached_property
+    def _parts(self) -> Array:
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.mean, directed=False)[1]
+
+
+def edge_sums(corners: Array, values: Array, count: int) -> Any:
+    """Add up a value for each edge of each simplex in a symmetric sparse matrix of `count` nodes."""
+    from scipy.sparse import coo_matrix
+
+    a, b = (corners.take(end, axis=1).ravel() for end in np.triu_indices(corners.shape[1], 1))
+    upper = coo_matrix((values, (np.minimum(a, b), np.maximum(a, b))), (count, count)).tocsr()
+    return upper + upper.T
+
+
+def _normals(x: Array, corners: Array) -> Array:
+    a, b, c = x.T[corners.T]
+    normal = np.cross(b - a, c - a).T
+    nodes, sums = corners.ravel(), np.empty((3, 3, x.shape[1]))
+    for i, j in zip(*np.triu_indices(3), strict=True):
+        sums[i, j] = sums[j, i] = np.bincount(
+            nodes, np.repeat(normal[i] * normal[j], 3), x.shape[1]
+        )
+    return sums / np.maximum(np.trace(sums), np.finfo(float).tiny)
+
+
+def _eliminated(matrices: Array, vectors: Array) -> Array:
+    """Solve semidefinite systems ``(k, k, n)``, with 0 along the directions that they lack.
+
+    Cramer's rule would lose all digits on needles, and LAPACK takes ten times as long.
+    """
+    a, v = matrices.copy(), vectors.copy()
+    for i in range(len(a)):
+        a[i, i] = np.where(a[i, i] > 1e-14 * matrices[i, i], a[i, i], np.inf)
+        for j in range(i + 1, len(a)):
+            factor = a[j, i] / a[i, i]
+            a[j, i + 1 :] -= factor * a[i, i + 1 :]
+            v[j] -= factor * v[i]
+    for i in reversed(range(len(a))):
+        v[i] = (v[i] - (a[i, i + 1 :] * v[i + 1 :]).sum(axis=0)) / a[i, i]
+    return v
