@@ -1,3 +1,5 @@
+import gc
+import json
 import os
 from pathlib import Path
 
@@ -6,6 +8,7 @@ from hypothesis import settings
 
 ROOT = Path(__file__).parents[1]
 CORPUS = Path(os.environ.get("MESHFRAMELETS_CORPUS", ROOT.parent / "shared" / "corpus"))
+NO_CORPUS = "no corpus of solver files: set MESHFRAMELETS_CORPUS to its folder"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -20,11 +23,19 @@ def import_gmsh():
     return gmsh
 
 
+def every_file_in(folder):
+    """Return a mark that runs a test for each `entry` in a corpus's index, or skips it."""
+    index = folder / "index.json"
+    absent = pytest.param({"file": "none"}, marks=pytest.mark.skip(NO_CORPUS))
+    entries = json.loads(index.read_text()) if index.exists() else [absent]
+    return pytest.mark.parametrize("entry", entries, ids=lambda entry: entry["file"])
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real solver files, which is not part of the project."""
     if not (CORPUS / "index.json").exists():
-        pytest.skip("no corpus of solver files: set MESHFRAMELETS_CORPUS to its folder")
+        pytest.skip(NO_CORPUS)
     return CORPUS
 
 
@@ -50,6 +61,14 @@ def command(capsys):
 
 
 @pytest.fixture
+def parsing():
+    """Hold the collector: in Python 3.11, a finaliser that logs a traceback breaks `ast.parse`."""
+    gc.disable()
+    yield
+    gc.enable()
+
+
+@pytest.fixture
 def rendering():
     from meshframelets import OutputError
     from meshframelets.view.screen import require_rendering
@@ -61,7 +80,13 @@ def rendering():
 
 
 def pytest_sessionfinish(session):
-    """With MESHFRAMELETS_NO_SKIPS set, as in CI, a skipped test fails the run."""
+    """With MESHFRAMELETS_NO_SKIPS set, as in CI, a skipped test fails the run.
+
+    CI cannot install the corpus, so its tests may skip on a machine that neither has nor names one.
+    """
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("MESHFRAMELETS_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+    skipped = reporter.stats.get("skipped", []) if reporter else []
+    if not CORPUS.exists() and "MESHFRAMELETS_CORPUS" not in os.environ:
+        skipped = [report for report in skipped if NO_CORPUS not in str(report.longrepr)]
+    if os.environ.get("MESHFRAMELETS_NO_SKIPS") and skipped:
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -1,6 +1,5 @@
 """The formats that we leave to meshio, with guards where it would hang, print or misread."""
 
-import gzip
 import io
 import re
 import tempfile
@@ -12,22 +11,41 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from ..errors import InputError, counted, note
-from .meshio_objects import from_meshio
+from ..errors import InputError, note
+from .meshio_dialects import (
+    abaqus_text,
+    dolfin_text,
+    finish_permas,
+    finish_su2,
+    medit_text,
+    netgen_text,
+    text_of,
+)
+from .objects.meshio import from_meshio
 from .steps import Steps
-from .text import decode_name, parse_count, quoted, without_bom
+from .text import (
+    is_gzipped,
+    parse_count,
+    plain_name,
+    plain_numbers,
+    quoted,
+    read_bytes,
+    read_head,
+    without_bom,
+)
 
 _SUPPORTED = (
     "VTK (.vtu, .vtp, .vtk, .pvtu, .pvd, .vtm, .vtkhdf), XDMF (.xdmf), Gmsh (.msh), Exodus (.e), "
-    ".ply, .obj, .stl, .off, .gltf, .glb, and what meshio reads (.su2, .mesh, .inp, .med, ...)"
+    "Tecplot (.dat), MED (.med), Selafin (.slf), UGRID and ADCIRC (.nc), EnSight (.case), .cgns, "
+    "Fluent (.cas), OpenFOAM (.foam), .ply, .obj, .stl, .off, .gltf, .glb, "
+    "and what meshio reads (.su2, .mesh, .inp, ...)"
 )
 _NAMES = {
-    "abaqus": "Abaqus", "ansys": "Gmsh or ANSYS", "avsucd": "AVS UCD", "dolfin-xml": "DOLFIN XML",
-    "medit": "Medit", "nastran": "Nastran", "netgen": "Netgen", "tecplot": "Tecplot ASCII",
-    "tetgen": "TetGen",
+    "abaqus": "Abaqus", "ansys": "Fluent", "avsucd": "AVS UCD", "dolfin-xml": "DOLFIN XML",
+    "medit": "Medit", "nastran": "Nastran", "netgen": "Netgen", "tetgen": "TetGen",
 }  # fmt: skip
 _TEXT = {"abaqus", "avsucd", "dolfin-xml", "mdpa", "medit", "nastran", "netgen", "permas", "su2"}
-_TEXT |= {"tecplot", "tetgen", "wkt"}
+_TEXT |= {"tetgen", "wkt"}
 # What a whole file holds near its end.
 _ENDS = {
     "dolfin-xml": r"</dolfin>",
@@ -45,10 +63,8 @@ _CLAIMS = {
     "su2": r"(?:NPOIN|NELEM|MARKER_ELEMS)\s*=\s*(\d+)",
     "tetgen": r"\A(?:#.*\n)*\s*(\d+)",
 }
-_NETGEN_KEPT = (
-    r"mesh3d|dimension|points|(?:point|volume)elements|surfaceelements(?:gi|uv)?|"
-    r"edgesegments(?:gi2?)?|surf1|materials|bcnames"
-)
+# With the decimal point, so that a name such as C3D8 stays as it is.
+_DIALECT = re.compile(r"\.\d*[dD][-+]?\d|\.\d+[-+]\d{3}(?=[\s,])|1\.#[\w+]+|(?i:nan)\(\w*\)")
 _LOCK = threading.Lock()
 
 
@@ -66,8 +82,9 @@ def read(path: Path) -> Steps:
         if isinstance(error, KeyError) and len(reason) < 30:
             reason = f"meshio does not know {reason}"
         raise InputError(
-            f"cannot be read as {_NAMES.get(kind, kind.upper())}: it is damaged, cut short, or "
-            f"beyond meshio ({reason or type(error).__name__})"
+            f"meshio cannot read it as {_NAMES.get(kind, kind.upper())} "
+            f"({reason or type(error).__name__}); if its own program opens it, save it as .vtu "
+            "or Gmsh's .msh"
         ) from error
     if mesh.points.ndim != 2 or not len(mesh.points) or not any(map(len, mesh.cells)):
         raise InputError(f"holds no {_NAMES.get(kind, kind.upper())} mesh, or is cut short")
@@ -82,24 +99,34 @@ def read(path: Path) -> Steps:
 def _format(path: Path) -> str:
     import meshio
 
-    suffixes = [suffix.lower() for suffix in path.suffixes]
-    for extension in ("".join(suffixes[-2:]), "".join(suffixes[-1:])):
-        for kind in meshio.extension_to_filetypes.get(extension, []):
-            if kind != "gmsh" and kind in meshio._helpers.reader_map:
-                return str(kind)
-    problem = f"the extension {quoted(path.suffix)} is unknown" if path.suffix else "no extension"
+    suffix = plain_name(path).suffix
+    # deal.II and LaGriT give AVS UCD the extension of Abaqus, whose first line is never numbers.
+    if suffix.lower() == ".ucd" or (
+        suffix.lower() == ".inp"
+        and re.match(
+            rb"(?:\s*+#[^\r\n]*+)*+\s*+\d+(?:[ \t]+\d+){4}\s", without_bom(read_head(path, 1 << 16))
+        )
+    ):
+        return "avsucd"
+    for kind in meshio.extension_to_filetypes.get(suffix.lower(), []):
+        if kind != "gmsh" and kind in meshio._helpers.reader_map:
+            return str(kind)
+    problem = f"the extension {quoted(suffix)} is unknown" if suffix else "no extension"
     raise InputError(f"{problem}; the formats read are {_SUPPORTED}")
 
 
 @contextmanager
 def _listening() -> Iterator[list[str]]:
     """Collect what meshio would print or warn of, and leave the process's streams alone."""
-    from meshio import _common
+    from meshio import _common, _mesh
 
     said: list[str] = []
 
     def hear(text: str, **_: Any) -> None:
         text = re.sub(r"\[/?(?:bold|yellow|red)\]|Warning:|Info:", "", text)
+        if tag := re.search(r"Surface tag +(.*) will be replaced by (\d+)", text):
+            said.append(f"the marker {quoted(tag[1])} has the tag {tag[2]}")
+            return
         said.append("meshio: " + " ".join(text.split())[:200])
 
     with _LOCK, warnings.catch_warnings(record=True) as caught:
@@ -108,10 +135,13 @@ def _listening() -> Iterator[list[str]]:
         # Older NumPy only warns of a word that is not a number.
         warnings.filterwarnings("error", "string or file could not be read")
         console, _common.Console = _common.Console, lambda **_: SimpleNamespace(print=hear)
+        # meshio reads these two cells, and then fails for want of their dimension.
+        dimensions = _mesh.topological_dimension
+        _mesh.topological_dimension = {"wedge15": 3, "pyramid13": 3} | dimensions
         try:
             yield said
         finally:
-            _common.Console = console
+            _common.Console, _mesh.topological_dimension = console, dimensions
     for warning in caught:
         hear(str(warning.message))
 
@@ -150,7 +180,11 @@ def _read(path: Path, kind: str, folder: Path, files: list[Path], said: list[str
     from meshio.medit._medit import read_binary_buffer
 
     reader = reader_map[kind]
-    binary_medit = path.suffix.lower() == ".meshb"
+    name = plain_name(path)
+    binary_medit = name.suffix.lower() == ".meshb"
+    if (binary_medit or kind not in _TEXT) and is_gzipped(path):
+        (folder / name.name).write_bytes(read_bytes(path))
+        path = folder / name.name
     if kind == "ansys" or binary_medit:
         with _Stream(path, text=False) as stream:
             return (read_binary_buffer if binary_medit else reader)(stream)
@@ -158,134 +192,69 @@ def _read(path: Path, kind: str, folder: Path, files: list[Path], said: list[str
         return reader(str(path))
     if kind == "tetgen":
         for suffix in (".node", ".ele"):
-            files.append(path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix))
-            text = _checked(re.sub(r"#.*", "", _text(files[-1])), kind, said)
+            plain = name.with_suffix(suffix.upper() if name.suffix.isupper() else suffix)
+            packed = plain.with_name(plain.name + ".gz")
+            files.append(
+                packed if packed == path or (packed.exists() and not plain.exists()) else plain
+            )
+            text = _checked(re.sub(r"#.*", "", text_of(files[-1])), kind, said)
             (folder / f"mesh{suffix}").write_bytes(text.encode())
         return reader(folder / "mesh.node")
-    text = _checked(_abaqus(path, files) if kind == "abaqus" else _text(path), kind, said)
+    text = _checked(abaqus_text(path, files) if kind == "abaqus" else text_of(path), kind, said)
     copy = folder / "mesh.xml"
     if kind == "dolfin-xml":
-        copy.write_bytes(_dolfin(text, path, folder, files, said).encode())
+        copy.write_bytes(dolfin_text(text, path, folder, files, said).encode())
         return reader(str(copy))
-    copy.write_bytes((_netgen(text, said) if kind == "netgen" else text).encode())
+    if kind == "medit":
+        text = medit_text(text, path, said)
+    copy.write_bytes((netgen_text(text, said) if kind == "netgen" else text).encode())
     with _Stream(copy, text=kind != "mdpa") as stream:
         mesh = reader(stream)
     if kind == "su2":
-        _finish_su2(mesh, text)
+        finish_su2(mesh, text)
+    elif kind == "permas":
+        finish_permas(mesh)
     return mesh
-
-
-def _text(path: Path) -> str:
-    if not path.is_file():
-        raise InputError(f"it needs the file {path.name!r}, which is missing")
-    data = path.read_bytes()
-    data = without_bom(gzip.decompress(data) if path.suffix.lower() == ".gz" else data)
-    return decode_name(data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
 
 
 def _checked(text: str, kind: str, said: list[str]) -> str:
     """Refuse what meshio would misread, and even out the spellings that it would skip."""
     if not text.strip():
         raise InputError("holds no data, or needs a file that holds none")
-    if text.startswith("MFEM "):
-        raise InputError("is in MFEM's own format; save it with a ParaViewDataCollection")
+    if kind != "nastran":  # whose columns must not shift
+        text = _DIALECT.sub(lambda word: plain_numbers(word[0].encode()).decode(), text)
+        # meshio counts lines, and deal.II, for one, parts its sections with empty ones.
+        text = re.sub(r"(?m)^[ \t]*+\n", "", text)
+    if kind == "su2":
+        text = re.sub(r"(?m)^[ \t]*[A-Za-z_]+(?=[ \t]*=)", lambda key: key[0].upper(), text)
     if not re.search(_ENDS.get(kind, ""), text):
         raise InputError(f"is cut short, or is not in the {_NAMES.get(kind, kind.upper())} format")
     for claim in re.finditer(_CLAIMS.get(kind, r"\A"), text):
         for count in claim.groups():
             if parse_count(count, "a count") > len(text):
                 raise InputError(f"claims {int(count):,} entries, more than the file can hold")
-    if kind in ("abaqus", "avsucd", "su2", "tecplot", "tetgen") and not text[-1].isspace():
+    if kind in ("abaqus", "avsucd", "su2", "tetgen") and not text[-1].isspace():
         said.append("the last line has no end; if the file is cut short, its last value is wrong")
     if kind == "su2":
-        text = re.sub(r"[ \t]+=", "=", re.sub(r"(?m)^[ \t]*(?:%.*)?\n|%.*", "", text))
+        text = re.sub(r"[ \t]+=", "=", re.sub(r"(?m)^[ \t]*%.*\n|%.*", "", text))
         if text.count("NPOIN=") > 1:
             raise InputError("holds several zones, which meshio would mix up; save one per file")
         if re.search(r"NELEM=.*\n\s*2[1-9]\s", text):
             raise InputError("holds second-order SU2 cells, which meshio lacks; save it as .msh")
+    elif kind == "avsucd":
+        text = re.sub(r"(?m)^[ \t]*#.*\n", "", text)
+        text = re.sub(r"(?m)^(?:[ \t]*-?\d++){2}[ \t]+[A-Z]\w+", lambda cell: cell[0].lower(), text)
     elif kind == "medit" and (curved := re.search(r"(?m)^\s*+([A-Za-z]+[PQ]\d)\b", text)):
         raise InputError(f"holds {quoted(curved[1])} cells, which meshio lacks; save it as .msh")
-    elif kind == "tecplot" and (zones := len(re.findall(r"(?im)^ *ZONE\b", text))) > 1:
-        said.append(f"only the first of {zones:,} Tecplot zones was read")
-    elif kind == "nastran" and "BEGIN BULK" not in text:
+    elif kind == "nastran":
+        text = re.sub(r"(\.\d*)[dD](?=[-+]?\d)", r"\1E", text)
+        if "Created by Gmsh" in text[:200] and re.search(r"(?m)^C(?:HEXA|PYRA)", text):
+            said.append("if Gmsh wrote 27-node hexahedra or 13-node pyramids, use its .msh instead")
         # Gmsh writes only the bulk data.
-        text = "BEGIN BULK\n" + text
+        text = text if "BEGIN BULK" in text else "BEGIN BULK\n" + text
     elif kind == "wkt":
         # meshio's own pattern takes exponential time to fail.
         shape = "".join(re.sub(r"[-+]?\d++\.?+\d*+(?=[\s,)])", "n", text).split())
         if not re.fullmatch(r"TIN\((?:\(\((?:n{3,4},){3}n{3,4}\)\),?)*+\)", shape):
             raise InputError("is not a whole WKT TIN with plain decimal numbers")
     return text if kind == "nastran" else text.replace("\t", " ")
-
-
-def _finish_su2(mesh: Any, text: str) -> None:
-    claimed = sum(map(int, re.findall(r"(?:NELEM|MARKER_ELEMS)= *(\d+)", text)))
-    markers = sum(map(int, re.findall(r"NMARK= *(\d+)", text)))
-    if claimed != sum(map(len, mesh.cells)) or markers != text.count("MARKER_ELEMS="):
-        raise InputError("is cut short or damaged: its cells or markers do not match their counts")
-    for block in mesh.cells:
-        # SU2's wedges are in VTK's order, and meshio passes them on as if in its own.
-        if block.type == "wedge":
-            block.data = block.data[:, [0, 2, 1, 3, 5, 4]]
-
-
-def _netgen(text: str, said: list[str]) -> str:
-    """Drop the sections that meshio stops at, which current Netgen always writes."""
-    text = re.sub(r"(?m)^ *#.*\n", "", text.partition("\nendmesh")[0])
-    kept = []
-    for section in re.split(r"(?m)^(?= *[a-z]\w*(?: +surf2 .*)? *$)", text):
-        name, count = [*section.split(None, 2), "", ""][:2]
-        if re.fullmatch(_NETGEN_KEPT, name):
-            kept.append(section)
-        elif name.startswith("edgesegments") and count != "0":
-            said.append("Netgen's edge segments were skipped: meshio cannot read this version")
-        elif name == "curvedelements":
-            said.append("Netgen's curved geometry was skipped: the cells are read as straight")
-    return "".join(kept)
-
-
-def _abaqus(path: Path, files: list[Path]) -> str:
-    """Return the text with its included files in place."""
-
-    def include(match: re.Match[str]) -> str:
-        other = path.parent / match[1].strip().strip('"')
-        if other in files or len(files) > 1000:
-            raise InputError(f"includes {other.name!r} more than once")
-        files.append(other)
-        return expand(other).rstrip("\n")
-
-    def expand(source: Path) -> str:
-        return re.sub(r"(?im)^\*INCLUDE *, *INPUT *=(.*)", include, _text(source))
-
-    text = expand(path)
-    if len(re.findall(r"(?im)^\*NODE *(?:,|$)", text)) > 1:
-        raise InputError("has several *NODE sections, which meshio would mix up; save one part")
-    # meshio knows only a few of the names for triangles.
-    plane = r"(?i)(TYPE *= *)(?:CPE|CPS|CAX|DC2D|DCAX|AC2D|M3D|DS)"
-    return re.sub(plane + r"6[HMT]*\b", r"\1CPE6", re.sub(plane + r"3[HT]?\b", r"\1CPS3", text))
-
-
-def _dolfin(text: str, path: Path, folder: Path, files: list[Path], said: list[str]) -> str:
-    """Check the mesh, and put those of its mesh functions that live on cells into the folder."""
-
-    def size(source: str, holder: str, item: str) -> int:
-        # meshio leaves the rows that a file omits uninitialised.
-        claim = re.search(rf"<{holder}\b[^>]*\bsize=[\"'](\d+)", source)
-        found = set(re.findall(rf"<{item}\b[^>]*\bindex=[\"']0*(\d+)", source))
-        return len(found) if claim and int(claim[1]) == len(found) else -1
-
-    count = size(text, "cells", "(?:triangle|tetrahedron)")
-    if min(count, size(text, "vertices", "vertex")) < 0:
-        raise InputError("is not a whole DOLFIN XML mesh of triangles or tetrahedra")
-    dimension = f'dim="{3 if "<tetrahedron" in text else 2}"'
-    declaration = re.compile(r"<\?xml[^>]*>")
-    for other in sorted(path.parent.iterdir()):
-        if name := re.fullmatch(re.escape(path.stem) + r"(_[^.]+\.xml)", other.name):
-            values = _text(other)
-            if dimension in values and size(values, "mesh_function", "entity") == count:
-                values = declaration.sub("", values).replace('type="double"', 'type="float"')
-                (folder / f"mesh{name[1]}").write_bytes(values.encode())
-                files.append(other)
-            elif "<mesh_function" in values:
-                said.append(f"skipped {other.name!r}: not values on the {counted(count, 'cell')}")
-    return declaration.sub("", text)

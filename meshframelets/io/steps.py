@@ -22,15 +22,15 @@ class Steps:
         The other files that the input refers to, which no output may replace.
     parts : callable or None
         Gives the files of step ``i``, where each step has files of its own.
-    whole : bool
-        Whether these are just what opening the file again would give.
+    reopen : callable or None
+        Gives these steps again, also in another process.
     """
 
     load: Callable[[int], Grid]
     times: Sequence[float] | None = None
     files: Sequence[Path] = ()
     parts: Callable[[int], Sequence[Path]] | None = None
-    whole: bool = False
+    reopen: Callable[[], "Steps"] | None = None
 
     def __len__(self) -> int:
         return 1 if self.times is None else len(self.times)

@@ -2,23 +2,42 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..core.basis import degree_of, mode_count
 from ..errors import InputError, counted, note
 from ..mesh import cells as vtk
+from ..mesh.blocks import by_order, groups
+from ..mesh.elements import orders_of
+from ..mesh.faces import padded
 from ..mesh.grid import Grid
+from ..mesh.hanging import find_hanging
+from ..mesh.kinds import CODES, cell_of, kind_of
 from ..mesh.records import face_starts
-from ..mesh.splitting import groups
 from ..mesh.welding import weld
 
-_ORDERS = range(1, 21)
-_TETRAHEDRA = {(p + 1) * (p + 2) * (p + 3) // 6 for p in _ORDERS}
-_HEXAHEDRA = {(p + 1) ** 3 for p in _ORDERS}
-_WEDGES = {(p + 1) ** 2 * (p + 2) // 2 for p in _ORDERS}
-# The node counts from which VTK can tell the order of a cell that has no fixed size.
-_SIZES = {71: _TETRAHEDRA | {15}, 72: _HEXAHEDRA, 73: _WEDGES, 78: _TETRAHEDRA, 80: _WEDGES}
+_DEGREES = "HigherOrderDegrees"
+_LAGRANGE = {bezier: lagrange for _, lagrange, bezier in CODES.values()}
+_BEZIER = {lagrange: bezier for bezier, lagrange in _LAGRANGE.items()}
+# Smaller faces cover a larger one if they have this share of its area. One missing quarter shows.
+_COVERED = 0.9
+
+
+class _Faces(NamedTuple):
+    """Faces of one type: their nodes ``(m, k)``, corners first, their cells, and their orders."""
+
+    code: int
+    nodes: Array
+    corners: int
+    cells: Array
+    orders: tuple[int, int] = (0, 0)
+
+    def take(self, chosen: Array) -> "_Faces":
+        return self._replace(nodes=self.nodes[chosen], cells=self.cells[chosen])
 
 
 def outer_surface(grid: Grid) -> Grid:
@@ -27,28 +46,24 @@ def outer_surface(grid: Grid) -> Grid:
     if not faces:
         note("the mesh has no volume cells, so it is its own surface")
         return grid
-    corners = [nodes[:, :count] for _, nodes, count, _ in faces]
-    edges = np.vstack([np.c_[c.ravel(), np.roll(c, 1, axis=1).ravel()] for c in corners])
-    # Welded, the pieces of a partitioned mesh show no faces between them.
-    node = weld(grid.points, edges)
-    tags = np.random.default_rng(0).integers(0, 2**64, len(node), np.uint64)[node]
-    keys = np.concatenate([tags[c].sum(axis=1) for c in corners])
-    _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    outer = np.split(counts[inverse] == 1, np.cumsum([len(c) for c in corners])[:-1])
-
-    blocks = [(code, nodes[keep]) for (code, nodes, _, _), keep in zip(faces, outer, strict=True)]
-    owners = np.concatenate([face[3][keep] for face, keep in zip(faces, outer, strict=True)])
-    bare = Grid.from_blocks(grid.points, blocks)
+    solid = len(np.unique(np.concatenate([face.cells for face in faces])))
+    faces = _uncovered(grid, _unshared(grid.points, faces))
+    owners = np.concatenate([face.cells for face in faces])
+    bare = Grid.from_blocks(grid.points, [(face.code, face.nodes) for face in faces])
+    cell_data = {"source_cell": owners} | {k: v[owners] for k, v in grid.cell_data.items()}
+    if (degrees := orders_of(grid)) is not None:
+        orders = np.array([(*face.orders, 0) for face in faces], degrees.dtype)
+        name = grid.roles.get(f"CellData.{_DEGREES}", _DEGREES)
+        cell_data[name] = np.repeat(orders, [len(face.cells) for face in faces], axis=0)
     surface = replace(
         grid,
         types=bare.types,
         offsets=bare.offsets,
         connectivity=bare.connectivity,
-        cell_data={"source_cell": owners} | {k: v[owners] for k, v in grid.cell_data.items()},
+        cell_data=cell_data,
         faces=None,
         face_offsets=None,
     ).take_cells(np.argsort(owners, kind="stable"))
-    solid = len(np.unique(np.concatenate([cells for *_, cells in faces])))
     rest = len(grid.types) - solid
     skipped = f", and skipped {counted(rest, 'other cell')}" if rest else ""
     note(
@@ -57,28 +72,97 @@ def outer_surface(grid: Grid) -> Grid:
     return surface.take_points(surface.used_points())
 
 
-def _faces(grid: Grid) -> Iterator[tuple[int, Array, int, Array]]:
-    """Yield faces of one kind: their type, nodes, number of corners, and cells."""
-    from .vtk_objects import to_vtk
+def _split(mask: Array, faces: list[_Faces]) -> list[_Faces]:
+    parts = np.split(mask, np.cumsum([len(face.cells) for face in faces])[:-1])
+    return [face.take(part) for face, part in zip(faces, parts, strict=True)]
 
-    for code, size, cells in groups(grid):
-        kind = vtk.CELL_TYPES[code]
-        if kind.dimension < 3 or code == vtk.POLYHEDRON:
+
+def _unshared(points: Array, faces: list[_Faces]) -> list[_Faces]:
+    """Return the faces whose corners no other face has.
+
+    `mesh.faces.Faces` cannot say: it knows no polyhedra, and no face of more than four corners.
+    """
+    corners = [face.nodes[:, : face.corners] for face in faces]
+    edges = np.vstack([np.c_[c.ravel(), np.roll(c, 1, axis=1).ravel()] for c in corners])
+    # Welded, the pieces of a partitioned mesh show no faces between them.
+    node = weld(points, edges)
+    tags = np.random.default_rng(0).integers(0, 2**64, len(node), np.uint64)[node]
+    # A collapsed cell repeats corners: each counts once, and fewer than three make no face.
+    new = [tags[c] != np.roll(tags[c], 1, axis=1) for c in corners]
+    keys = np.concatenate([(tags[c] * n).sum(axis=1) for c, n in zip(corners, new, strict=True)])
+    real = np.concatenate([n.sum(axis=1) > 2 for n in new])
+    _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return _split(real & (counts[inverse] == 1), faces)
+
+
+def _uncovered(grid: Grid, faces: list[_Faces]) -> list[_Faces]:
+    """Leave out the faces on both sides of hanging nodes."""
+    # A polygon of more than four corners takes no part: it becomes a point.
+    rows = [
+        f.nodes[:, padded([*range(f.corners)]) if 3 <= f.corners <= 4 else [0] * 4] for f in faces
+    ]
+    x = grid.points[np.vstack(rows)].astype(float)
+    if not len(x) or not np.isfinite(x).all():
+        return faces
+    cells = grid.take_cells(np.concatenate([face.cells for face in faces]))
+    sums = np.add.reduceat(grid.points[cells.connectivity].astype(float), cells.offsets[:-1])
+    small, large, _ = find_hanging(x, sums / cells.sizes[:, None])
+    area = np.linalg.norm(np.cross(x[:, 2] - x[:, 0], x[:, 3] - x[:, 1]), axis=1)
+    inner = np.bincount(large, area[small], len(x)) > _COVERED * area
+    if partly := len(np.unique(large[~inner[large]])):
+        note(f"kept {counted(partly, 'face')} that smaller faces cover only in part, and those too")
+    inner[small[inner[large]]] = True
+    return _split(~inner, faces)
+
+
+def _local_faces(code: int, size: int, orders: tuple[int, ...] | None) -> Iterator[_Faces]:
+    """Yield the faces of one cell, whose nodes are numbered from 0, in VTK's order."""
+    from .objects.vtk import to_vtk
+
+    # A Bézier cell's control points are numbered like a Lagrange cell's nodes.
+    block = _LAGRANGE.get(code, code), np.arange(size)[None]
+    sample = to_vtk(Grid.from_blocks(np.zeros((size, 3)), [block]))
+    if orders and (shape := cell_of(code)):
+        sample.cell_data[_DEGREES] = np.repeat(orders, shape.factors)[None].astype(float)
+        sample.GetCellData().SetHigherOrderDegrees(sample.GetCellData().GetArray(_DEGREES))
+    cell = sample.GetCell(0)
+    for i in range(cell.GetNumberOfFaces()):
+        face = cell.GetFace(i)
+        local = np.array([face.GetPointId(k) for k in range(face.GetNumberOfPoints())])
+        own = _BEZIER[face.GetCellType()] if code in _LAGRANGE else face.GetCellType()
+        each = (0, 0)
+        if face.IsA("vtkHigherOrderQuadrilateral"):
+            each = face.GetOrder(0), face.GetOrder(1)
+        elif face.IsA("vtkHigherOrderTriangle"):
+            each = (face.GetOrder(),) * 2
+        yield _Faces(own, local, face.GetNumberOfEdges(), np.zeros(1, int), each)
+
+
+def _faces(grid: Grid) -> Iterator[_Faces]:
+    for code, size, group in groups(grid):
+        if vtk.CELL_TYPES[code].dimension < 3 or code == vtk.POLYHEDRON:
             continue
-        if not kind.size and size not in _SIZES.get(code, ()):
-            raise InputError(
-                f"cannot find the faces of {vtk.count_cells(len(cells), code)} of {size} nodes"
-            )
-        sample = to_vtk(Grid.from_blocks(np.zeros((size, 3)), [(code, np.arange(size)[None])]))
-        cell, nodes = sample.GetCell(0), grid.nodes_of(cells, size)
-        for i in range(cell.GetNumberOfFaces()):
-            face = cell.GetFace(i)
-            local = [face.GetPointId(k) for k in range(face.GetNumberOfPoints())]
-            yield face.GetCellType(), nodes[:, local], face.GetNumberOfEdges(), cells
+        for orders, cells in by_order(code, group, orders_of(grid)):
+            if not vtk.CELL_TYPES[code].size and not _has_order(code, size, orders):
+                raise InputError(
+                    f"cannot find the faces of {vtk.count_cells(len(cells), code)} of {size} nodes"
+                )
+            nodes = grid.nodes_of(cells, size)
+            for face in _local_faces(code, size, orders):
+                yield face._replace(nodes=nodes[:, face.nodes], cells=cells)
 
     if grid.faces is not None and grid.face_offsets is not None:
         starts, owners = face_starts(grid.faces, grid.face_offsets)
         for size in np.unique(grid.faces[starts]).tolist():
             chosen = grid.faces[starts] == size
             nodes = grid.faces[starts[chosen, None] + 1 + np.arange(size)]
-            yield vtk.POLYGON, nodes, size, owners[chosen]
+            yield _Faces(vtk.POLYGON, nodes, size, owners[chosen])
+
+
+def _has_order(code: int, size: int, orders: tuple[int, ...] | None) -> bool:
+    """Tell whether the node count fits. The order may be higher than a whole volume can have."""
+    if (cell := cell_of(code)) is None:
+        return False
+    if orders:
+        return min(orders) > 0 and size == prod(map(mode_count, cell.simplices, orders))
+    return bool(degree_of(cell, size)) or not isinstance(kind_of(code, size), str)

@@ -1,8 +1,13 @@
 """Numbers and names from the text of a file: fast, and strict about what is not a number."""
 
 import codecs
+import gzip
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,9 +24,61 @@ _DIALECTS = [
     (re.compile(rb"(?<=[\d.])[dD](?=[-+]?\d)"), rb"e"),
     # Fortran drops the letter to make room for a third digit.
     (re.compile(rb"(\.\d+)([-+]\d{3})\b"), rb"\1e\2"),
-    (re.compile(rb"(?i)nan\(\w*\)|1\.#(?:QNAN|SNAN|IND)0*(?:e\+0+)?"), rb"nan"),
+    (re.compile(rb"(?i)nan\(\w*\)|1\.#(?:QNAN|SNAN|IND|QNB|QO|IO)0*(?:e\+0+)?"), rb"nan"),
     (re.compile(rb"(?i)1\.#INF0*(?:e\+0+)?"), rb"inf"),
 ]
+_GZIP = b"\x1f\x8b\x08"
+# Meshes and results pack about 3 to 10 times smaller, and a run of one byte 1,000 times.
+_GZIP_RATIO, _GZIP_ALWAYS_ALLOWED = 100, 1 << 26
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, unpacked if it is compressed with gzip; see `unpack`."""
+    return b"".join(unpack(path)) if is_gzipped(path) else path.read_bytes()
+
+
+def read_head(path: Path, size: int) -> bytes:
+    """Return the first bytes of what `read_bytes` would."""
+    with _gzip_errors(), gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+        return file.read(size)
+
+
+def is_gzipped(path: Path) -> bool:
+    """Tell by its content whether a file is compressed with gzip."""
+    with path.open("rb") as file:
+        return file.read(3) == _GZIP
+
+
+def plain_name(path: Path) -> Path:
+    """Return the path without a final ``.gz``, so that its suffix names the format."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def unpack(path: Path) -> Iterator[bytes]:
+    """Yield a gzip file's content in chunks.
+
+    It is refused as soon as it has grown both past 64 MiB and 100 times the bytes read so far.
+    """
+    total = 0
+    with _gzip_errors(), path.open("rb") as packed, gzip.open(packed) as file:
+        while chunk := file.read(1 << 20):
+            total += len(chunk)
+            if total > max(_GZIP_ALWAYS_ALLOWED, _GZIP_RATIO * packed.tell()):
+                raise InputError(
+                    f"it unpacks to over {_GZIP_RATIO} times its size; "
+                    "if you trust it, unpack it with gunzip first"
+                )
+            yield chunk
+
+
+@contextmanager
+def _gzip_errors() -> Iterator[None]:
+    try:
+        yield
+    except EOFError:
+        raise InputError("the gzip file is cut short") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"the gzip file is damaged ({error})") from None
 
 
 def without_bom(data: bytes) -> bytes:
@@ -98,6 +155,13 @@ def take_numbers(
     return values, start
 
 
+def plain_numbers(text: bytes) -> bytes:
+    """Respell Fortran's exponents and Windows' NaN and infinity as Python reads them."""
+    for pattern, replacement in _DIALECTS:
+        text = pattern.sub(replacement, text)
+    return text
+
+
 def _word_end(data: bytes, position: int) -> int:
     space = _SPACE.search(data, position)
     return space.start() if space else len(data)
@@ -128,8 +192,7 @@ def _load(line: bytes, dtype: DTypeLike) -> Array | None:
 def _floats(line: bytes, what: str) -> Array:
     values = _load(line, np.float64)
     if values is None:
-        for pattern, replacement in _DIALECTS:
-            line = pattern.sub(replacement, line)
+        line = plain_numbers(line)
         values = _load(line, np.float64)
     if values is None:
         words = line.split()

@@ -2,23 +2,10 @@ import numpy as np
 import pytest
 import pyvista as pv
 from fuzzing import fuzz
-from meshes import lagrange, square, total_energy
+from meshes import total_energy
+from vtk_files import listing, piece
 
 import meshframelets as mf
-
-
-def piece(path, shift=0.0, ghosts=None):
-    mesh = lagrange(*square(3, jitter=0), 1, shared=True, u=lambda x, y: x + shift)
-    mesh.points[:, 0] += shift
-    if ghosts is not None:
-        mesh.cell_data["vtkGhostType"] = ghosts(mesh.cell_centers().points[:, 0]).astype(np.uint8)
-    mesh.save(path)
-    return mesh
-
-
-def listing(path, kind, entries):
-    path.write_text(f'<VTKFile type="{kind}"><{kind}>\n{entries}\n</{kind}></VTKFile>\n')
-    return path
 
 
 @pytest.fixture

@@ -5,12 +5,10 @@ import json
 import numpy as np
 import pytest
 import pyvista as pv
-from conftest import CORPUS
-
-INDEX = json.loads((CORPUS / "index.json").read_text()) if CORPUS.exists() else [{"file": "none"}]
+from conftest import CORPUS, every_file_in
 
 
-@pytest.mark.parametrize("entry", INDEX, ids=lambda entry: entry["file"])
+@every_file_in(CORPUS)
 def test_the_file_opens_and_meets_its_record(entry, corpus, command, tmp_path):
     path, record = corpus / entry["file"], entry.get("expected", {})
     assert json.loads(command("info", path, "--json").out)["triangles"] > 0

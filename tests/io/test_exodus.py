@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import pyvista as pv
+from exodus_files import BLOCKS, FORMATS, POINTS, load, write
 from fuzzing import fuzz
 from netCDF4 import Dataset
 from numpy.testing import assert_array_equal
@@ -8,64 +9,7 @@ from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
 from meshframelets.io import exodus
-
-FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
-POINTS = np.random.default_rng(0).random((27, 3))
-BLOCKS = [("TRI3", [[0, 1, 2], [2, 1, 3]]), ("bar2", [[0, 1]])]
-NODAL = ["T é", "disp_x", "disp_y", "disp_z"]
-
-
-def write(path, blocks=BLOCKS, form=FORMATS[1], old=False, nodal=NODAL, dimension=3, dtype="f8"):
-    """Nodal result k at step s is `x + 10 k + 100 s`. The first block alone has `stress`."""
-    with Dataset(path, "w", format=form) as file:
-        file.setncatts({"api_version": np.float32(5), "version": np.float32(5), "title": "t"})
-        file.floating_point_word_size = np.int32(np.dtype(dtype).itemsize)
-        file.file_size = np.int32(not old)
-
-        def put(name, kind, values, **axes):
-            for axis, size in axes.items():
-                if axis not in file.dimensions:
-                    file.createDimension(axis, size)
-            file.createVariable(name, kind, tuple(axes))[:] = values
-            return file[name]
-
-        def names(name, words, axis):
-            text = np.array([word.encode("latin-1") for word in words], "S33").view("S1")
-            put(name, "S1", text.reshape(-1, 33), **{axis: len(words)}, len_name=33)
-
-        file.createDimension("len_string", 33)
-        file.createDimension("num_dim", dimension)
-        file.createDimension("num_elem", sum(len(nodes) for _, nodes in blocks))
-        put("time_whole", dtype, [0, 0.5], time_step=None)
-        put("eb_prop1", "i4", 10 * np.arange(1, len(blocks) + 1), num_el_blk=len(blocks))
-        file["eb_prop1"].setncattr("name", "ID")
-        put("eb_status", "i4", 1, num_el_blk=0)
-        names("eb_names", ["plate"] + [""] * (len(blocks) - 1), "num_el_blk")
-        for n, (kind, nodes) in enumerate(blocks, 1):
-            axes = {f"num_el_in_blk{n}": len(nodes), f"num_nod_per_el{n}": len(nodes[0])}
-            put(f"connect{n}", "i4", np.add(nodes, 1), **axes).elem_type = kind
-        names("name_nod_var", nodal, "num_nod_var")
-        values = POINTS[:, 0] + 10 * np.arange(len(nodal))[:, None] + [[[0]], [[100]]]
-        if old:
-            put("coord", dtype, POINTS.T[:dimension], num_dim=0, num_nodes=27)
-            put("vals_nod_var", dtype, values, time_step=0, num_nod_var=0, num_nodes=27)
-        else:
-            for axis, coordinates in zip("xyz"[:dimension], POINTS.T, strict=False):
-                put(f"coord{axis}", dtype, coordinates, num_nodes=27)
-            for k in range(len(nodal)):
-                put(f"vals_nod_var{k + 1}", dtype, values[:, k], time_step=0, num_nodes=27)
-        names("name_elem_var", ["stress"], "num_elem_var")
-        put("elem_var_tab", "i4", np.eye(len(blocks), 1), num_el_blk=0, num_elem_var=1)
-        stress = np.arange(len(blocks[0][1])) + np.array([[1], [5]])
-        put("vals_elem_var1eb1", dtype, stress, time_step=0, num_el_in_blk1=0)
-        names("name_glo_var", ["energy"], "num_glo_var")
-        put("vals_glo_var", dtype, [[3], [4]], time_step=0, num_glo_var=1)
-    return path
-
-
-def load(path):
-    steps = exodus.read(path)
-    return [steps.load(step) for step in range(len(steps))]
+from meshframelets.io.reading import open_steps
 
 
 def assert_equals_vtk(path, corners_only=False):
@@ -133,8 +77,8 @@ def test_seven_node_triangles_stay_whole(tmp_path):
 
 
 def test_a_volume_cell_that_vtk_lacks_is_reduced_with_a_note(tmp_path):
-    with pytest.warns(MeshFrameletsWarning, match="TETRA14.*first 10"):
-        grid = load(write(tmp_path / "a.e", [("TETRA14", [list(range(14))])]))[0]
+    with pytest.warns(MeshFrameletsWarning, match="TETRA11.*first 10"):
+        grid = load(write(tmp_path / "a.e", [("TETRA11", [list(range(11))])]))[0]
     assert grid.types.tolist() == [24]
 
 
@@ -190,3 +134,92 @@ def test_a_huge_number_of_steps_is_refused(tmp_path):
 def test_damage_is_noticed_or_harmless(tmp_path, form, changes):
     cut, _ = fuzz(load, write(tmp_path / "a.e", form=form), changes=changes)
     assert not cut
+
+
+def write_at(path, times, shift=0, **options):
+    with Dataset(write(path, **options), "a") as file:
+        file["time_whole"][: len(times)] = times
+        file["coordx"][:] += shift
+    return path
+
+
+def test_an_adaptive_series_opens_from_its_first_file(tmp_path):
+    names = ["a[1].e", "a[1].e-s002", "a[1].e-s999", "a[1].e-s1000"]
+    for k, name in enumerate(names):
+        write_at(tmp_path / name, [2 * k, 2 * k + 1], shift=k)
+    for stranger in ("a[1].e-s002.bak", "a[1].e.2.0", "ba[1].e-s003"):
+        (tmp_path / stranger).touch()
+    with pytest.warns(MeshFrameletsWarning, match="no file .*-s003"):
+        steps = open_steps(tmp_path / names[0])
+    assert steps.times == list(range(8))
+    assert {file.name for step in range(8) for file in steps.files_at(step)} == set(names[1:])
+    for step in (7, 0, 4):
+        grid = steps.load(step)
+        assert_array_equal(grid.points[:, 0], POINTS[:, 0] + step // 2)
+        assert grid.field_data["energy"] == 3 + step % 2
+    assert open_steps(tmp_path / names[1]).times == [2, 3]
+
+
+def test_a_restart_on_other_ranks_keeps_every_step(tmp_path):
+    for rank in range(2):
+        write_at(tmp_path / f"a.e.2.{rank}", [0, 2], shift=rank)
+    for rank in range(3):
+        write_at(tmp_path / f"a.e-s002.3.{rank}", [1, 3], shift=rank)
+    with pytest.warns(MeshFrameletsWarning, match="time goes back to 1"):
+        steps = open_steps(tmp_path / "a.e.2.1")
+    assert steps.times == [0, 2, 1, 3]
+    assert [len(steps.load(step).types) for step in range(4)] == [6, 6, 9, 9]
+    assert steps.load(2).points is steps.load(3).points
+    assert_array_equal(steps.load(3).points[:, 0], np.ravel(POINTS[:, 0] + [[0], [1], [2]]))
+    assert_array_equal(steps.load(3).cell_data["stress"], [5, 6, np.nan] * 3)
+
+
+@pytest.mark.parametrize("form", [FORMATS[1], FORMATS[3]])
+def test_padded_empty_and_missing_pieces(tmp_path, form):
+    for rank in range(10):
+        with Dataset(tmp_path / f"a.e.10.{rank:02}", "w", format=form) as file:
+            file.createDimension("num_dim", 3)
+    write(tmp_path / "a.e.10.03", form=form, blocks=BLOCKS[:1])
+    write(tmp_path / "a.e.10.09", form=form)
+    steps = open_steps(tmp_path / "a.e.10.00")
+    assert len(steps.files_at(0)) == 9
+    assert steps.load(1).cell_data["block_id"].tolist() == [10, 10, 10, 10, 20]
+    assert steps.load(1).field_data["block_ids"].tolist() == [10, 20]
+    (tmp_path / "a.e.10.04").write_text("lost")
+    with pytest.raises(InputError, match=r"a\.e\.10\.04: "):
+        load(tmp_path / "a.e.10.00")
+    (tmp_path / "a.e.10.04").unlink()
+    with pytest.raises(InputError, match=r"missing: a\.e\.10\.04;"):
+        load(tmp_path / "a.e.10.00")
+    with pytest.raises(InputError, match="999,999,999,999 of"):
+        load(write(tmp_path / f"b.e.{10**12}.0"))
+
+
+def test_pieces_must_agree_on_their_times(tmp_path):
+    write_at(path := tmp_path / "a.e.2.0", [0, 1, 2])
+    write_at(tmp_path / "a.e.2.1", [0, 1])
+    with pytest.warns(MeshFrameletsWarning, match="only 2 of 3 steps"):
+        assert exodus.read(path).times == [0, 1]
+    write_at(tmp_path / "a.e.2.1", [0, 5])
+    with pytest.raises(InputError, match="different times"):
+        load(path)
+
+
+@pytest.mark.parametrize("order", ["xx yy zz xy yz zx", "xx xy xz yy yz zz", "xx xy xz", "xx xy"])
+def test_a_tensors_components_keep_their_names(tmp_path, order):
+    nodal = [f"s_{axes}" for axes in order.split()]
+    grid = load(write(tmp_path / "a.e", nodal=nodal, dimension=2))[0]
+    if len(nodal) < 6:  # one row alone is a vector
+        assert np.allclose(grid.point_data["s_x"][:, :2], POINTS[:, :1] + [0, 10])
+    else:
+        for k, name in enumerate(nodal):
+            assert_array_equal(grid.point_data[name], POINTS[:, 0] + 10 * k)
+
+
+def test_the_cases_of_series_and_pieces(corpus):
+    steps = open_steps(corpus.parent / "cases/exodus_adaptive_series/out.e")
+    assert steps.times == [0, 1, 2] and steps.load(2).point_data["u"].max() == 2
+    for rank in range(2):
+        (grid,) = load(corpus.parent / f"cases/exodus_pieces/out.e.2.{rank}")
+        mesh = pv.PolyData.from_regular_faces(grid.points, grid.connectivity.reshape(144, 3))
+        assert mesh.area == pytest.approx(2)

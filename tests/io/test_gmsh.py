@@ -6,57 +6,39 @@ from itertools import product
 
 import numpy as np
 import pytest
-from conftest import import_gmsh
 from fuzzing import fuzz
-from vtkmodules import vtkCommonDataModel as vtk
+from gmsh_files import (
+    FORMATS,
+    gmsh,
+    mesh,
+    model,
+    options,
+    path,
+    save,
+    session,
+    unit_cell,
+    vtk_coordinates,
+)
 
+from meshframelets.core.cell import TRIANGLE as REFERENCE
 from meshframelets.core.nodes import equispaced, interpolation
 from meshframelets.errors import InputError, MeshFrameletsWarning
 from meshframelets.io.gmsh import read
 from meshframelets.io.gmsh.kinds import KINDS
 from meshframelets.mesh.cells import CELL_TYPES
 
-gmsh = import_gmsh()
+__all__ = ["path", "session"]  # fixtures
 
-FORMATS = [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)]
 formats = pytest.mark.parametrize("form", FORMATS, ids=str)
 INSIDE = np.array([[0.2, 0.3], [0.6, 0.1], [0.15, 0.7]])
-model, mesh = gmsh.model, gmsh.model.mesh
 
 
-@pytest.fixture(autouse=True)
-def session():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield
-    gmsh.finalize()
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "a.msh"
-
-
-def options(**values):
-    for name, value in values.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
-
-
-def square(order=1, size=0.5, quads=False):
+def square(order=1, size=0.5):
     model.occ.addRectangle(0, 0, 0, 1, 1)
     model.occ.synchronize()
-    options(MeshSizeMin=size, MeshSizeMax=size, RecombineAll=quads)
+    options(MeshSizeMin=size, MeshSizeMax=size)
     mesh.generate(2)
     mesh.setOrder(order)
-
-
-def save(path, form=(4.1, 0), *views):
-    options(MshFileVersion=form[0], Binary=form[1])
-    if not views:
-        gmsh.write(str(path))
-    for i, view in enumerate(views):
-        gmsh.view.write(view, str(path), append=i > 0)
-    return path
 
 
 def plane(points):
@@ -80,7 +62,7 @@ def corners_of(code):
 def element_node_view(name, code, degree, function):
     """Sample a function at the Lagrange nodes of straight triangles."""
     tags, points = corners_of(code)
-    values = function(interpolation(1, equispaced(degree)) @ points[:, :3])
+    values = function(interpolation(REFERENCE, 1, equispaced(REFERENCE, degree)) @ points[:, :3])
     view = gmsh.view.add(name)
     gmsh.view.addModelData(view, 0, "", "ElementNodeData", tags, values.tolist(), numComponents=1)
     return view
@@ -93,7 +75,9 @@ def triangles(grid):
 
 def inside(values):
     """Evaluate ``(cells, nodes, components)`` Lagrange values at the points INSIDE."""
-    return interpolation(round((np.sqrt(8 * values.shape[1] + 1) - 3) / 2), INSIDE) @ values
+    return (
+        interpolation(REFERENCE, round((np.sqrt(8 * values.shape[1] + 1) - 3) / 2), INSIDE) @ values
+    )
 
 
 def assert_same_rows(ours, theirs):
@@ -167,8 +151,8 @@ def data(rows, kind="NodeData", name="u", time=0, step=0, part=0, scheme=None):
     return "\n".join([f"${kind}", head, *rows, f"$End{kind}\n"])
 
 
-def scheme(matrices, count=2, topology=3):
-    return f'$InterpolationScheme\n"s"\n1\n{topology}\n{count}\n{matrices}$EndInterpolationScheme\n'
+def scheme(matrices, count=2):
+    return f'$InterpolationScheme\n"s"\n1\n3\n{count}\n{matrices}$EndInterpolationScheme\n'
 
 
 def opened(path, text):
@@ -266,35 +250,6 @@ def test_binary_forms_that_gmsh_does_not_write_here(path, version, order, size):
     np.testing.assert_array_equal(grid.point_data["u"], [4, 5, 6, np.nan, np.nan, np.nan])
 
 
-def vtk_coordinates(code, size):
-    cell = vtk.vtkGenericCell()
-    cell.SetCellType(int(code))
-    cell = cell.GetRepresentativeCell()
-    cell.GetPointIds().SetNumberOfIds(size)
-    cell.GetPoints().SetNumberOfPoints(size)
-    if code in (70, 72, 73):
-        cell.SetUniformOrderFromNumPoints(size)
-    cell.Initialize()
-    if code == 68:
-        return np.pad(np.r_[0, size - 1, 1 : size - 1][:, None] / (size - 1), ((0, 0), (0, 2)))
-    return np.reshape(cell.GetParametricCoords(), (-1, 3))
-
-
-LINEAR_CELLS = {1: 3, 2: 5, 3: 9, 4: 10, 5: 12, 6: 13, 7: 14}
-
-
-def unit_cell(code, order, incomplete=False):
-    """Let Gmsh raise the order of a cell whose corners are VTK's parametric coordinates."""
-    gmsh.clear()
-    corners = vtk_coordinates(LINEAR_CELLS[code], KINDS[code].size)
-    tags = np.arange(len(corners)) + 1
-    model.addDiscreteEntity(KINDS[code].dimension, 1)
-    mesh.addNodes(KINDS[code].dimension, 1, tags, corners.ravel())
-    mesh.addElementsByType(1, code, [], tags)
-    options(SecondOrderIncomplete=incomplete, SecondOrderLinear=1)
-    mesh.setOrder(order)
-
-
 @pytest.mark.parametrize("code", range(1, 7))
 def test_nodes_lie_at_vtks_parametric_coordinates(path, code):
     for order, incomplete in [(2, True), *product(range(1, 11 if code < 5 else 8), [False])]:
@@ -305,7 +260,7 @@ def test_nodes_lie_at_vtks_parametric_coordinates(path, code):
         np.testing.assert_allclose(grid.points[grid.connectivity], expected, atol=1e-7)
 
 
-def test_pyramids_and_volumes_that_vtk_lacks(path):
+def test_the_quadratic_pyramid(path):
     unit_cell(7, 2, True)
     grid = read(save(path)).load(0)
     assert grid.types.tolist() == [27]
@@ -313,12 +268,6 @@ def test_pyramids_and_volumes_that_vtk_lacks(path):
     points = grid.points[grid.connectivity]
     np.testing.assert_allclose(points[5:9], (points[:4] + points[[1, 2, 3, 0]]) / 2)
     np.testing.assert_allclose(points[9:], (points[:4] + points[4]) / 2)
-    for code, order, incomplete in [(7, 2, False), (7, 3, False), (5, 3, True), (4, 4, True)]:
-        unit_cell(code, order, incomplete)
-        with pytest.warns(MeshFrameletsWarning, match="only the corners"):
-            grid = read(save(path)).load(0)
-        expected = vtk_coordinates(LINEAR_CELLS[code], KINDS[code].size)
-        np.testing.assert_array_equal(grid.points[grid.connectivity], expected)
 
 
 def test_the_table_of_types_is_gmshs():
@@ -328,12 +277,10 @@ def test_the_table_of_types_is_gmshs():
             assert mesh.getElementType(family, kind.order, not kind.complete) == code
 
 
-@pytest.mark.parametrize(("code", "name"), [(2, "9-node triangles"), (3, "12-node quadrilaterals")])
-@pytest.mark.parametrize("form", [(2.2, 1), (4.1, 0)])
-def test_incomplete_surface_cells_are_refused(path, code, name, form):
-    unit_cell(code, 3, True)
-    with pytest.raises(InputError, match=f"incomplete {name}"):
-        read(save(path, form))
+@pytest.mark.parametrize(("code", "size", "name"), [(111, 24, "prisms"), (125, 21, "pyramids")])
+def test_cells_that_gmsh_cannot_interpolate_are_refused(path, code, size, name):
+    with pytest.raises(InputError, match=f"incomplete {size}-node {name}"):
+        opened(path, f"{HEADER}{NODES}$Elements\n1\n1 {code} 0{' 1' * size}\n$EndElements\n")
 
 
 def test_alternating_types_keep_their_order(path):
@@ -412,7 +359,9 @@ def test_element_node_data_at_its_own_degree(path, form, order, degree):
     grid = read(save(path, form, *views)).load(0)
     cells, nodes = triangles(grid)
     top = max(order, degree)
-    assert nodes.shape[1] == len(equispaced(top)) and len(grid.points) == len(grid.connectivity)
+    assert nodes.shape[1] == len(equispaced(REFERENCE, top)) and len(grid.points) == len(
+        grid.connectivity
+    )
     exact = plane(grid.points)
     np.testing.assert_allclose(grid.point_data["p"][nodes], exact[nodes] ** degree, atol=1e-7)
     np.testing.assert_allclose(grid.point_data["u"], exact, atol=1e-12)
@@ -428,7 +377,7 @@ def test_a_monomial_scheme(path, form):
     gmsh.view.addModelData(view, 0, "", "ElementNodeData", tags, [[3, 5]] * len(tags), 0, 1)
     gmsh.view.setInterpolationMatrices(view, "Triangle", 2, [1, 0, 0, 2], [0, 0, 0, 2, 1, 0])
     grid = read(save(path, form, view)).load(0)
-    u, v = equispaced(3).T
+    u, v = equispaced(REFERENCE, 3).T
     np.testing.assert_allclose(
         grid.point_data["p"][triangles(grid)[1]], [3 + 10 * u * u * v] * len(tags)
     )
@@ -446,7 +395,7 @@ def test_geometry_matrices(path):
     # x = u + uv and y = v
     curved = "3 4\n1 -1 -1 -1\n0 1 0 1\n0 0 1 0\n4 2\n0 0\n1 0\n0 1\n1 1\n"
     grid = opened(path, TWO + scheme(LINEAR + curved, 4) + view).load(0)
-    u, v = equispaced(2).T
+    u, v = equispaced(REFERENCE, 2).T
     np.testing.assert_allclose(grid.points[:6, :2], np.c_[u + u * v, v], atol=1e-15)
     np.testing.assert_allclose(grid.point_data["u"][:6], 4 + u + 2 * v)
     assert grid.field_degrees == {"u": 1}
@@ -473,13 +422,15 @@ def test_element_node_data_on_other_cells(path, code, incomplete, matrices, line
     np.testing.assert_allclose(grid.point_data["p"], plane(grid.points) ** (2 - linear), atol=1e-12)
 
 
-def test_what_other_cells_cannot_hold(path):
-    text = HEADER + NODES + "$Elements\n3\n1 2 0 1 2 3\n2 1 0 1 2\n3 3 0 1 2 4 3\n$EndElements\n"
-    with pytest.warns(MeshFrameletsWarning, match="2-node lines.*NaN"):
+def test_values_that_fit_no_element(path):
+    text = (
+        HEADER + NODES + "$Elements\n3\n1 2 0 1 2 3\n2 4 0 1 2 3 4\n3 3 0 1 2 4 3\n$EndElements\n"
+    )
+    with pytest.warns(MeshFrameletsWarning, match="4-node tetrahedra.*NaN"):
         grid = opened(path, text + data(["1 3 1 2 3", "2 3 1 2 3"], "ElementNodeData")).load(0)
     np.testing.assert_array_equal(grid.point_data["u"][:5], [1, 2, 3, np.nan, np.nan])
     with pytest.raises(InputError, match="4-node quadrilaterals"):
-        opened(path, text + data(["3 9" + " 1" * 9], "ElementNodeData"))
+        opened(path, text + data(["3 7" + " 1" * 7], "ElementNodeData"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])
@@ -568,8 +519,8 @@ def test_damaged_files(path, form):
 def test_the_corpus_against_gmsh(corpus):
     paths = sorted(corpus.glob("*.msh"))
     assert len(paths) >= 9
-    for path in paths:
-        assert_as_gmsh_reads(path)
+    for file in paths:
+        assert_as_gmsh_reads(file)
 
 
 def test_the_corpus_scheme_of_degree_8(corpus):
@@ -594,3 +545,41 @@ def test_the_corpus_series_and_three_kinds(corpus):
     assert grid.point_data["velocity_p0"].shape == (len(grid.points), 3)
     assert np.isfinite(grid.point_data["velocity_p0"]).all()
     assert np.isfinite(grid.cell_data["pressure_p0"]).all()
+
+
+@formats
+@pytest.mark.parametrize("components", [1, 9])
+@pytest.mark.parametrize("kind", ["NodeData", "ElementData", "ElementNodeData"])
+def test_views_reach_beyond_the_physical_groups(path, form, kind, components):
+    model.occ.addRectangle(-3, 0, 0, 1, 1)
+    kept = model.occ.addDisk(0, 0, 0, 1, 1)
+    model.occ.addRectangle(3, 0, 0, 1, 1)
+    model.occ.synchronize()
+    model.addPhysicalGroup(2, [kept])
+    options(MeshSizeMin=0.6, MeshSizeMax=0.6)
+    mesh.generate(2)
+    tags, points = mesh.getNodes()[:2] if kind == "NodeData" else corners_of(2)
+    points = points.mean(axis=1) if kind == "ElementData" else points
+    factors = np.arange(1, components + 1)
+    values = np.outer(plane(points.reshape(-1, 3)), factors).ravel()
+    view = gmsh.view.add("u")
+    gmsh.view.addHomogeneousModelData(view, 0, "", kind, tags, values, 0, components)
+    save(path, form, view)
+    if form[0] == 2.2 and kind != "NodeData":  # Gmsh gives saved and unsaved elements one tag
+        with pytest.raises(InputError, match="with physical groups, save as version 4"):
+            read(path).load(0)
+        return
+    grid = read(path).load(0)
+    cells, nodes = triangles(grid)
+    assert len(cells) == len(mesh.getElementsByType(2, kept)[0])
+    if kind == "ElementData":
+        found, places = grid.cell_data["u"][cells], grid.points[nodes].mean(axis=1)
+    else:
+        found, places = grid.point_data["u"], grid.points
+    assert np.allclose(found.reshape(len(places), -1), np.outer(plane(places), factors))
+
+
+def test_values_for_nodes_that_were_not_saved_are_skipped_with_a_note(path):
+    with pytest.warns(MeshFrameletsWarning, match="on 3 nodes that the file lacks"):
+        grid = opened(path, TWO + data(["0 7", "0 8", "1 1", "2 2", "3 3", "4 4", "9 9"])).load(0)
+    assert grid.point_data["u"].tolist() == [1, 2, 3, 4]

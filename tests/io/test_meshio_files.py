@@ -8,10 +8,11 @@ from numpy.testing import assert_array_equal
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
 from meshframelets.io import meshio_files
+from meshframelets.io.objects import to_pyvista
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]])
 TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]])
-SUFFIXES = ["mesh", "meshb", "inp", "bdf", "med", "dat", "xml", "vol", "avs", "post", "mdpa", "msh"]
+SUFFIXES = ["mesh", "meshb", "inp", "bdf", "xml", "vol", "avs", "post", "mdpa", "msh"]
 SUFFIXES += ["wkt"]
 SU2 = """% é
 NDIME= 2
@@ -96,7 +97,7 @@ def test_formats_are_read_and_damage_is_quiet(tmp_path, capfd, suffix):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
 def test_su2_warnings_become_notes(read, capfd, encoding):
-    with pytest.warns(MeshFrameletsWarning, match="meshio: .*paroi é"):
+    with pytest.warns(MeshFrameletsWarning, match="the marker 'paroi é' has the tag 1"):
         grid = read("a.su2", SU2.replace("\n", "\r\n"), encoding)
     assert_array_equal(grid.points, POINTS)
     assert grid.connectivity.tolist() == [0, 1, 2, 0, 2, 3, 0, 1, 1, 2]
@@ -123,7 +124,6 @@ def test_su2_longer_than_a_buffer(read):
         ("a.inp", "*INCLUDE, INPUT=b.inp\n", "'b.inp', which is missing"),
         ("a.inp", "*INCLUDE, INPUT=a.inp\n", "more than once"),
         ("a.node", "# nothing\n", "no data"),
-        ("a.mesh", "MFEM mesh v1.0\n", "ParaViewDataCollection"),
         ("a.docx", "words", r"'\.docx' is unknown.*\.vtu.*\.msh"),
     ],
     ids=lambda value: value[:12],
@@ -154,13 +154,6 @@ def test_abaqus_includes(tmp_path, read):
     assert meshio_files.read(tmp_path / "a.inp").files == [tmp_path / "n.inp"]
 
 
-def test_tecplot_fields_and_further_zones(tmp_path, read):
-    meshio.Mesh(POINTS, [("triangle", TRIANGLES)], {"p": np.arange(4.0)}).write(tmp_path / "a.dat")
-    with pytest.warns(MeshFrameletsWarning, match="first of 2 Tecplot zones"):
-        grid = read("b.dat", (tmp_path / "a.dat").read_text() * 2)
-    assert_array_equal(grid.point_data["p"], range(4))
-
-
 def test_dolfin_mesh_functions(tmp_path, read):
     path = write(tmp_path / "a.xml")
     for name, dimension in (("cells", 2), ("facets", 1)):
@@ -172,3 +165,61 @@ def test_dolfin_mesh_functions(tmp_path, read):
         assert {k: v.tolist() for k, v in load(path).cell_data.items()} == {"cells": [7, 8]}
     with pytest.raises(InputError, match="not a whole"):
         read("b.xml", path.read_text().replace('size="4"', 'size="5"'))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.su2", "ndime= 2\nnelem= 1\n5 0 1 2\nnpoin= 3\n0.0D0 0\n1.5d+01 0\n0 2.5D-1\n"),
+        ("a.inp", "*node\n1, 0., 0.\n2, 1.5D1, 0.\n3, 0., .25d0\n*element, type=s3\n1, 1, 2, 3\n"),
+        ("a.bdf", "GRID,1,0,0.,0.,0.\nGRID,2,0,1.5D+1,0.,0.\nGRID,3,0,0.,2.5D-1,0.\n"
+                  "CTRIA3,1,1,1,2,3\nENDDATA\n"),
+    ],
+)  # fmt: skip
+def test_lower_case_and_fortran_exponents(read, name, text):
+    grid = read(name, text)
+    assert grid.points[grid.connectivity].tolist() == [[0, 0, 0], [15, 0, 0], [0, 0.25, 0]]
+
+
+@pytest.mark.parametrize("name", ["a.avs", "a.inp", "a.ucd"])
+def test_avs_under_any_name_with_windows_numbers(read, name):
+    text = "# deal.II\n#\n4 1 1 0 0\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n1 0 quad 1 2 3 4\n"
+    text += "1 1\nu,dimensionless\n1 0.1\n2 1.#QNAN0e+00\n3 -nan(ind)\n4 -1.#INF\n"
+    for end in "\n", "\r":
+        values = read(name, text.replace("\n", end)).point_data["u"]
+        assert_array_equal(values, [0.1, np.nan, np.nan, -np.inf])
+
+
+@pytest.mark.parametrize("shape", ["hex", "HEX"])
+def test_avs_with_empty_lines_and_comments_between_its_sections(read, shape):
+    corners = np.array([[0, 0], [2, 0], [2, 1], [0, 1]])
+    points = np.c_[np.tile(corners, (2, 1)), np.repeat([0, 3], 4)]
+    text = "8 1 2 1 0\n" + "".join(
+        f"{i + 1}   {x} {y} {z} \n" for i, (x, y, z) in enumerate(points)
+    )
+    text += f"\n1\t0 {shape}\t1\t2\t3\t4\t5\t6\t7\t8\n \n# values\n"
+    text += "2    1 1 \nu,dimensionless\nV,dimensionless\n"
+    text += "".join(f"{i + 1}\t{x / 10}\t{z}\n" for i, (x, _, z) in enumerate(points)) + "\n"
+    grid = read("a.inp", text + "1 1\nHeat, J\n1 7\n")
+    assert grid.cell_data["Heat"].tolist() == [7]
+    assert abs(to_pyvista(grid).volume) == pytest.approx(6)
+    assert_array_equal(grid.point_data["u"], grid.points[:, 0] / 10)
+    assert_array_equal(grid.point_data["V"], grid.points[:, 2])
+
+
+@pytest.mark.parametrize("suffix", ["avs", "inp", "mdpa", "mesh", "post", "vol"])
+def test_empty_lines_change_nothing(tmp_path, read, suffix):
+    path = write(tmp_path / f"a.{suffix}")
+    assert read(f"b.{suffix}", path.read_text().replace("\n", "\n \n")).same_mesh(load(path))
+
+
+def test_freefems_medit_mesh_with_a_solution_beside_it(read, tmp_path):
+    text = (
+        "MeshVersionFormatted 1\nDimension\n2\nVertices\n3\n0 0 1\n1 0 1\n0 1 1\n"
+        "SubDomainFromGeom\n1\n2 1 1 0\n\nVertexOnGeometricEdge\n1\n 2 1 5E-01\n"
+        "EdgeOnGeometricEdge\n1\n 1 1\n\nTriangles\n1\n1 2 3 7\nEnd\n"
+    )
+    (tmp_path / "a.sol").touch()
+    with pytest.warns(MeshFrameletsWarning, match=r"'a\.sol' are not read"):
+        grid = read("a.mesh", text)
+    assert grid.points[grid.connectivity].tolist() == [[0, 0, 0], [1, 0, 0], [0, 1, 0]]

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from vtk_oracle import unstructured
 
 from meshframelets.errors import InputError, MeshFrameletsWarning, OutputError
-from meshframelets.io import vtk_xml
-from meshframelets.io.meshio_objects import from_meshio, to_meshio
+from meshframelets.io.objects.meshio import from_meshio, to_meshio
+from meshframelets.io.vtk import xml as vtk_xml
 from meshframelets.mesh.grid import Grid
 
 gmsh = import_gmsh()
@@ -46,7 +46,7 @@ def test_a_gmsh_wedge18_is_reordered(elements):
     assert_allclose(ordered[6:], ordered[ends].mean(0))
 
 
-@pytest.mark.parametrize(("name", "size"), [("pyramid14", 14), ("triangle10", 9), ("wedge40", 40)])
+@pytest.mark.parametrize(("name", "size"), [("pyramid14", 14), ("triangle10", 9), ("wedge40", 24)])
 def test_other_types_are_refused_by_name(name, size):
     with pytest.raises(InputError, match=name):
         from_meshio(meshio.Mesh(POINTS, [(name, np.zeros((1, size), int))]))

@@ -8,7 +8,7 @@ from fuzzing import fuzz
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
-from meshframelets.io import ply
+from meshframelets.io.surfaces import ply
 
 FORMATS = ["ascii", "binary_little_endian", "binary_big_endian"]
 LETTERS = {"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"}

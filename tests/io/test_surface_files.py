@@ -8,8 +8,9 @@ from fuzzing import fuzz
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
-from meshframelets.io import obj_off, trimesh_files
-from meshframelets.io.trimesh_files import from_trimesh
+from meshframelets.io.surfaces import obj_off
+from meshframelets.io.surfaces import trimesh as trimesh_files
+from meshframelets.io.surfaces.trimesh import from_trimesh
 
 # The first vertex is unused, and the last repeats the second.
 POINTS = np.array([[9, 9, 9], [0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.5], [0, 0, 0]])

@@ -4,27 +4,13 @@ import pytest
 import pyvista as pv
 from fuzzing import fuzz
 from numpy.testing import assert_array_equal
+from vtk_files import LEGACY_TRIANGLE as TRIANGLE
+from vtk_files import write_legacy as write
 from vtk_oracle import assert_equals_vtk, lattice, polydata, unstructured, vtk_read, with_arrays
-from vtkmodules import vtkIOLegacy
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
-from meshframelets.io.vtk_legacy import read, read_grid
+from meshframelets.io.vtk.legacy import read, read_grid
 
-TRIANGLE = """# vtk DataFile Version 2.0
-a title
-ASCII
-DATASET UNSTRUCTURED_GRID
-POINTS 3 float
-0 0 0 1 0 0 0 1 0
-CELLS 1 4
-3 0 1 2
-CELL_TYPES 1
-5
-POINT_DATA 3
-SCALARS u double
-LOOKUP_TABLE default
-1 2 3
-"""
 MESHES = {
     "unstructured": unstructured,
     "polydata": polydata,
@@ -40,17 +26,6 @@ every_encoding = pytest.mark.parametrize(
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "mesh.vtk"
-
-
-def write(mesh, path, version=51, binary=False):
-    kind = mesh.GetClassName().removeprefix("vtk").replace("ImageData", "StructuredPoints")
-    writer = getattr(vtkIOLegacy, f"vtk{kind}Writer")()
-    writer.SetInputData(mesh)
-    writer.SetFileName(str(path))
-    writer.SetFileVersion(version)
-    writer.SetFileType(2 if binary else 1)
-    assert writer.Write()
-    return path
 
 
 def load(path, content):
@@ -171,7 +146,7 @@ def test_rational_weights_are_known_by_name(path):
         ("POINT_DATA 3", "CELL_DATA 3", "3 values for 1 cells"),
         ("POINT_DATA 3", "", "before any POINT_DATA"),
         ("1 2 3\n", "1 2\n", "cut short"),
-        ("double", "variant", "unsupported type 'variant'"),
+        ("double", "complex", "unsupported type 'complex'"),
         ("ASCII", "TEXT", "ASCII or BINARY"),
         ("UNSTRUCTURED_GRID", "TABLE", "'TABLE' is not supported"),
         ("# vtk", "<?xml", "not a legacy VTK file"),

@@ -1,4 +1,3 @@
-import base64
 import itertools
 import re
 import struct
@@ -10,6 +9,8 @@ import pytest
 import pyvista as pv
 from fuzzing import fuzz
 from numpy.testing import assert_array_equal
+from vtk_files import FIELD, TRIANGLE, with_binary_field
+from vtk_files import write_xml as write
 from vtk_oracle import (
     PYRAMID_FACES,
     TETRA_FACES,
@@ -20,30 +21,13 @@ from vtk_oracle import (
     vtk_read,
     with_arrays,
 )
-from vtkmodules import vtkIOXML
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkAppendPolyData
 
 from meshframelets.errors import InputError, MeshFrameletsWarning
-from meshframelets.io.vtk_xml import parse_xml, read, read_grid
+from meshframelets.io.vtk.xml import parse_xml, read, read_grid
 
 MODES = ["inline", "raw", "base64"]
 COMPRESSORS = ["None", "ZLib", "LZ4", "LZMA"]
-FIELD = '<DataArray type="Float64" Name="u" format="ascii">1 2 3</DataArray>'
-PIECE = f"""<Piece NumberOfPoints="3" NumberOfCells="1">
-<Points><DataArray type="Float32" NumberOfComponents="3" format="ascii">
-0 0 0 1 0 0 0 1 0</DataArray></Points>
-<Cells>
-<DataArray type="Int32" Name="connectivity" format="ascii">0 1 2</DataArray>
-<DataArray type="Int32" Name="offsets" format="ascii">3</DataArray>
-<DataArray type="Int32" Name="types" format="ascii">5</DataArray>
-</Cells>
-<PointData>{FIELD}</PointData>
-</Piece>"""
-TRIANGLE = f"""<?xml version="1.0"?>
-<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian">
-<UnstructuredGrid>{PIECE}</UnstructuredGrid>
-</VTKFile>
-"""
 
 
 @pytest.fixture
@@ -51,30 +35,9 @@ def path(tmp_path):
     return tmp_path / "mesh.vtu"
 
 
-def write(mesh, path, mode="ascii", compressor="None", header=32, order="Little", block=64):
-    kind = mesh.GetClassName().removeprefix("vtk")
-    writer = getattr(vtkIOXML, f"vtkXML{kind}Writer")()
-    writer.SetInputData(mesh)
-    writer.SetFileName(str(path))
-    writer.SetDataMode({"ascii": 0, "inline": 1}.get(mode, 2))
-    writer.SetEncodeAppendedData(mode == "base64")
-    writer.SetHeaderType(header)
-    writer.SetBlockSize(block)
-    getattr(writer, f"SetCompressorTypeTo{compressor}")()
-    getattr(writer, f"SetByteOrderTo{order}Endian")()
-    assert writer.Write()
-    return path
-
-
 def load(path, content):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_grid(path)
-
-
-def with_binary_field(*runs, compressor=""):
-    text = "".join(base64.b64encode(run).decode() for run in runs)
-    document = TRIANGLE.replace('"ascii">1 2 3', f'"binary">{text}')
-    return document.replace("<VTKFile", f'<VTKFile compressor="{compressor}"')
 
 
 @pytest.mark.parametrize(
@@ -255,15 +218,14 @@ def test_repeated_name_keeps_both(path):
         (">5<", ">9<", "quadrilateral but has 3 points"),
         (">3<", ">-3<", "do not rise"),
         ("1 2 3", "1 2", "'u' has 2 values where 3"),
-        ("1 2 3", "1 2 3 4", "'u' has 4 values where 3"),
+        ("1 2 3", "1 2 3 4 5 6", "'u' has 6 values where 3"),
         ("1 2 3", "1 *** 3", r"'\*\*\*' where a number"),
-        ('Cells="1"', 'Cells="0"', "has 1 values where 0"),
+        (">3<", ">3 6<", "2 values for 1 cells"),
         ('Points="3"', 'Points="3000000000000"', "3,000,000,000,000 are expected"),
-        ('Name="u"', 'Name="u" TimeStep="0"', "'u' has a TimeStep"),
+        ('Name="u"', 'Name="u" TimeStep="4"', "has no time among"),
         ("Float64", "Float128", "unsupported type 'Float128'"),
         ('"types"', '"kinds"', "no 'types' array"),
         ("LittleEndian", "Middle", "byte order"),
-        ('"0.1"', '"3.0"', "version '3.0'"),
         ("UnstructuredGrid", "Table", "type 'Table'"),
         ("VTKFile", "html", "not a VTK file"),
         ("</VTKFile>", "", "cut short"),

@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from vtkmodules.vtkIOHDF import vtkHDFReader, vtkHDFWriter
 
 from meshframelets.errors import InputError
-from meshframelets.io import vtkhdf
+from meshframelets.io.vtk import hdf as vtkhdf
 
 TIMES = [0, 0.5, 2]
 
@@ -191,7 +191,7 @@ def test_the_corpus_agrees_with_vtk(corpus):
         ("NumberOfCells", [-1], "negative"),
         ("Types", [5, 261], "unknown VTK type 261"),
         ("Types", None, "'Types' is missing"),
-        ("PointData/v", np.zeros(5), "5 values for 4 points"),
+        ("PointData/v", np.zeros((3, 3)), "3 values where 4"),
     ],
 )
 def test_wrong_datasets_are_named(tmp_path, name, values, message):
@@ -220,3 +220,23 @@ def test_damage_is_noticed_or_harmless(tmp_path):
     path = write(tmp_path / "a.vtkhdf", lambda time: filled(triangles(), time), chunk_size=4)
     cut, _ = fuzz(lambda path: vtkhdf.read(path).load(1), path, cuts=30, changes=60)
     assert not cut
+
+
+@pytest.mark.parametrize("kind", ["rectilinear", "structured"])
+@pytest.mark.parametrize("shape", [(4, 3, 1), (4, 3, 2), (1, 3, 4)])
+def test_other_lattices(tmp_path, kind, shape):
+    mesh = lattice(kind, shape)
+    mesh.point_data["u"] = np.asarray(mesh.points) * 2
+    mesh.cell_data["c"] = np.arange(mesh.n_cells)
+    assert_equals_vtk(vtkhdf.read(write(tmp_path / "x.vtkhdf", mesh)).load(0), mesh)
+
+
+def test_rows_that_are_left_over(tmp_path):
+    mesh = unstructured([(5, [0, 1, 2])])
+    mesh.point_data["u"] = np.arange(12.0)
+    path = write(tmp_path / "x.vtkhdf", mesh)
+    with h5py.File(path, "r+") as file:
+        file["VTKHDF/NumberOfPoints"][0] = 10
+    reader = vtkHDFReader(file_name=str(path))
+    reader.Update()
+    assert_equals_vtk(vtkhdf.read(path).load(0), reader.GetOutput())

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, note
+from ...errors import InputError, counted, note
 from .mesh import Mesh
 from .sections import NODE, Section
 from .stream import Stream
 from .tags import rising
 
 
-def check_repeats(section: Section, tags: Array, values: Array) -> None:
+def _check_repeats(section: Section, tags: Array, values: Array) -> None:
     """Refuse a section that gives one tag different values."""
     if rising(tags):
         return
@@ -20,7 +20,34 @@ def check_repeats(section: Section, tags: Array, values: Array) -> None:
     clash = ((a != b) & ~(np.isnan(a) & np.isnan(b))).any(axis=(1, 2))
     if clash.any():
         tag = tags[order[again[clash][0]]]
-        raise InputError(f"{section.what} gives the tag {tag} two different values")
+        # Version 2 renumbers the elements that it saves, and the others keep their tags in a view.
+        renumbered = section.format.version == 20 and section.kind != NODE
+        remedy = "; with physical groups, save as version 4.1" if renumbered else ""
+        raise InputError(f"{section.what} gives the tag {tag} two different values{remedy}")
+
+
+def saved(section: Section, mesh: Mesh, stream: Stream) -> list[tuple[Array, Array]]:
+    """Return the tags and values of a section for the nodes or elements that the file has.
+
+    With physical groups, Gmsh saves only their part of the mesh, but the whole of a view.
+    """
+    index = mesh.nodes if section.kind == NODE else mesh.elements
+    parts, skipped = [], 0
+    for tags, values in (given := section.read(stream)):
+        if not (held := index.holds(tags)).all():
+            skipped += int(np.count_nonzero(~held))
+            tags, values = tags[held], values[held]
+        if len(tags):
+            _check_repeats(section, tags, values)
+            parts.append((tags, values))
+    if skipped and not parts and not section.partition:
+        index.find(given[0][0], section.what)  # refuses a view of some other mesh
+    if skipped:
+        note(
+            f"skipped the values of {section.what} on {counted(skipped, index.noun)} that the file "
+            "lacks; Gmsh saves only the physical groups, unless Mesh.SaveAll = 1"
+        )
+    return parts
 
 
 def scattered(head: Section, sections: list[Section], mesh: Mesh, stream: Stream) -> Array:
@@ -28,8 +55,7 @@ def scattered(head: Section, sections: list[Section], mesh: Mesh, stream: Stream
     nodal = head.kind == NODE
     parts = []
     for section in sections:
-        for tags, values in section.read(stream):
-            check_repeats(section, tags, values)
+        for tags, values in saved(section, mesh, stream):
             parts.append(
                 ((mesh.nodes.find if nodal else mesh.cells)(tags, head.what), values[:, 0])
             )

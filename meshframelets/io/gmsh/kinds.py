@@ -96,9 +96,11 @@ class Kind(NamedTuple):
         return (self.order == 2 and codes[3]) or 0
 
     @property
-    def kept(self) -> "Kind":
-        """What remains in a grid: the same cell, or else its corners."""
-        return self if self.vtk else Kind(self.family, 1)
+    def held(self) -> "Kind":
+        """The cell that holds it in a grid: itself, or a complete one that VTK has."""
+        if self.vtk:
+            return self
+        return Kind(HEXAHEDRON if self.family == PYRAMID else self.family, self.order)
 
     @property
     def plural(self) -> str:
@@ -127,7 +129,8 @@ def kind_of(code: int) -> Kind:
     if code not in KINDS:
         raise InputError(f"$Elements holds the unknown element type {code}")
     kind = KINDS[code]
-    if kind.dimension == 2 and not kind.vtk:
+    # Gmsh itself has no working shape functions for these.
+    if kind.family in (PRISM, PYRAMID) and not (kind.complete or kind.vtk):
         raise InputError(
             f"{kind.plural} of order {kind.order} (Gmsh type {code}) cannot be interpreted "
             "exactly; mesh with Mesh.SecondOrderIncomplete = 0"

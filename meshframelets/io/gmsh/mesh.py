@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, offsets_of, ragged_range
+from ...arrays import Array, offsets_of
 from ...errors import InputError, counted, note
 from ...mesh.grid import Grid
-from .kinds import KINDS, SIZES, Kind, kind_of
+from .kinds import KINDS, PYRAMID, SIZES, Kind, kind_of
 from .ordering import to_vtk
 from .stream import rows_at
 from .tags import Tags, rising
 
-_VTK_TYPES = np.array([KINDS[c].kept.vtk if c in KINDS else 0 for c in range(256)], np.uint8)
-_KEPT_SIZES = np.array([KINDS[c].kept.size if c in KINDS else 0 for c in range(256)])
+_VTK_TYPES = np.array([KINDS[c].held.vtk if c in KINDS else 0 for c in range(256)], np.uint8)
 _ONE_MESH = "the mesh must be the same for all steps"
 
 
@@ -46,6 +45,8 @@ class Mesh:
 
     Attributes
     ----------
+    grid : Grid
+        Elements that VTK lacks still have Gmsh's nodes here; `Rebuilt` gives them the others.
     types : (m,) uint8 array
         Gmsh's type code of each cell.
     listed_tags, listed_cells : int arrays
@@ -59,7 +60,8 @@ class Mesh:
     listed_cells: Array | None
 
     @cached_property
-    def _elements(self) -> Tags:
+    def elements(self) -> Tags:
+        """The place of each tag among the listed elements."""
         # Built on demand: some writers repeat element tags, which is harmless if nothing uses them.
         index = Tags(self.listed_tags, "element")
         if not rising(self.listed_tags):
@@ -72,8 +74,13 @@ class Mesh:
 
     def cells(self, tags: Array, who: str) -> Array:
         """Return the cells with these element tags."""
-        places = self._elements.find(tags, who)
+        places = self.elements.find(tags, who)
         return places if self.listed_cells is None else self.listed_cells[places]
+
+
+def kinds_in(types: Array) -> list[Kind]:
+    """Return the element types that occur."""
+    return [KINDS[code] for code in np.unique(_runs(types)[0]).tolist()]
 
 
 def by_kind(types: Array) -> Iterator[tuple[Kind, Array]]:
@@ -119,8 +126,7 @@ def assemble(nodes: list[Nodes], elements: list[Elements], sections: int) -> Mes
         kept = originals == np.arange(len(types))
         cells = (np.cumsum(kept) - 1)[originals]
         grid, types = grid.take_cells(np.flatnonzero(kept)), types[kept]
-    if any(not np.array_equal(to_vtk(kind), np.arange(kind.size)) for kind in kinds):
-        _reorder(grid, types)
+    _reorder(grid, types, kinds)
     mesh = Mesh(grid, types, index, tags, cells)
     if sections > 1:
         mesh.cells(tags[:0], "")  # refuses a second mesh under the same tags
@@ -193,17 +199,21 @@ def _originals(
     return originals if (originals != np.arange(len(types))).any() else None
 
 
-def _reorder(grid: Grid, types: Array) -> None:
-    """Put the nodes of a grid that is still being built in VTK's order."""
-    offsets = offsets_of(_KEPT_SIZES[types])
-    connectivity = np.empty(offsets[-1], np.int64)
+def _reorder(grid: Grid, types: Array, kinds: list[Kind]) -> None:
+    """Put the nodes of a grid that is still being built in VTK's order, and say what changes."""
+    if all(kind.vtk and (np.diff(to_vtk(kind)) == 1).all() for kind in kinds):
+        return
     for kind, cells in by_kind(types):
-        nodes = rows_at(grid.connectivity, grid.offsets[cells], kind.size)[:, to_vtk(kind)]
-        connectivity[ragged_range(offsets[cells], np.full(len(cells), kind.kept.size))] = (
-            nodes.ravel()
-        )
+        places = grid.offsets[cells, None] + np.arange(kind.size)
+        grid.connectivity[places] = grid.connectivity[places][:, to_vtk(kind)]
         if not kind.vtk:
+            shape = "collapsed " * (kind.family == PYRAMID) + kind.held.plural
             note(
-                f"VTK has no {kind.plural}; kept only the corners of {counted(len(cells), 'cell')}"
+                f"VTK has no {kind.plural}; added nodes to {counted(len(cells), 'cell')} "
+                f"to make {shape}, which hold Gmsh's functions exactly"
             )
-    grid.offsets, grid.connectivity = offsets, connectivity
+        elif kind.family == PYRAMID and not kind.complete:
+            note(
+                "13-node pyramids are read as VTK's, which interpolate unlike Gmsh's between "
+                "their edges; Mesh.SecondOrderIncomplete = 0 avoids that"
+            )

@@ -14,9 +14,11 @@ from ...errors import InputError
 from ...mesh.grid import Grid
 from ..steps import Steps
 from ..text import without_bom
-from ..vtk_cells import add_array
+from ..vtk.cells import add_array
 from .document import scan
 from .fields import scattered
+from .mesh import kinds_in
+from .rebuilt import Rebuilt
 from .sections import ELEMENT_NODE, NODE
 from .stream import Format, Stream
 from .unshared import Unshared
@@ -61,7 +63,10 @@ def read(path: Path) -> Steps:
         discontinuous = any(view.head.kind == ELEMENT_NODE for view in views)
         unshared = Unshared(mesh, views, stream) if discontinuous else None
     times, steps = schedule(views)
-    base = unshared.grid if unshared else mesh.grid
+    rebuilt = unshared.rebuilt if unshared else None
+    if not rebuilt and not all(kind.vtk for kind in kinds_in(mesh.types)):
+        rebuilt = Rebuilt(mesh, shared=True)
+    base = (rebuilt or mesh).grid
 
     def load(step: int) -> Grid:
         grid = replace(base, point_data={}, cell_data=dict(base.cell_data), field_degrees={})
@@ -73,8 +78,8 @@ def read(path: Path) -> Steps:
                     on_points = not unshared.is_constant(view)
                 else:
                     values = scattered(view.head, parts, mesh, stream)
-                    if unshared and on_points:
-                        values = unshared.from_nodes(values)
+                    if rebuilt and on_points:
+                        values = rebuilt.from_nodes(values)
                 arrays = grid.point_data if on_points else grid.cell_data
                 flat = values[:, 0] if view.head.components == 1 else values
                 name = add_array(arrays, view.head.name, flat)

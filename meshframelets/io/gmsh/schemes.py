@@ -1,18 +1,15 @@
 """The polynomials behind the values of $ElementNodeData, and how to carry them onto a cell."""
 
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import product
-from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...core.nodes import MAX_EQUISPACED_DEGREE
 from ...errors import InputError
-from .kinds import FAMILIES, KINDS, POINT, PRISM, PYRAMID, TETRAHEDRON, TRIANGLE, Kind
-from .ordering import reference_nodes, to_vtk
+from ...mesh.kinds import MAX_DEGREE
+from .kinds import FAMILIES, KINDS, POINT, PRISM, PYRAMID, TRIANGLE, Kind
+from .shapes import carrying, held_nodes, monomials, nodes, orders, powers_of, within
 from .stream import Text
 
 _WHAT = "$InterpolationScheme"
@@ -28,26 +25,22 @@ class Basis(NamedTuple):
     def size(self) -> int:
         return len(self.coefficients)
 
-    @property
-    def degree(self) -> int:
-        return int(self.powers.sum(axis=1).max(initial=0))
-
-    def at(self, kind: Kind) -> Array:
-        """Return the ``(nodes, functions)`` values at an element's nodes, in Gmsh's order."""
-        matrix = _monomials(kind, self.powers) @ self.coefficients.T
+    def at(self, family: str, points: Array) -> Array:
+        """Return the ``(points, functions)`` values."""
+        matrix = monomials(family, points, self.powers) @ self.coefficients.T
         whole = np.rint(matrix)
         # Printed coefficients lose digits as the degree rises; nodal values need not.
         tolerance = min(1e-14 * np.abs(self.coefficients).sum(axis=1).max() + 1e-12, 1e-4)
         return whole if np.abs(matrix - whole).max() < tolerance else matrix
 
-    def is_lagrange(self, family: str) -> bool:
-        """Return whether these are the functions that Gmsh uses when given none."""
-        kind = lagrange_kind(family, self.size)
-        return (
-            kind is not None
-            and _holds(kind, self.powers)
-            and np.allclose(self.at(kind), np.eye(self.size), rtol=0, atol=1e-6)
-        )
+    def element(self, family: str) -> Kind | None:
+        """Return the element whose own functions these are, if there is one."""
+        for kind in _elements(family, self.size):
+            if within(kind, self.powers).all() and np.allclose(
+                self.at(family, nodes(kind)), np.eye(self.size), rtol=0, atol=1e-6
+            ):
+                return kind
+        return None
 
 
 @dataclass(eq=False)
@@ -59,11 +52,36 @@ class Scheme:
 
 
 class Transfer(NamedTuple):
-    """From an element's values to those at the VTK nodes of a cell of this order."""
+    """The functions behind the values on one family: some element's own, or a scheme's."""
 
-    matrix: Array
-    order: int
-    degree: int  # of the field, on the triangles that the cell or its faces become
+    family: str
+    functions: Kind | Basis
+
+    @property
+    def powers(self) -> Array:
+        own = self.functions
+        return powers_of(own) if isinstance(own, Kind) else own.powers
+
+    @property
+    def order(self) -> int:
+        """The least order of a complete element that holds them."""
+        return int(orders(self.family, self.powers).max(initial=0))
+
+    def fits(self, kind: Kind) -> bool:
+        """Return whether the cell that holds an element holds them too."""
+        return bool(within(kind if kind.vtk else Kind(kind.family, kind.order), self.powers).all())
+
+    def degree(self, target: Kind) -> int:
+        """Return their degree on a cell, and on the triangles that it or its faces may become."""
+        if target.order > 2:  # never split
+            return self.order
+        return min(int(self.powers.sum(axis=1).max(initial=0)), target.order)
+
+    def matrix(self, target: Kind) -> Array:
+        """Return the matrix from the values to those at the nodes of the cell that holds `target`."""
+        if isinstance(self.functions, Kind):
+            return carrying(self.functions, target)
+        return self.functions.at(self.family, held_nodes(target))
 
 
 def parse_scheme(text: bytes) -> Scheme:
@@ -80,7 +98,7 @@ def parse_scheme(text: bytes) -> Scheme:
             continue  # for elements that are refused anyway
         family = FAMILIES[topology - 1]
         scheme.values[family] = _basis(family, *matrices[:2])
-        if count == 4 and not (geometry := _basis(family, *matrices[2:])).is_lagrange(family):
+        if count == 4 and not (geometry := _basis(family, *matrices[2:])).element(family):
             scheme.geometry[family] = geometry
     numbers.finish()
     return scheme
@@ -104,66 +122,34 @@ def _basis(family: str, coefficients: Array, powers: Array) -> Basis:
     # Coordinates beyond the cell's dimension are zero, and so are their terms.
     used = coefficients.any(axis=0) & ~powers[:, Kind(family, 1).dimension :].any(axis=1)
     basis = Basis(coefficients[:, used], powers[used])
-    if family == TRIANGLE and basis.degree > MAX_EQUISPACED_DEGREE:
-        raise InputError(
-            f"{_WHAT} has degree {basis.degree} on triangles; the limit is {MAX_EQUISPACED_DEGREE}"
-        )
+    if family == TRIANGLE and (degree := Transfer(family, basis).order) > _limit(family):
+        raise InputError(f"{_WHAT} has degree {degree} on triangles; the limit is {_limit(family)}")
     return basis
 
 
-def lagrange_kind(family: str, size: int) -> Kind | None:
-    """Return the Lagrange element with so many nodes, if there is one."""
-    if family == TRIANGLE:
-        kind = Kind(family, (isqrt(8 * size + 1) - 3) // 2)
-        return kind if kind.size == size and kind.order <= MAX_EQUISPACED_DEGREE else None
-    return next((k for k in KINDS.values() if (k.family, k.size) == (family, size) and k.vtk), None)
+def _limit(family: str) -> int:
+    return 1 if family == POINT else MAX_DEGREE[max(Kind(family, 1).dimension, 2)]
 
 
-def _monomials(kind: Kind, powers: Array) -> Array:
-    return np.prod(reference_nodes(kind)[:, None] ** powers, axis=2)
-
-
-def _within(kind: Kind, powers: Array) -> Array:
-    """Return which monomials an element's own functions span."""
-    if kind.family in (POINT, PYRAMID):  # a pyramid's functions are rational
-        return powers.sum(axis=1) == 0
-    if kind.family in (TRIANGLE, TETRAHEDRON):
-        return powers.sum(axis=1) <= kind.order
-    if kind.family == PRISM:
-        powers = np.c_[powers[:, :2].sum(axis=1), powers[:, 2]]
-    return (powers <= kind.order).all(axis=1) & (kind.complete | ((powers > 1).sum(axis=1) <= 1))
-
-
-def _holds(kind: Kind, powers: Array) -> bool:
-    return bool(_within(kind, powers).all())
-
-
-@cache
-def _lagrange(kind: Kind) -> Basis:
-    ranges = [range(kind.order + 1 if axis < kind.dimension else 1) for axis in range(3)]
-    powers = np.array(list(product(*ranges)))
-    powers = powers[_within(kind, powers)]
-    return Basis(np.linalg.inv(_monomials(kind, powers)).T, powers)
+def _elements(family: str, size: int) -> list[Kind]:
+    """Return the elements with so many nodes whose functions are known, the complete one first."""
+    kinds = [Kind(family, order) for order in range(1, _limit(family) + 1)]
+    incomplete = (k for k in KINDS.values() if k.family == family and not k.complete)
+    kinds += [k for k in incomplete if k.vtk or family not in (PRISM, PYRAMID)]
+    return [kind for kind in kinds if kind.size == size]
 
 
 def transfer(kind: Kind, size: int, basis: Basis | None) -> Transfer | None:
-    """Return how `size` values on an element become nodal values, or None if not exactly.
+    """Return what `size` values on an element mean, or None if no cell can hold that.
 
-    Without a basis they are values at the nodes of the Lagrange element that has so many.
-    A triangle takes the field's own order, and any other cell keeps its order.
+    Without a basis they are values at its nodes, or at those of the element that has so many.
     """
-    cell = kind.kept
-    if basis is None and size == 1:
-        basis = Basis(np.ones((1, 1)), np.zeros((1, 3), int))
-    if basis is None:
-        source = lagrange_kind(kind.family, size)
-        if source is not None and (source == cell or kind.family == TRIANGLE):
-            return Transfer(np.eye(size)[to_vtk(source)], source.order, source.order)
-        if source is None or source.order > cell.order or kind.family == PYRAMID:
-            return None
-        basis = _lagrange(source)
-    if kind.family == TRIANGLE:
-        cell = Kind(TRIANGLE, max(basis.degree, 1))
-    if not _holds(cell, basis.powers):
-        return None
-    return Transfer(basis.at(cell)[to_vtk(cell)], cell.order, min(basis.degree, cell.order))
+    family = kind.family
+    if basis is not None:
+        rule = Transfer(family, (size > 1 and basis.element(family)) or basis)
+        return rule if rule.order <= _limit(family) else None
+    if size == 1:
+        return Transfer(family, Basis(np.ones((1, 1)), np.zeros((1, 3), int)))
+    usual = [k for k in _elements(family, size) if k.vtk or k.complete]
+    source = kind if size == kind.size else next(iter(usual), None)
+    return Transfer(family, source) if source else None

@@ -48,6 +48,16 @@ class Tags:
             raise self._unknown(places[missing], who)
         return found
 
+    def holds(self, tags: Array) -> Array:
+        """Return which of these tags are in the list."""
+        held = (tags >= self.low) & (tags <= self.high)
+        places = tags[held] - self.low
+        if self._sorted is not None:
+            held[held] = self._sorted[np.searchsorted(self._sorted, places)] == places
+        elif self._table is not None:
+            held[held] = self._table[places] >= 0
+        return held
+
     def _unknown(self, shifted: Array, who: str) -> InputError:
         tag = int(shifted[0]) + self.low
         return InputError(f"{who} refers to {self.noun} {tag}, which the file does not define")

@@ -78,7 +78,10 @@ def schedule(views: list[View]) -> tuple[list[float] | None, list[list[list[Sect
     by_time = distinct(1)
     by_number = not by_time and distinct(0)
     if not by_time:
-        note("several steps have the same time, so the steps are numbered instead")
+        note(
+            "several steps have the same time, so the steps are numbered instead; "
+            "they may be modes, or the real and the imaginary part of a complex result"
+        )
     tables = {
         view: {
             (key[1] if by_time else key[0] if by_number else i): view.steps[key]

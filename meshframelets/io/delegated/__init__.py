@@ -1,0 +1,5 @@
+"""The formats that we leave to VTK's readers: EnSight, CGNS, Fluent, OpenFOAM, binary AVS UCD."""
+
+from .reader import read
+
+__all__ = ["read"]

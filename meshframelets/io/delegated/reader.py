@@ -1,0 +1,178 @@
+"""Run one of VTK's readers in a process of its own, so that its crash or hang is one error."""
+
+import glob
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import InputError, note
+from ...mesh.grid import MESH_ARRAYS, Grid
+from ..steps import Steps
+from ..text import decode_name, is_gzipped, plain_name, read_head, unpack
+from .openfoam import has_start_and_results
+
+# VTK's slowest readers, of text, take well under a second for a megabyte.
+SECONDS, SECONDS_PER_MEGABYTE = 20.0, 1.0
+# A damaged count makes them allocate without bound.
+_MEMORY, _MEMORY_PER_BYTE = 1 << 31, 200
+_START = (
+    f"import sys; sys.path[:] = sys.argv[2:]; from {__package__}.worker import serve; "
+    "serve(sys.argv[1])"
+)
+
+
+class Source(NamedTuple):
+    """A format's name, the file that VTK is given, and all others that it may read."""
+
+    kind: str
+    main: Path
+    others: list[Path]
+    skip_zero: bool = False  # OpenFOAM's time 0
+
+
+def read(path: Path) -> Steps:
+    """Return the steps of a file, with all its arrays and with its blocks labelled."""
+    source = _source(path)
+    try:
+        times, first = _ask(source, 0)
+    except InputError as error:
+        # People write time 0 themselves, with macros and code that only OpenFOAM can run.
+        if source.kind != "OpenFOAM" or not has_start_and_results(path.parent):
+            raise
+        source = source._replace(skip_zero=True)
+        times, first = _ask(source, 0)
+        note(f"left out time 0, as {error}")
+    files = [file for file in (source.main, *source.others) if file != path]
+    if len(times or ()) < 2:
+        return replace(Steps.single(first), times=times, files=files)
+    # Steps on one mesh share its arrays.
+    mesh = Grid(**{name: getattr(first, name) for name in MESH_ARRAYS})
+    unused = {0: first}
+
+    def load(step: int) -> Grid:
+        grid = unused.pop(step) if step in unused else _ask(source, step)[1]
+        unused.clear()
+        if grid.same_mesh(mesh):
+            return replace(grid, **{name: getattr(mesh, name) for name in MESH_ARRAYS})
+        return grid
+
+    return Steps(load, times, files)
+
+
+def _source(path: Path) -> Source:
+    name = plain_name(path).name
+    if name.lower().endswith((".foam", ".openfoam")):
+        files = (
+            file
+            for folder in path.parent.iterdir()
+            if re.fullmatch(r"constant|system|processors?\d.*|[-\d.e+]+", folder.name)
+            for file in folder.rglob("*")
+        )
+        return Source("OpenFOAM", path, sorted(filter(Path.is_file, files)))
+    head = read_head(path, 1 << 20)
+    if pair := re.fullmatch(r"(?i)(.*)\.(?:cas|dat)(\.h5)", name):
+        return _fluent(path, pair[1], pair[2])
+    if head.lstrip().startswith(b"("):
+        return _fluent(path, Path(name).stem, "")
+    if is_gzipped(path):
+        raise InputError("this file is compressed with gzip; unpack it first")
+    if head.startswith(b"\x07"):
+        return Source("AVS UCD", path, [])
+    if name.lower().endswith((".case", ".encas")) or re.search(rb"(?i)type:\s*ensight", head):
+        others = _named_in(path, decode_name(head))
+        if cut := next(filter(_ends_inside_a_line, others), None):  # VTK would not notice
+            note(f"the last line of {cut.name} has no end; if it is cut short, values are wrong")
+        return Source("EnSight", path, others)
+    return Source("CGNS", path, [])
+
+
+def _fluent(path: Path, stem: str, container: str) -> Source:
+    """Find the case and the data file, whichever of them was named."""
+
+    def beside(suffix: str) -> list[Path]:
+        name = stem + suffix + container
+        if plain_name(path).name.lower() == name.lower():
+            return [path]
+        return [f for f in (path.with_name(name), path.with_name(name + ".gz")) if f.is_file()][:1]
+
+    case, data = beside(".cas"), beside(".dat")
+    if path not in case + data:  # a mesh alone
+        return Source("Fluent", path, [])
+    if not container:  # other programs write .dat files too
+        data = [file for file in data if read_head(file, 100).lstrip().startswith(b"(")]
+    if not case:
+        raise InputError(f"these are Fluent's results alone; put {stem}.cas{container} beside them")
+    if not data:
+        note(f"there is no {stem}.dat{container} beside the Fluent case, so it has no fields")
+    return Source("Fluent HDF5" if container else "Fluent", case[0], data)
+
+
+def _named_in(path: Path, text: str) -> list[Path]:
+    """Return the files that any word of an EnSight case names; ``*`` stands for a digit."""
+    files: set[Path] = set()
+    for word in set(re.findall(r'"[^"\n]+"|\S+', re.sub(r"(?m)^\s*#.*", "", text))):
+        if re.search(r"[^-+\d.]", word):
+            pattern = glob.escape(str(path.parent / word.strip('"')))
+            files.update(map(Path, glob.glob(re.sub(r"(\[\*\])+", "[0-9]*", pattern))))  # noqa: PTH207
+    return sorted(filter(Path.is_file, files))
+
+
+def _ends_inside_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(1024)
+        file.seek(-min(1, len(head)), os.SEEK_END)
+        return b"\0" not in head and not file.read().isspace()
+
+
+def _ask(source: Source, step: int) -> tuple[list[float] | None, Grid]:
+    reader = f"VTK's {source.kind} reader"
+    doubt = "the file is damaged or beyond that reader; if its own program opens it, export it anew"
+    with tempfile.TemporaryDirectory() as folder:
+        files = [source.main, *source.others]
+        if source.kind == "Fluent":  # VTK knows no gzip, and finds the data by these suffixes
+            files = [
+                _plain(file, Path(folder, "flow" + suffix))
+                for file, suffix in zip(files, (".cas", ".dat"), strict=False)
+            ]
+        if missing := next((file for file in files if not file.exists()), None):
+            raise InputError(f"it needs the file {missing.name!r}, which is missing")
+        size = sum(file.stat().st_size for file in files)
+        seconds = SECONDS + SECONDS_PER_MEGABYTE * size / 1e6
+        exchange, memory = Path(folder, "exchange"), _MEMORY + _MEMORY_PER_BYTE * size
+        request = source.kind, files[0].absolute(), {"SkipZeroTime": source.skip_zero}, step, memory
+        exchange.write_bytes(pickle.dumps(request))
+        try:
+            ended = subprocess.run(
+                [sys.executable, "-P", "-c", _START, exchange, *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                # Each thread's buffers would count against the limit on memory.
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                timeout=seconds,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(f"{reader} did not finish in {seconds:.0f} s: {doubt}") from None
+        if ended.returncode:
+            raise InputError(f"{reader} crashed: {doubt}")
+        with exchange.open("rb") as answer:
+            times, grid, notes, failure = pickle.load(answer)
+    if failure:
+        raise InputError(f"{reader} cannot read it: {failure}")
+    for text in notes:
+        note(text)
+    return times, grid
+
+
+def _plain(file: Path, copy: Path) -> Path:
+    with copy.open("wb") as target, file.open("rb") as raw:
+        target.writelines(
+            unpack(file) if is_gzipped(file) else iter(lambda: raw.read(1 << 20), b"")
+        )
+    return copy

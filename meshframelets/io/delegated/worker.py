@@ -1,0 +1,130 @@
+"""The process in which one of VTK's readers reads one step."""
+
+import pickle
+import re
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+
+from ...errors import InputError, collecting, note
+from ...mesh.cells import DIMENSIONS
+from ...mesh.grid import Grid
+from ...mesh.merge import merge_blocks
+from ..objects.vtk import from_vtk
+from . import openfoam
+
+_READERS = {
+    "AVS UCD": "vtkIOGeometry.vtkAVSucdReader",
+    "CGNS": "vtkIOCGNSReader.vtkCGNSReader",
+    "EnSight": "vtkIOEnSight.vtkGenericEnSightReader",
+    "Fluent": "vtkIOGeometry.vtkFLUENTReader",
+    "Fluent HDF5": "vtkIOFLUENTCFF.vtkFLUENTCFFReader",
+    "OpenFOAM": "vtkIOParallel.vtkPOpenFOAMReader",
+}
+# Each is set where a reader has it: the file's own values and cells, and no patch that would
+# repeat the faces of the cells.
+_SETTINGS = {
+    "ReadAllVariables": True,
+    "DoublePrecisionMesh": True,
+    "CreateCellToPoint": False,
+    "ApplyTetrahedralize": False,
+    "LoadBndPatch": False,
+    "LoadSurfacePatch": False,
+}
+
+
+def serve(exchange: str) -> None:
+    """Replace the request in a file by the answer: times, grid, notes and the cause of failure."""
+    kind, path, settings, step, memory = pickle.loads(Path(exchange).read_bytes())
+    with suppress(ImportError, ValueError, OSError):  # not every system has these limits
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    times = grid = failure = None
+    with collecting() as notes:
+        try:
+            times, grid = _read(kind, path, settings, step)
+        except MemoryError:
+            failure = "it claims far more data than the file can hold"
+        except Exception as error:
+            failure = str(error) or type(error).__name__
+    with Path(exchange).open("wb") as file:
+        pickle.dump((times, grid, notes, failure), file, pickle.HIGHEST_PROTOCOL)
+
+
+def _read(
+    kind: str, path: Path, settings: dict[str, bool], step: int
+) -> tuple[list[float] | None, Grid]:
+    window = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(window)
+    reader = _reader(kind, path, settings)
+    folders = openfoam.folders_of(path.parent) if kind == "OpenFOAM" else []
+    if folders and folders != [path.parent]:
+        note("the processor folders hold more times than the case itself, so they were read")
+        reader.SetCaseType(reader.DECOMPOSED_CASE)
+    reader.UpdateInformation()
+    _heed(window.GetOutput())
+    for things in ("Bases", "PointArrays", "CellArrays"):
+        if hasattr(reader, f"EnableAll{things}"):
+            getattr(reader, f"EnableAll{things}")()
+    times = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+    if times:
+        reader.UpdateTimeStep(times[step])
+    else:
+        reader.Update()
+    _heed(window.GetOutput())
+    blocks = [(name, from_vtk(leaf)) for name, leaf in _leaves(reader.GetOutputDataObject(0))]
+    blocks = [(name, grid) for name, grid in blocks if len(grid.types)]
+    if kind.startswith("Fluent"):
+        # VTK fills a zone of faces with those faces, or even with the cells next to them.
+        blocks = [block for block in blocks if block[0].endswith((":fluid", ":solid"))] or blocks
+        top = max((DIMENSIONS[grid.types].max() for _, grid in blocks), default=0)
+        blocks = [(name, grid) for name, grid in blocks if DIMENSIONS[grid.types].max() == top]
+    blocks = [(name, grid.check()) for name, grid in blocks]
+    if not blocks:
+        raise InputError("it finds no cells in the file")
+    if kind == "CGNS":
+        for _, grid in blocks:
+            for label in ("Base/Zone", "ispatch", "issurface"):  # VTK's own, and not the file's
+                grid.field_data.pop(label, None)
+    if folders:
+        blocks = openfoam.finished(blocks, folders, times[step] if times else 0)
+    names, grids = zip(*blocks, strict=True)
+    grid = merge_blocks(grids, names) if len(grids) > 1 else grids[0]
+    # The readers give a file with no time the time 0.
+    return (list(times) if times and tuple(times) != (0,) else None), grid
+
+
+def _reader(kind: str, path: Path, settings: dict[str, bool]) -> Any:
+    module, name = _READERS[kind].split(".")
+    reader = getattr(import_module(f"vtkmodules.{module}"), name)()
+    (reader.SetCaseFileName if kind == "EnSight" else reader.SetFileName)(str(path))
+    for setting, value in (_SETTINGS | settings).items():
+        if hasattr(reader, f"Set{setting}"):
+            getattr(reader, f"Set{setting}")(value)
+    return reader
+
+
+def _heed(output: str) -> None:
+    """Raise VTK's first error, and pass on its warnings."""
+    for level, text in re.findall(r"(ERROR|Warning): In [^\n]*\n(.*?)(?:\n\n|\Z)", output, re.S):
+        said = " ".join(re.sub(r"^\w+ \(\w+\): ", "", text).split())[:300]
+        if level == "ERROR":
+            raise InputError(said)
+        note(f"VTK: {said}")
+
+
+def _leaves(data: Any, name: str = "") -> list[tuple[str, Any]]:
+    if data is None or data.IsA("vtkDataSet"):
+        return [] if data is None else [(name, data)]
+    leaves = []
+    for i in range(data.GetNumberOfBlocks()):
+        own = (data.HasMetaData(i) and data.GetMetaData(i).Get(data.NAME())) or f"block {i}"
+        own = own if isinstance(own, str) else own.decode("latin-1")
+        leaves += _leaves(data.GetBlock(i), f"{name}/{own.strip()}".lstrip("/"))
+    return leaves

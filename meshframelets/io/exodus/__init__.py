@@ -1,0 +1,5 @@
+"""Exodus II."""
+
+from .series import read
+
+__all__ = ["read"]

@@ -1,0 +1,263 @@
+"""The variables of a netCDF file: classic, 64-bit offset, CDF-5, or netCDF-4 in HDF5."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import h5py
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from . import hdf5
+
+ROOT = "/"  # in place of a variable's name, for the file's own attributes
+_DTYPES = dict(enumerate(["i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8"], 1))
+_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
+_CUT_HEADER = "the netCDF header is cut short, or claims more than the file holds"
+# How netCDF-4 marks a dimension with no variable.
+_BARE = "This is a netCDF dimension but not"
+# The most that is read on the header's word alone, where parts were never written.
+_UNBACKED_BYTES = 1 << 26
+
+
+class _Variable(NamedTuple):
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    start: int
+    in_records: bool
+    attributes: dict[str, Array]
+    axes: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        """The bytes of the whole variable, or of its share of one record."""
+        return math.prod(self.shape[self.in_records :]) * self.dtype.itemsize
+
+
+class Classic:
+    """A netCDF-3 file. SciPy's reader knows no CDF-5, and trusts the sizes in the header."""
+
+    def __init__(self, file: BinaryIO, version: int) -> None:
+        self._file, self._length = file, os.fstat(file.fileno()).st_size
+        self._width = 8 if version == 5 else 4
+        records = self._number()
+        if records == (1 << 8 * self._width) - 1:
+            raise InputError("the number of steps is not recorded: the file was never closed")
+        dimensions = [(self._name(), self._number()) for _ in self._list(_DIMENSIONS)]
+        self._dimensions = {name: size or records for name, size in dimensions}
+        self._own = self._attributes()
+        self._variables: dict[str, _Variable] = {}
+        for _ in self._list(_VARIABLES):
+            name = self._name()
+            axes = [self._number() for _ in self._count()]
+            if max(axes, default=-1) >= len(dimensions) or len(axes) > 8:
+                raise InputError(f"the variable {name!r} has dimensions that do not exist")
+            sizes = [dimensions[axis][1] for axis in axes]
+            attributes, dtype, claimed = self._attributes(), self._dtype(), self._number()
+            start = self._number(4 if version == 1 else 8)
+            shape = tuple(size or records for size in sizes)
+            names = tuple(dimensions[axis][0] for axis in axes)
+            variable = _Variable(shape, dtype, start, sizes[:1] == [0], attributes, names)
+            # A size beyond 32 bits is not recorded.
+            wrong = variable.size < 2**32 - 4 and not 0 <= claimed - variable.size < 4
+            if wrong or 0 in sizes[1:] or name in self._variables:
+                raise InputError(f"the netCDF header is damaged at the variable {name!r}")
+            self._variables[name] = variable
+        shares = [v.size for v in self._variables.values() if v.in_records]
+        self._stride = shares[0] if len(shares) == 1 else sum(n + -n % 4 for n in shares)
+        self._check_layout(records)
+
+    def _check_layout(self, records: int) -> None:
+        end = self._file.tell()
+        for name, variable in sorted(self._variables.items(), key=lambda item: item[1].start):
+            if variable.in_records and not records:
+                continue
+            if variable.start < end or variable.start % 4:
+                raise InputError(f"the netCDF header is damaged: it misplaces {name!r}")
+            end = variable.start + variable.size
+            if end + variable.in_records * (records - 1) * self._stride > self._length:
+                raise InputError(f"the file is cut short: it ends before all of {name!r}")
+
+    def _bytes(self, size: int) -> bytes:
+        if size + -size % 4 > self._length - self._file.tell():
+            raise InputError(_CUT_HEADER)
+        return self._file.read(size + -size % 4)[:size]
+
+    def _number(self, width: int = 0) -> int:
+        return int.from_bytes(self._bytes(width or self._width))
+
+    def _count(self) -> range:
+        count = self._number()
+        if 4 * count > self._length - self._file.tell():
+            raise InputError(_CUT_HEADER)
+        return range(count)
+
+    def _name(self) -> str:
+        name = self._bytes(self._number())
+        if not 0 < len(name) <= 1024:
+            raise InputError("the netCDF header is damaged: it holds an impossible name")
+        return hdf5.as_text(name)
+
+    def _list(self, expected: int) -> range:
+        tag, entries = self._number(4), self._count()
+        if tag != expected and (tag or entries):
+            raise InputError("the netCDF header is damaged: its lists are out of order")
+        return entries
+
+    def _dtype(self) -> np.dtype:
+        code = self._number(4)
+        if code not in _DTYPES:
+            raise InputError(f"the netCDF header names the unknown data type {code}")
+        return np.dtype(">" + _DTYPES[code])
+
+    def _attributes(self) -> dict[str, Array]:
+        found = {}
+        for _ in self._list(_ATTRIBUTES):
+            name, dtype = self._name(), self._dtype()
+            found[name] = np.frombuffer(self._bytes(dtype.itemsize * self._number()), dtype)
+        return found
+
+    def variables(self) -> dict[str, tuple[str, ...]]:
+        """Return the names of each variable's dimensions."""
+        return {name: variable.axes for name, variable in self._variables.items()}
+
+    def is_numeric(self, name: str) -> bool:
+        """Return whether a variable holds numbers."""
+        return self._variables[name].dtype.kind != "S"
+
+    def dimension(self, name: str) -> int | None:
+        """Return a dimension's length, or None if there is none of that name."""
+        return self._dimensions.get(name)
+
+    def shape(self, name: str) -> tuple[int, ...] | None:
+        """Return a variable's shape, or None if there is none of that name."""
+        return self._variables[name].shape if name in self._variables else None
+
+    def text(self, name: str, attribute: str) -> str:
+        """Return a text attribute of a variable or of `ROOT`, which is empty if absent."""
+        value = self._attribute(name, attribute)
+        return "" if value is None or value.dtype.kind != "S" else hdf5.as_text(value.tobytes())
+
+    def numbers(self, name: str, attribute: str) -> Array:
+        """Return the numbers in an attribute, which are none if it is absent."""
+        return _numbers(self._attribute(name, attribute), self.text(name, attribute))
+
+    def _attribute(self, name: str, attribute: str) -> Array | None:
+        return (self._own if name == ROOT else self._variables[name].attributes).get(attribute)
+
+    def read(self, name: str, row: int | None = None) -> Array:
+        """Return a variable, or one entry along its first axis. Characters come as bytes."""
+        variable = self._variables[name]
+        if row is None and variable.in_records:
+            rows = [self.read(name, row) for row in range(variable.shape[0])]
+            return np.array(rows).reshape(variable.shape)
+        shape, start = variable.shape, variable.start
+        if row is not None:
+            shape = shape[1:]
+            start += row * (
+                self._stride if variable.in_records else variable.size // variable.shape[0]
+            )
+        values = np.empty(shape, variable.dtype)
+        self._file.seek(start)
+        if self._file.readinto(values.reshape(-1).view(np.uint8)) != values.nbytes:  # type: ignore[attr-defined]
+            raise InputError("the file is cut short: it shrank while it was read")
+        if values.dtype.kind == "S":
+            return values.view(np.uint8)
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+class Modern:
+    """A netCDF-4 file, with the methods of `Classic`."""
+
+    def __init__(self, file: h5py.File, gaps: bool) -> None:
+        self._file, self._gaps = file, gaps
+
+    def variables(self) -> dict[str, tuple[str, ...]]:
+        data = {k: v for k, v in hdf5.members(self._file).items() if isinstance(v, h5py.Dataset)}
+        # Asking HDF5 for a dimension's name would search the whole file each time.
+        names = {item.id: name for name, item in data.items()}
+
+        def axes(name: str, item: h5py.Dataset) -> tuple[str, ...]:
+            if item.is_scale and item.ndim == 1:
+                return (name,)
+            if item.is_scale:
+                return tuple(numbered.get(n, "") for n in self.numbers(name, "_Netcdf4Coordinates"))
+            return tuple(names.get(axis[0].id, "") if len(axis) else "" for axis in item.dims)
+
+        numbered = {
+            number: name
+            for name, item in data.items()
+            if item.is_scale
+            for number in self.numbers(name, "_Netcdf4Dimid")
+        }
+        return {
+            name: axes(name, item)
+            for name, item in data.items()
+            if not self.text(name, "NAME").startswith(_BARE)
+        }
+
+    def is_numeric(self, name: str) -> bool:
+        return self._file[name].dtype.kind in "iuf"
+
+    def numbers(self, name: str, attribute: str) -> Array:
+        return _numbers(hdf5.attribute(self._file[name], attribute), self.text(name, attribute))
+
+    def dimension(self, name: str) -> int | None:
+        shape = getattr(hdf5.member(self._file, name), "shape", None)
+        return shape[0] if shape else None
+
+    def shape(self, name: str) -> tuple[int, ...] | None:
+        data = hdf5.member(self._file, name)
+        # Writers declare optional variables, such as the blocks' names, and never fill them.
+        if not isinstance(data, h5py.Dataset) or not data.id.get_storage_size():
+            return None
+        return tuple(data.shape)
+
+    def text(self, name: str, attribute: str) -> str:
+        return hdf5.as_text(hdf5.attribute(self._file[name], attribute))
+
+    def read(self, name: str, row: int | None = None) -> Array:
+        data = self._file[name]
+        if data.dtype == "S1":
+            # Names are padded, and their unused rows may never have been written.
+            if math.prod(data.shape) > _UNBACKED_BYTES:
+                raise InputError(f"the variable {name!r} claims more text than the file holds")
+            return np.asarray(data[() if row is None else row]).view(np.uint8)
+        if self._gaps and data.fillvalue and not hdf5.is_stored(data):
+            size = math.prod(data.shape[row is not None :]) * data.dtype.itemsize
+            if size <= _UNBACKED_BYTES:
+                values = np.asarray(data[() if row is None else row])
+                return values.astype(values.dtype.newbyteorder("="), copy=False)
+        return hdf5.read(data) if row is None else hdf5.read(data, (slice(row, row + 1),))[0]
+
+
+NetCDF = Classic | Modern
+
+
+def _numbers(value: object, text: str) -> Array:
+    """Return an attribute's numbers, which some writers give as text."""
+    values = np.ravel(np.asarray(value))
+    if values.dtype.kind in "iuf":
+        return values.astype(values.dtype.newbyteorder("="))
+    try:
+        return np.array([float(text)])
+    except ValueError:
+        return np.zeros(0)
+
+
+@contextmanager
+def opened(path: Path, what: str = "an Exodus file", *, gaps: bool = False) -> Iterator[NetCDF]:
+    """Open a netCDF file of any kind. With `gaps`, parts never written read as the fill value."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+        if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+            yield Classic(file, magic[3])
+            return
+    if not h5py.is_hdf5(path):
+        raise InputError(f"this is not {what}: it is neither netCDF-3 nor netCDF-4")
+    with hdf5.opened(path) as container:
+        yield Modern(container, gaps)

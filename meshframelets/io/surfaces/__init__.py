@@ -1,0 +1,1 @@
+"""Formats that hold a bare surface: PLY, OBJ, OFF, STL and glTF."""

@@ -1,0 +1,5 @@
+"""Tecplot's ASCII format."""
+
+from .reader import read
+
+__all__ = ["read"]

@@ -1,0 +1,72 @@
+"""Tell the zones that are parts of one mesh from those that are times."""
+
+import re
+from collections.abc import Callable, Hashable
+from functools import cache
+from itertools import pairwise
+
+from ...errors import InputError, note
+from .zones import Zone, time_of
+
+_NUMBER = r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?)"
+_TIME = re.compile(rf"(?i)(?<![a-z])(?:t\s*+=|time\s*+[=:]?)\s*+{_NUMBER}")
+# A static zone is in every step, so a small file could ask for any number.
+_MOST_STATIC = 1 << 22
+Timeline = tuple[list[float] | None, list[list[Zone]]]
+
+
+def timeline(zones: list[Zone], mesh_of: Callable[[Zone], Hashable]) -> Timeline:
+    """Return the times and the zones of each step; `mesh_of` is equal for equal meshes."""
+    stated = {
+        zone: time_of(zone.record.settings["SOLUTIONTIME"], zone.what)
+        for zone in zones
+        if "SOLUTIONTIME" in zone.record.settings
+    }
+    # Strand 0 marks a static zone, unless the writer gives it to all.
+    moving = {z: t for z, t in stated.items() if z.record.settings.get("STRANDID") != "0"}
+    times = moving or (stated if any(stated.values()) else {})
+    if len(set(times.values())) > 1:
+        return _by_time(zones, times)
+    titled = {z: time_of(m[1], z.what) for z in zones if (m := _TIME.search(title_of(z)))}
+    if len(titled) == len(zones) and len(set(titled.values())) > 1:
+        note("the zones were read as steps, at the times in their titles")
+        return _by_time(zones, titled)
+    period = _period(zones, cache(mesh_of))
+    if period == len(zones):
+        return list(set(times.values())) or None, [zones]
+    steps = [zones[i : i + period] for i in range(0, len(zones), period)]
+    numbers = [re.fullmatch(_NUMBER, title_of(step[0])) for step in steps]
+    values = [time_of(number[0], "a zone") for number in numbers if number]
+    if len(values) == len(steps) and all(a < b for a, b in pairwise(values)):
+        note("the zones repeat one mesh, so they were read as steps, with their titles as times")
+        return values, steps
+    note("the zones repeat one mesh, so they were read as steps, at the times 0, 1, ...")
+    return [float(i) for i in range(len(steps))], steps
+
+
+def title_of(zone: Zone) -> str:
+    """Return a zone's title, or else its number."""
+    return zone.record.settings.get("T") or zone.what
+
+
+def _by_time(zones: list[Zone], times: dict[Zone, float]) -> Timeline:
+    steps: dict[float, list[Zone]] = {time: [] for time in sorted(set(times.values()))}
+    if (static := len(steps) * (len(zones) - len(times))) > _MOST_STATIC:
+        raise InputError(f"its steps have {static:,} static zones; the limit is {_MOST_STATIC:,}")
+    for zone in zones:
+        for step in [steps[times[zone]]] if zone in times else steps.values():
+            step.append(zone)
+    return list(steps), list(steps.values())
+
+
+def _period(zones: list[Zone], mesh_of: Callable[[Zone], Hashable]) -> int:
+    """Return after how many zones the meshes repeat. Only zones of equal size are parsed."""
+    sizes = [(zone.kind, zone.shape, zone.nodes, zone.cells) for zone in zones]
+    for period in range(1, len(zones) // 2 + 1):
+        if (
+            len(zones) % period == 0
+            and sizes[period:] == sizes[:-period]
+            and all(mesh_of(a) == mesh_of(b) for a, b in zip(zones, zones[period:], strict=False))
+        ):
+            return period
+    return len(zones)

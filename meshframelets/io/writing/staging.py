@@ -1,0 +1,146 @@
+"""Output appears whole or not at all, and replaces no input, and if lossy no original."""
+
+import errno
+import itertools
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+
+from ...errors import OutputError, note
+from . import marks
+from .claims import NAME_LENGTH, Claim, writing
+from .marks import NAMED, RESULTS, Mark
+
+
+class Inputs:
+    """The files that a run reads. They are listed only once an output's name turns out taken."""
+
+    def __init__(self, files: Callable[[], Iterable[Path]] = tuple) -> None:
+        self._files = files
+
+    def __contains__(self, path: object) -> bool:
+        identity = _identity(path) if isinstance(path, Path) else None
+        return identity is not None and identity in self._identities
+
+    @cached_property
+    def _identities(self) -> set[tuple[int, int] | None]:
+        return {_identity(file) for file in self._files()}
+
+
+NO_INPUTS = Inputs()
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def check_target(path: Path, inputs: Inputs, suffixes: Iterable[str] | None = None) -> None:
+    """Refuse an output that cannot work, so that it fails before the work and not after."""
+    if suffixes is not None and path.suffix.lower() not in (known := list(suffixes)):
+        raise OutputError(f"{path}: the output's name must end in {' or '.join(known)}")
+    with writing(path):
+        try:
+            if not (stat.S_ISREG(mode := path.stat().st_mode) or stat.S_ISDIR(mode)):
+                raise OutputError(f"{path}: this is a device or a pipe; name a file")
+        except OSError as error:
+            if error.errno == errno.ELOOP:
+                raise OutputError(
+                    f"{path}: its symbolic links form a loop; choose another name"
+                ) from None
+        if path.is_dir():
+            raise OutputError(f"{path}: this is a folder; name a file")
+        if path in inputs:
+            raise OutputError(f"{path}: this would replace the input; choose another name")
+        if not path.parent.is_dir():
+            raise OutputError(f"{path}: the folder {path.parent} does not exist; create it first")
+        if not os.access(path.parent, os.W_OK):
+            raise OutputError(f"{path}: no permission to write in {path.parent}; choose another")
+
+
+def take_name(file: Path, path: Path) -> None:
+    """Give a finished file its name, with the permissions of any file that it replaces."""
+    with suppress(OSError):
+        old = path.stat()
+        file.chmod(stat.S_IMODE(old.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(file, -1, old.st_gid)
+    file.replace(path)
+
+
+def _keep_original(path: Path, maker: str) -> None:
+    """Move a file aside if lossy output is about to take its name, and is no rerun."""
+    if maker == RESULTS or not path.exists() or not path.stat().st_size:
+        return
+    if (mark := marks.mark_of(path)) and mark.yields_to(maker):
+        return
+    # In the same folder and with the same suffix, a list still opens and finds its parts.
+    numbers = itertools.chain([""], itertools.count(2))
+    names = (path.with_name(f"{path.stem}.backup{n}{path.suffix}") for n in numbers)
+    backup = path.rename(next(name for name in names if not os.path.lexists(name)))
+    note(f"{path.name} was not as {maker} wrote it, and may be an original; kept it as {backup}")
+
+
+class Staging:
+    """Files are written under hidden names, and all take their own when the block ends well."""
+
+    def __init__(self, inputs: Inputs = NO_INPUTS, claim: Claim | None = None) -> None:
+        self._inputs, self._claim = inputs, claim
+        self._maker = claim.maker if claim else RESULTS
+        self._moves: dict[Path, tuple[Path, str]] = {}
+        self._parts: list[Path] = []
+        self._folders: list[Path] = []
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        try:
+            if kind is None:
+                if self._claim and self._moves:
+                    with writing(self._claim.path):
+                        self._claim.check(self._parts)
+                for path, (hidden, role) in self._moves.items():
+                    with writing(path):
+                        if role == NAMED:
+                            _keep_original(path, self._maker)
+                        take_name(hidden, path)
+        finally:
+            for hidden, _role in self._moves.values():
+                with suppress(OSError):
+                    hidden.unlink()
+            for folder in reversed(self._folders):
+                with suppress(OSError):
+                    folder.rmdir()
+
+    def folder(self, path: Path) -> Path:
+        """Make a folder for an output's parts; it is removed again if it stays empty."""
+        if not path.is_dir():
+            if path.exists():
+                raise OutputError(f"{path}: a file has the name of the output's folder; rename one")
+            with writing(path):
+                path.mkdir(exist_ok=True)
+            self._folders.append(path)
+        return path
+
+    @contextmanager
+    def file(self, path: Path, role: str = NAMED) -> Iterator[Path]:
+        """Give the hidden name under which to write `path`; a part has its claim's `role`."""
+        check_target(path, self._inputs)
+        if (real := path.resolve()) in self._moves:
+            raise OutputError(f"{path}: two outputs have this name")
+        hidden = real.with_name(f".{real.name[:NAME_LENGTH]}.{os.urandom(4).hex()}.part")
+        self._moves[real] = hidden, role
+        if role != NAMED:
+            self._parts.append(path)
+        with writing(path):
+            if real.exists():  # what is private stays so while it is written
+                hidden.touch(stat.S_IMODE(real.stat().st_mode) | 0o600)
+            yield hidden
+            marks.add(hidden, path.suffix, Mark(self._maker, role))

@@ -1,0 +1,228 @@
+import gzip
+import struct
+
+import h5py
+import meshio
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import meshframelets as mf
+from meshframelets.io.delegated import reader
+from meshframelets.io.reading import open_steps
+
+POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]])
+TRIANGLES = np.array([[0, 1, 2], [0, 2, 3]])
+CASE = """FORMAT
+type: ensight gold
+GEOMETRY
+model: a.geo
+VARIABLE
+scalar per node: 1 u a.u**
+scalar per element: 1 c a.c**
+TIME
+time set: 1
+number of steps: 2
+filename start number: 9
+filename increment: 1
+time values: 0.5 2
+"""
+FLUENT = """(0 "two triangles")
+(2 2)
+(10 (0 1 4 0 2))
+(12 (0 1 2 0))
+(13 (0 1 5 0))
+(10 (1 1 4 1 2)(
+0 0
+1 0
+1 1
+0 1
+))
+(12 (2 1 2 1 1))
+(13 (3 1 1 2 2)(
+3 1 1 2
+))
+(13 (4 2 5 3 2)(
+1 2 1 0
+2 3 1 0
+3 4 2 0
+4 1 2 0
+))
+(39 (2 fluid air)())
+(39 (3 interior inside)())
+(39 (4 wall walls)())
+"""
+FLUENT_DATA = '(0 "results")\n(300 (1 2 1 0 0 1 2)\n(\n7.0\n8.0\n))\n'
+
+
+def ensight(folder):
+    def part(number, *lines):
+        return f"part\n{number:10d}\n" + "".join(f"{line}\n" for line in lines)
+
+    def reals(values):
+        return [f"{value:12.5e}" for value in values]
+
+    geometry = "one\ntwo\nnode id off\nelement id off\n"
+    for k, name in enumerate(["left", "right"]):
+        cells = ["".join(f"{i + 1:10d}" for i in row) for row in TRIANGLES]
+        points = reals(np.add(POINTS, [k, 0, 0]).T.ravel())
+        geometry += part(
+            k + 1, name, "coordinates", f"{4:10d}", *points, "tria3", f"{2:10d}", *cells
+        )
+    (folder / "a.geo").write_text(geometry)
+    for n in (9, 10):
+        u = [part(k + 1, "coordinates", *reals(n * (POINTS[:, 0] + k))) for k in (0, 1)]
+        c = [part(k + 1, "tria3", *reals([n + k, -n])) for k in (0, 1)]
+        (folder / f"a.u{n:02d}").write_text("u\n" + "".join(u))
+        (folder / f"a.c{n:02d}").write_text("c\n" + "".join(c))
+    (folder / "a.case").write_text(CASE)
+    return folder / "a.case"
+
+
+def cgns(path):
+    def node(parent, name, label, kind="MT", data=None):
+        group = parent.create_group(name, track_order=True)
+        for key, text, size in (("name", name, 33), ("label", label, 33), ("type", kind, 3)):
+            group.attrs[key] = np.array(text, f"S{size}")
+        group.attrs["flags"] = np.array([1], "i4")
+        if isinstance(data, str):
+            data = np.frombuffer(data.encode(), "i1")
+        if data is not None:
+            dtype = {"I4": "i4", "R4": "f4", "R8": "f8", "C1": "i1"}[kind]
+            group[" data"] = np.array(data, dtype)
+        return group
+
+    with h5py.File(path, "w", track_order=True) as root:
+        root.attrs["name"] = np.array("HDF5 MotherNode", "S33")
+        root.attrs["label"] = np.array("Root Node of HDF5 File", "S33")
+        root.attrs["type"] = np.array("MT", "S3")
+        root[" format"] = np.frombuffer(b"IEEE_LITTLE_32\0", "i1")
+        root[" hdf5version"] = np.frombuffer(b"HDF5 Version 1.10.5".ljust(33, b"\0"), "i1")
+        node(root, "CGNSLibraryVersion", "CGNSLibraryVersion_t", "R4", [3.4])
+        base = node(root, "Base", "CGNSBase_t", "I4", [2, 3])
+        zone = node(base, "skin", "Zone_t", "I4", [[4], [2], [0]])
+        node(zone, "ZoneType", "ZoneType_t", "C1", "Unstructured")
+        coordinates = node(zone, "GridCoordinates", "GridCoordinates_t")
+        for axis, values in zip("XYZ", POINTS.T / 3, strict=True):
+            node(coordinates, f"Coordinate{axis}", "DataArray_t", "R8", values)
+        cells = node(zone, "cells", "Elements_t", "I4", [5, 0])
+        node(cells, "ElementRange", "IndexRange_t", "I4", [1, 2])
+        node(cells, "ElementConnectivity", "DataArray_t", "I4", TRIANGLES.ravel() + 1)
+        flow = node(zone, "flow", "FlowSolution_t")
+        node(flow, "Pressure", "DataArray_t", "R8", np.arange(4) / 3)
+    return path
+
+
+def test_ensight_steps_blocks_and_files(tmp_path):
+    steps = open_steps(ensight(tmp_path))
+    assert steps.times == [0.5, 2]
+    assert {file.name for file in steps.files} == {"a.geo", "a.u09", "a.u10", "a.c09", "a.c10"}
+    grids = [steps.load(0), steps.load(1)]
+    for n, grid in zip((9, 10), grids, strict=True):
+        assert_array_equal(grid.point_data["u"], n * grid.points[:, 0])
+        assert grid.cell_data["c"].tolist() == [n, -n, n + 1, -n]
+        assert grid.field_data["block_names"].tolist() == ["left", "right"]
+    assert grids[0].points is grids[1].points
+    (tmp_path / "a.u10").unlink()
+    with pytest.raises(mf.InputError, match=r"a\.case: .*a\.u10"):
+        steps.load(1)
+
+
+def test_ensight_cut_inside_a_line_is_noted(tmp_path):
+    path = ensight(tmp_path)
+    (tmp_path / "a.u09").write_bytes((tmp_path / "a.u09").read_bytes()[:-5])
+    with pytest.warns(mf.MeshFrameletsWarning, match="last line of a.u09"):
+        open_steps(path)
+
+
+def test_cgns_keeps_double_precision(tmp_path):
+    steps = open_steps(cgns(tmp_path / "é a.cgns"))
+    grid = steps.load(0)
+    assert steps.times is None
+    assert_array_equal(grid.points, POINTS / 3)
+    assert_array_equal(grid.connectivity, TRIANGLES.ravel())
+    assert_array_equal(grid.point_data["Pressure"], np.arange(4) / 3)
+
+
+def test_the_cgns_of_meshio_still_opens(tmp_path):
+    meshio.Mesh(np.eye(4)[:, :3], [("tetra", [[0, 1, 2, 3]])]).write(tmp_path / "a.cgns")
+    assert open_steps(tmp_path / "a.cgns").load(0).types.tolist() == [10]
+
+
+def binary_ucd(cells=2):
+    return (
+        b"\x07"
+        + struct.pack(">6i", 4, cells, 0, 0, 0, 6)
+        + np.array([[1, 5, 3, 2], [2, 6, 3, 2]], ">i4").tobytes()
+        + (TRIANGLES + 1).astype(">i4").tobytes()
+        + POINTS.T.astype(">f4").tobytes()
+    )
+
+
+def test_binary_ucd_named_inp(tmp_path):
+    (tmp_path / "a.inp").write_bytes(binary_ucd())
+    grid = open_steps(tmp_path / "a.inp").load(0)
+    assert_array_equal(grid.points, POINTS)
+    assert_array_equal(grid.connectivity, TRIANGLES.ravel())
+    assert grid.cell_data["Material Id"].tolist() == [5, 6]
+
+
+@pytest.mark.parametrize(("name", "gz"), [("a.cas", ""), ("a.dat.gz", ".gz")])
+def test_fluent_by_either_file_and_without_its_faces(tmp_path, name, gz):
+    for file, text in ((f"a.cas{gz}", FLUENT), (f"a.dat{gz}", FLUENT_DATA)):
+        (tmp_path / file).write_bytes((gzip.compress if gz else bytes)(text.encode()))
+    steps = open_steps(tmp_path / name)
+    grid = steps.load(0)
+    assert grid.types.tolist() == [5, 5]
+    corners = grid.points[grid.connectivity].reshape(2, 3, 3)
+    assert_array_equal(corners.sum(axis=1), POINTS[TRIANGLES].sum(axis=1))
+    assert grid.cell_data["PRESSURE"].tolist() == [7, 8]
+    assert {tmp_path / name, *steps.files} == set(tmp_path.iterdir())
+
+
+def test_a_fluent_mesh_has_its_cells(tmp_path):
+    (tmp_path / "a.msh").write_text(FLUENT)
+    assert open_steps(tmp_path / "a.msh").load(0).types.tolist() == [5, 5]
+
+
+def test_fluent_values_on_a_boundary_zone_do_no_harm(tmp_path):
+    (tmp_path / "a.cas").write_text(FLUENT.replace("wall walls", "pressure-outlet out"))
+    velocity = "(300 (2 2 3 0 0 1 2)(\n1 2 3\n4 5 6\n))\n(300 (2 4 3 0 0 2 1)(\n))\n"
+    (tmp_path / "a.dat").write_text(FLUENT_DATA + velocity)
+    grid = open_steps(tmp_path / "a.cas").load(0)
+    assert grid.cell_data["MOMENTUM"].tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.inp", binary_ucd()[:-20]),
+        ("a.inp", binary_ucd(2**30)),
+        ("a.cas", FLUENT[:100].encode()),
+        ("a.cas", FLUENT.replace("3 1 1 2", "3 1 1 fffff").encode()),
+        ("a.case", CASE.encode()),
+        ("a.cgns", b"\xc0\xa8\xa3\xa9ADF Database Version A02011>" + bytes(500)),
+    ],
+    ids=range(6),
+)
+def test_damage_is_one_line(command, tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    printed = command("info", tmp_path / name, status=1)
+    assert [line for line in printed.err.splitlines() if not line.startswith("note")] == [
+        printed.err.splitlines()[-1]
+    ]
+    assert f"error: {tmp_path / name}: VTK's " in printed.err
+
+
+@pytest.mark.parametrize(
+    ("code", "seconds", "message"),
+    [
+        ("import os; os._exit(139)", 20, "crashed"),
+        ("import time; time.sleep(60)", 0.2, "not finish"),
+    ],
+)
+def test_a_crash_or_a_hang_is_an_error(tmp_path, monkeypatch, code, seconds, message):
+    monkeypatch.setattr(reader, "_START", code)
+    monkeypatch.setattr(reader, "SECONDS", seconds)
+    with pytest.raises(mf.InputError, match=f"VTK's EnSight reader .*{message}"):
+        mf.read(ensight(tmp_path))

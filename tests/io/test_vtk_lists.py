@@ -1,0 +1,169 @@
+"""Lists as solvers write them, and lists that have no end."""
+
+import json
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import pyvista as pv
+from meshes import lagrange, square
+from vtk_files import listing, piece
+
+import meshframelets as mf
+from meshframelets.io.reading import open_steps
+
+
+def collection(folder, entries, part='part="0"'):
+    """Write ``(time, mesh)`` pairs."""
+    lines = []
+    for i, (time, mesh) in enumerate(entries):
+        mesh.save(folder / f"{i}.vtu")
+        lines.append(f'<DataSet timestep="{time}" {part} file="{i}.vtu"/>')
+    return listing(folder / "run.pvd", "Collection", "".join(lines))
+
+
+def function(degree=1, shared=True, **functions):
+    mesh = lagrange(*square(3), degree, shared=shared, **functions)
+    mesh.point_data["vtkOriginalPointIds"] = np.arange(mesh.n_points)
+    return mesh
+
+
+def pieces(folder, *names):
+    entries = "".join(f'<Piece Source="{name}"/>' for name in names)
+    return listing(folder / "x.pvtu", "PUnstructuredGrid", entries)
+
+
+def test_a_piece_listed_twice(tmp_path):
+    piece(tmp_path / "a.vtu")
+    with pytest.warns(mf.MeshFrameletsWarning, match="read once"):
+        assert len(mf.read(pieces(tmp_path, "a.vtu", "./a.vtu"))[0].types) == 8
+
+
+@pytest.mark.parametrize(("name", "step"), [("sigma_ip", 0), ("sigma_ip", 100), ("other", 100)])
+def test_an_archive_keeps_the_field_data_of_every_piece(command, tmp_path, name, step):
+    for i in range(2):
+        mesh = piece(tmp_path / f"{i}.vtu", i)
+        mesh.field_data.update({name: np.arange(24.0) + step * i, "TIME": [0.5]})
+        mesh.save(tmp_path / f"{i}.vtu")
+    path = pieces(tmp_path, "0.vtu", "1.vtu")
+    assert mf.read(path).times == (0.5,)
+    command("compress", path, "-o", tmp_path / "x.mfz", "--rel-tol", "1e-3")
+    kept = mf.read(tmp_path / "x.mfz")[0].field_data
+    assert kept[name].tolist() == [*range(24), *range(step, step + 24)]
+    assert kept["TIME"].tolist() == [0.5]
+
+
+@pytest.mark.parametrize("part", ['part="0"', ""])
+@pytest.mark.parametrize("degrees", [(1, 1), (2, 1), (2, 3)])
+@pytest.mark.parametrize("shared", [True, False])
+def test_one_function_per_entry(tmp_path, part, degrees, shared):
+    entries = [(0, function())]
+    for t in range(3):
+        entries.append((t, function(degrees[0], u=lambda x, y, t=t: x ** degrees[0] + t)))
+        entries.append((t, function(degrees[1], shared, p=lambda x, y, t=t: y * t)))
+    series = mf.read(collection(tmp_path, entries, part))
+    assert series.times == (0, 1, 2)
+    for t, mesh in enumerate(series):
+        assert len(mesh.types) == 8
+        assert np.allclose(mesh.point_data["u"], mesh.points[:, 0] ** degrees[0] + t)
+        assert np.allclose(mesh.point_data["p"], mesh.points[:, 1] * t)
+        assert list(mesh.field_degrees.values()) == [min(degrees)] * (degrees[0] != degrees[1])
+
+
+def test_a_jump_survives_beside_a_continuous_function(tmp_path):
+    jumping = function(1, False)
+    jumping["p"] = np.repeat(np.arange(8.0), 3)
+    mesh = mf.read(collection(tmp_path, [(0, function(2, u=lambda x, y: x)), (0, jumping)]))[0]
+    assert np.allclose(mesh.point_data["p"][mesh.connectivity], np.repeat(np.arange(8), 6))
+    assert np.allclose(mesh.point_data["u"], mesh.points[:, 0])
+
+
+@pytest.mark.parametrize(("part", "names"), [('part="0"', "u"), ("", "u"), ('part="0"', "up")])
+def test_a_restart_at_the_last_time_is_a_step(tmp_path, part, names):
+    entries = [
+        (time, function(**{name: lambda x, y, i=i: 0 * x + i}))
+        for i, time in enumerate([0, 1, 1, 2])
+        for name in names
+    ]
+    with pytest.warns(mf.MeshFrameletsWarning, match="more than once"):
+        series = mf.read(collection(tmp_path, entries, part))
+    assert series.times == (0, 1, 1, 2)
+    for i, mesh in enumerate(series):
+        assert len(mesh.types) == 8
+        assert [mesh.point_data[name][0] for name in names] == [i] * len(names)
+
+
+def test_parts_with_no_numbers_are_merged(tmp_path):
+    a, b = piece(tmp_path / "a.vtu"), piece(tmp_path / "b.vtu", 1)
+    series = mf.read(collection(tmp_path, [(0, a), (1, a), (1, b)], ""))
+    assert [len(mesh.types) for mesh in series] == [8, 16]
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "vtk"])
+def test_a_json_series(tmp_path, suffix):
+    for i in range(3):
+        piece(tmp_path / f"{i},].{suffix}", i)
+    files = [{"name": f"{i},].{suffix}", "time": i / 2} for i in range(3)]
+    path = tmp_path / f"run.{suffix}.series"
+    text = json.dumps({"file-series-version": "1.0", "files": files})
+    for content in (text, text.replace("}]", "},\n]")):
+        path.write_text(content)
+        assert [(m.time, m.point_data["u"].min()) for m in mf.read(path)] == [
+            (i / 2, i) for i in range(3)
+        ]
+    assert open_steps(path).files_at(1) == [tmp_path / f"1,].{suffix}"]
+    for content, message in ((text[:-9], "cut short"), ('{"files": [3]}', "each have")):
+        path.write_text(content)
+        with pytest.raises(mf.InputError, match=message):
+            mf.read(path)
+
+
+@pytest.mark.parametrize("form", ["/gone/run/t{}/u.vtu", "C:\\gone\\t{}\\u.vtu"])
+def test_stale_paths_never_fall_on_one_file(tmp_path, form):
+    piece(tmp_path / "u.vtu", 9)
+    for i in range(2):
+        (tmp_path / f"t{i}").mkdir()
+        piece(tmp_path / f"t{i}" / "u.vtu", i)
+    entries = "".join(f'<DataSet timestep="{i}" file="{form.format(i)}"/>' for i in range(3))
+    with pytest.warns(mf.MeshFrameletsWarning, match="beside the list"):
+        series = mf.read(listing(tmp_path / "x.pvd", "Collection", entries))
+    assert [series[i].point_data["u"].min() for i in range(2)] == [0, 1]
+    with pytest.raises(mf.InputError, match="missing"):
+        series[2]
+
+
+@pytest.mark.parametrize(
+    ("kind", "suffix"), [("vtkMultiBlockDataSet", "vtm"), ("Collection", "pvd")]
+)
+@pytest.mark.parametrize(
+    ("chain", "width", "message"),
+    [
+        ([0, 0], 100, "lists itself"),
+        ([0, 1, 2, 0], 100, "lists itself"),
+        (range(7), 100, "again over 100 times"),
+        (range(12), 1, "more than 8 deep"),
+    ],
+)
+def test_lists_with_no_end(command, tmp_path, kind, suffix, chain, width, message):
+    piece(tmp_path / "a.vtu")
+    listing(tmp_path / f"{chain[-1]}.{suffix}", kind, '<DataSet file="a.vtu"/>')
+    for outer, inner in pairwise(chain):
+        entries = "".join(f'<DataSet part="{i}" file="{inner}.{suffix}"/>' for i in range(width))
+        listing(tmp_path / f"{outer}.{suffix}", kind, entries)
+    printed = command("decompose", tmp_path / f"0.{suffix}", "-o", tmp_path / "o.vtu", status=1)
+    assert message in printed.err
+
+
+def test_a_table_among_the_blocks_is_skipped(tmp_path):
+    piece(tmp_path / "a.vtu")
+    entries = '<DataSet file="a.vtu"/><DataSet name="probes" file="b.vtt"/>'
+    with pytest.warns(mf.MeshFrameletsWarning, match="'probes' is a table"):
+        mesh = mf.read(listing(tmp_path / "x.vtm", "vtkMultiBlockDataSet", entries))[0]
+    assert len(mesh.types) == 8
+
+
+def test_blocks_keep_their_own_field_data(tmp_path):
+    blocks = pv.MultiBlock([piece(tmp_path / "a.vtu")])
+    blocks.field_data["TimeValue"] = [1.5]
+    blocks.save(tmp_path / "x.vtm")
+    assert mf.read(tmp_path / "x.vtm").times == (1.5,)
