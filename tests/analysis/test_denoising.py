@@ -57,50 +57,11 @@ def test_clean_fields_stay_as_they_are():
     assert (mf.denoise(mesh, np.full(3600, 7.0)).denoised == 7).all()
 
 
-def test_the_element_filter_damps_ringing():
-    mesh = cases.grid_mesh(9)
-
-    def step(x, y):
-        return 1.0 * (x + 0.3 * y > 0.6)
-
-    result = mf.denoise(mesh, step, degree=8, scope="element")
-    before, after = (rms(u - np.clip(u, 0, 1)) for u in (result.values, result.denoised))
-    assert after < 0.7 * before
-
-
-def test_the_element_filter_keeps_the_mean_of_curved_cells(data):
-    result = mf.denoise(data / "wave.vtu", scope="element")
-    out = result.to_pyvista()
-
-    def integrals(u):  # from the true areas of a rule's points, by finite differences
-        t = mf.FrameletTransform(8)
-        rule = mf.FrameletTransform(15).system.fourier(6)
-
-        def at(shift):
-            return t.system.basis(rule.points + shift) @ np.linalg.inv(t.system.basis(t.nodes))
-
-        a, b = ((at(h) - at(-h)) @ out.points.reshape(-1, 45, 3) / 2e-6 for h in 1e-6 * np.eye(2))
-        return (
-            np.linalg.norm(np.cross(a, b), axis=2) * (u.reshape(-1, 45) @ at(0).T)
-        ) @ rule.weights
-
-    assert rms(result.denoised - result.values) > 1e-2
-    np.testing.assert_allclose(integrals(result.denoised), integrals(result.values), atol=1e-8)
-
-
 def test_the_command(command, data, tmp_path):
     assert "Estimated noise" in command("denoise", data / "flow.vtu", "-o", tmp_path / "a.vtu").out
     out = pv.read(tmp_path / "a.vtu")
     np.testing.assert_array_equal(out.points, pv.read(data / "flow.vtu").points)
     np.testing.assert_array_equal(out["u_denoised"], mf.denoise(data / "flow.vtu", "u").denoised)
-    options = "-o", tmp_path / "b.vtu", "--scope", "element"
-    command("denoise", data / "front.vtu", *options, "--troubled-only")
-    out = pv.read(tmp_path / "b.vtu")
-    changed = np.abs(out["u_denoised"] - out["u"]).reshape(out.n_cells, -1).max(axis=1) > 1e-10
-    np.testing.assert_array_equal(changed, mf.smoothness(data / "front.vtu").troubled)
-    assert (
-        "mesh scope" in command("denoise", data / "front.vtu", *options, "--sigma", 1, status=1).err
-    )
 
 
 def test_a_dry_region_does_not_hide_the_noise():

@@ -2,15 +2,13 @@ import cases
 import numpy as np
 import pytest
 import pyvista as pv
-import scipy.linalg
-import skfem
 from banks import BANKS
-from meshes import lagrange, square, summed
-from skfem.models import laplace
+from meshes import box, lagrange, square, summed
+from scipy.fft import dctn, idctn
 
 import meshframelets as mf
-from meshframelets.api.jobs import Decompose, Runner
 from meshframelets.mesh.graph import Graph
+from meshframelets.runs.jobs import Decompose, Runner
 
 
 def rough(x, y):
@@ -63,25 +61,20 @@ def test_bands_add_up_and_coefficients_reconstruct(mesh):
 
 
 @pytest.mark.parametrize("bank", ["paper", "three high passes", "complex spline"])
-def test_a_dense_eigendecomposition_agrees(bank):
-    points, triangles = square(25, jitter=0.4)
-    basis = skfem.Basis(
-        skfem.MeshTri(points.T[:2].copy(), triangles.T.copy()), skfem.ElementTriP1()
-    )
-    k = laplace.assemble(basis).toarray()
-    mu, vectors = scipy.linalg.eigh(k, np.diag(k.diagonal()))
-    u = rough(*points.T[:2])
-    spectrum = vectors.T @ (k.diagonal() * u)
-    d = mf.decompose(linear(points, triangles), scope="mesh", levels=4, filters=BANKS[bank])
-    areas, low = basis.dx.sum(axis=1), 1
-    for j in (4, 3, 2, 1):
-        low, *high = BANKS[bank].masks(2 ** (4 - j) * np.sqrt(np.abs(mu) / 3) / 2) * low
-        band = vectors @ (spectrum * sum(np.abs(h) ** 2 for h in high))
-        power = sum(np.abs(vectors @ (spectrum * h)) ** 2 for h in high)
-        energy = areas * power[triangles].mean(axis=1)
-        assert np.abs(d.detail(j) - band).max() < 1e-3 * np.abs(band).max()
-        assert np.abs(d.energy(j) - energy).max() < 1e-3 * energy.max()
-    assert np.abs(d.approx - vectors @ (spectrum * np.abs(low) ** 2)).max() < 1e-3
+def test_a_cosine_transform_agrees_on_a_uniform_grid(bank):
+    mesh = box(9, 1, (60, 60, 1))
+    u = np.pad(np.random.default_rng(0).normal(size=(21, 21)), 20)
+    waves = np.cos(np.linspace(0, np.pi, 61))
+    mu, spectrum, low = 1 - np.add.outer(waves, waves) / 2, dctn(u, 1), 1
+    d = mf.decompose(mesh, u.ravel(), scope="mesh", levels=3, filters=BANKS[bank], cells="native")
+    for j in (3, 2, 1):
+        low, *high = BANKS[bank].masks(2 ** (3 - j) * np.sqrt(mu / 3) / 2) * low
+        band = idctn(spectrum * sum(np.abs(h) ** 2 for h in high), 1).ravel()
+        power = sum(np.abs(idctn(spectrum * h, 1)) ** 2 for h in high).ravel()
+        energy = power[mesh.cell_connectivity.reshape(-1, 4)].mean(axis=1)
+        assert np.abs(d.detail(j) - band).max() < 1e-3 * np.abs(u).max()
+        assert np.abs(d.energy(j) - energy).max() < 5e-3 * energy.max()
+    assert np.abs(d.approx - idctn(spectrum * np.abs(low) ** 2, 1).ravel()).max() < 2e-3
 
 
 @pytest.mark.parametrize("wavelength", [3, 5, 7, 12, 20])
@@ -150,8 +143,12 @@ def test_the_command(command, data, tmp_path):
     )
 
 
-def test_a_mesh_in_several_blocks_keeps_a_linear_field_out_of_its_details():
-    mesh = cases.grid_mesh(400, 1, lambda x, y: x - 2 * y)
-    d = mf.decompose(mesh, scope="mesh", levels=1)
-    inside = np.abs(mesh.points[:, :2] - 0.5).max(axis=1) < 0.35
-    assert np.abs(d.detail(1)[inside]).max() < 1e-10 < 1e-4 < np.abs(d.detail(1)).max()
+def test_a_large_mesh_in_blocks_and_single_precision_is_as_exact():
+    mesh = cases.grid_mesh(400, 1, lambda x, y: 1e30 * (x - 2 * y))
+    wiggle = np.cos(399 * np.pi * mesh.points[:, 0]) * np.sin(np.pi * mesh.points[:, :2]).prod(
+        axis=1
+    )
+    mesh["u"] = np.c_[mesh["u"], wiggle]
+    detail = mf.decompose(mesh, "u", scope="mesh", levels=1).detail(1)
+    assert np.abs(detail[:, 0]).max() < 1e-10 * 1e30
+    assert np.linalg.norm(detail[:, 1] - wiggle) < 0.1 * np.linalg.norm(wiggle)

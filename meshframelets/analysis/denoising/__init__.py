@@ -1,0 +1,1 @@
+"""A field without its noise or its ringing."""

@@ -1,0 +1,220 @@
+"""Means over neighbours, and the bands that they split a field into.
+
+Solver noise follows the mesh's connections and not its shape, so these means know no geometry:
+stripes are the same pattern on shaken or stretched cells as on a grid.
+"""
+
+from collections.abc import Callable
+from functools import cache, cached_property, partial, reduce
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebdiv, chebsub
+
+from ...arrays import Array
+from ...chunks import for_chunks
+from ...core.filters import FilterBank
+from ...mesh.rows import Rows
+
+# The bands are the top one and then octaves. So many of the finest are free of linear fields.
+FINE = 3
+_TOP = 0.35, 0.75  # the top band sets in between these eigenvalues; odd–even patterns lie above
+_OCTAVE = 0.1  # the eigenvalue at which the first octave sets in, some 8 nodes a wave
+_TERMS = 12  # of the first octave's series; longer ones ring more and remove no more noise
+_BLUR = 4  # so many means hide wiggles from the slope
+_FIT = 2  # so many give the weights of a plane's fit
+_ROUNDING = 1e-14
+
+
+@cache
+def _high_passes(count: int) -> list[Array]:
+    """Return Chebyshev series in ``2·mean − 1``: from ``u − mean(u)`` to 1 … `count` bands' sum."""
+
+    def series(start: float, stop: float, terms: int) -> Array:
+        def mask(t: Array) -> Array:
+            way = (np.sqrt((1 - t) / 2) - np.sqrt(start)) / (np.sqrt(stop) - np.sqrt(start))
+            return FilterBank.default().masks((1 + way.clip(0, 1)) / 8)[0] ** 2
+
+        found = np.fft.irfft(mask(np.cos(np.linspace(0, np.pi, 2 * terms + 1))))[:terms]
+        found[1:] *= 2 * np.kaiser(2 * terms - 1, 2)[terms:]
+        return chebdiv(chebsub([1.0], found / found.sum()), np.array([0.5, -0.5]))[0]
+
+    octaves = [(_OCTAVE / 4**k, _OCTAVE / 4 ** (k - 1), _TERMS * 2**k) for k in range(count - 1)]
+    return [series(*_TOP, _TERMS), *(series(*octave) for octave in octaves)]
+
+
+class Links:
+    """Sites that are neighbours where they share a group: nodes a simplex, or cells a node.
+
+    Parameters
+    ----------
+    members : sparse (groups, sites) matrix of ones
+    weights : (groups,) array
+        A group of weight 0 links nothing.
+    places : (d, sites) array
+
+    Attributes
+    ----------
+    linked : (sites,) bool array
+        The sites that have a neighbour; any other is its own mean.
+    """
+
+    def __init__(self, members: Any, weights: Array, places: Array) -> None:
+        self.members, self.weights, self.places = members, weights, places
+        sizes = np.diff(members.indptr)
+        weights = weights * (sizes > 1)
+        mass = members.T @ weights
+        self.linked = mass > 0
+        self._alone = np.flatnonzero(~self.linked)
+        touching, shares = members.T.tocsr(), weights / sizes
+        mass[self._alone] = 1
+        # Multiplied out, the large groups of cells would take many times the memory.
+        apart = sizes.max() > 4
+
+        def rows(part: slice) -> Any:
+            spread = touching[part]
+            spread.data *= shares[spread.indices]
+            spread.data /= np.repeat(mass[part], np.diff(spread.indptr))
+            return spread if apart else spread @ members
+
+        self._double = [Rows(len(sizes), members.__getitem__)] if apart else []
+        self._double.append(Rows(len(mass), rows))
+        self._single = [factor.single() for factor in self._double]
+
+    def without(self, groups: Array) -> "Links":
+        """Return the same sites, cut apart in the groups of a ``(groups,)`` mask."""
+        return Links(self.members, self.weights * ~groups, self.places) if groups.any() else self
+
+    def mean(self, values: Array, times: int = 1) -> Array:
+        """Return the mean around each site. The eigenvalues of this map lie from 0 to 1."""
+        for _ in range(times):
+            values, last = np.empty_like(values), values
+            self._with_mean(last, values.__setitem__)
+        return values
+
+    def _with_mean(self, values: Array, use: Callable[[slice, Array], object]) -> None:
+        """Call ``use(part, mean)`` for blocks of the sites, while each is in the cache."""
+        *first, last = self._single if values.dtype == np.float32 else self._double
+
+        def finish(part: slice, mean: Array) -> None:
+            if len(self._alone):
+                np.copyto(mean, values[part], where=~self.linked[part])
+            use(part, mean)
+
+        last.apply(first[0] @ values if first else values, finish)
+
+    def near(self, marked: Array, steps: int) -> Array:
+        """Return the sites within some steps of the marked ones."""
+        return self.mean(marked.astype(np.float32), steps) > 0 if marked.any() else marked
+
+    def spans(self, values: Array) -> Array:
+        """Return the range of the sites' values in each group."""
+        nodes, starts = self.members.indices, self.members.indptr[:-1]
+        if np.ptp(np.diff(self.members.indptr)):
+            each = values[nodes]
+            return np.maximum.reduceat(each, starts) - np.minimum.reduceat(each, starts)
+        groups, result = nodes.reshape(len(starts), -1), np.empty(len(starts), values.dtype)
+
+        def work(part: slice) -> None:
+            columns = values.take(groups[part].T)  # NumPy reduces short rows slowly
+            result[part] = reduce(np.maximum, columns) - reduce(np.minimum, columns)
+
+        for_chunks(work, len(starts), 1)
+        return result
+
+    def _plain_bands(self, values: Array, count: int) -> Array:
+        # The bands come from the differences to the mean, for which single precision is enough.
+        series, current = _high_passes(count), (values - self.mean(values)).astype(np.float32)
+        result = np.outer(np.array([terms[0] for terms in series], np.float32), current)
+
+        def advance(k: int, before: Array, current: Array, part: slice, mean: Array) -> None:
+            mean *= 2
+            mean -= current[part]
+            if k > 1:
+                mean *= 2
+                mean -= before[part]
+            before[part] = mean
+            for row, terms in zip(result, series, strict=True):
+                if k < len(terms):
+                    row[part] += float(terms[k]) * mean
+
+        before = np.empty_like(current)
+        for k in range(1, len(series[-1])):
+            self._with_mean(current, partial(advance, k, before, current))
+            before, current = current, before
+        for k in range(count - 1, 0, -1):
+            result[k] -= result[k - 1]
+        return result
+
+    def planes(self, values: Array) -> tuple[Array, Array]:
+        """Fit a plane to the blurred values around each site.
+
+        Returns its slope ``(d, sites)`` and its mean square misfit ``(sites,)``: the curvature.
+        The places are blurred alike, so a linear field is met exactly, at a boundary too.
+        """
+        x, centres, inverse = self._geometry
+        u = self.mean(values, _BLUR)
+        middle = self.mean(u, _FIT)
+        moments = np.array([self.mean(axis * u, _FIT) for axis in x]) - centres * middle
+        slope = np.einsum("ijn,jn->in", inverse, moments)
+        misfit = self.mean(u * u, _FIT) - middle**2 - np.einsum("in,in->n", slope, moments)
+        return slope, np.abs(misfit)
+
+    def bumps(self, values: Array, slope: Array) -> Array:
+        """Return how far each value lies off its neighbours. Unlike a band, this does not ring."""
+        return values - self.mean(values) - np.einsum("in,in->n", self._off_centre, slope)
+
+    def bands(self, values: Array, slope: Array, count: int = FINE) -> Array:
+        """Return the finest bands ``(count, sites)``, less what the slope of `planes` leaves there."""
+        if count > FINE:  # long waves reach too far for a local slope, and lose the overall one
+            x = self.places[:, self.linked]
+            x -= x.mean(axis=1, keepdims=True)
+            overall = np.linalg.lstsq(x @ x.T, x @ values[self.linked], rcond=None)[0]
+            values, slope = values - overall @ self.places, slope - overall[:, None]
+        bands = self._plain_bands(values, max(count, FINE))
+        planar = self._bands_of_places
+
+        def level(part: slice) -> None:
+            bands[:FINE, part] -= np.einsum("ikn,in->kn", planar[..., part], slope[:, part])
+
+        for_chunks(level, len(values), 1)
+        return bands[:count]
+
+    @cached_property
+    def unit(self) -> Array:
+        """The power ``(FINE,)`` that white noise of deviation 1 has in each fine band."""
+        # Only its mean power is used, so no result shows where the probe was high or low.
+        probe = np.random.default_rng(0).normal(size=len(self.linked))
+        return np.mean(self._plain_bands(probe, FINE)[:, self.linked] ** 2, axis=1)
+
+    @cached_property
+    def _off_centre(self) -> Array:
+        return np.array([axis - self.mean(axis) for axis in self.places])
+
+    @cached_property
+    def _bands_of_places(self) -> Array:
+        return np.array([self._plain_bands(axis, FINE) for axis in self.places])
+
+    @cached_property
+    def _geometry(self) -> tuple[Array, Array, Array]:
+        """The blurred places, and their local means and inverse covariance."""
+        x = np.array([self.mean(axis, _BLUR) for axis in self.places])
+        centres = np.array([self.mean(axis, _FIT) for axis in x])
+        spread = np.empty((len(x), *x.shape))
+        for i, j in combinations_with_replacement(range(len(x)), 2):
+            spread[i, j] = spread[j, i] = self.mean(x[i] * x[j], _FIT) - centres[i] * centres[j]
+        for i, axis in enumerate(x):  # a surface has no spread along its normal
+            spread[i, i] += _ROUNDING * np.max(axis**2) + np.finfo(np.float32).tiny
+        return x, centres, _inverted(spread)
+
+
+def _inverted(a: Array) -> Array:
+    """Invert positive matrices ``(d, d, n)`` in place, many times sooner than LAPACK does."""
+    for k in range(len(a)):
+        pivot, a[k, k] = a[k, k].copy(), 1
+        a[k] /= pivot
+        for i in set(range(len(a))) - {k}:
+            factor, a[i, k] = a[i, k].copy(), 0
+            a[i] -= factor * a[k]
+    return a

@@ -1,0 +1,182 @@
+"""Filter and limit the cells that ring, keeping each cell's mean and the field's range."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array, apply_last, columns, result_type
+from ...core.basis import eigenvalues, mode_count, vandermonde
+from ...core.filters import FilterBank
+from ...core.nodes import equispaced
+from ...core.quadrature import gauss
+from ...errors import note
+from ...mesh.blocks import Block
+from ...mesh.fields import Field
+
+# A cell rings in full once a jump at its corners, or its top degree, is this share of the range around
+# it. Gibbs's overshoot is 9% of a front, and has faded to about this a cell further on.
+_RINGS = 0.02
+_FALL = (
+    0.3  # a resolved field falls by this from degree to degree, so a low top degree may be larger
+)
+_MOST = 5  # no value moves by more than this many times the cell's unresolved part
+_TRIMS = 4  # rounds of clipping and refitting; more gain little
+_ONSET = (
+    4  # below that, the treatment fades with this power, so that resolved cells keep their order
+)
+_REACH = 3  # the range is taken over this many layers of cells: even a smooth peak has one there
+
+
+def filtered(field: Field, strength: float, cells: Array | None) -> Array:
+    """Return the field without its ringing, on each element's own nodes.
+
+    Parameters
+    ----------
+    field : Field
+    strength : float
+        The filter's power. Below 1 it also scales the change, and above 1 fainter ringing counts.
+    cells : (m,) bool array or None
+        Only these elements may change, and those that touch them: a front rings beside itself.
+    """
+    values = field.separate()
+    if field.degree == 0:
+        note(f"{field.name!r} is constant in each cell, so it cannot ring there; it is unchanged")
+    if field.degree == 0 or strength == 0:
+        return values
+    if values.dtype.kind == "c":
+        real, imag = (
+            filtered(replace(field, values=part(field.values)), strength, cells)
+            for part in (np.real, np.imag)
+        )
+        return (real + 1j * imag).astype(result_type(values))
+
+    elements, flat = field.elements, columns(values)
+    plans = {block: _Plan(field, block, strength) for block in elements.blocks}
+    finite = np.where(np.isfinite(flat), flat, np.nan)
+    own = np.array([f.reduceat(finite, elements.separate.offsets[:-1]) for f in (np.fmin, np.fmax)])
+    whole = np.fmin.reduce(own[0]), np.fmax.reduce(own[1])
+
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        means, unresolved = elements.per_cell(
+            lambda block, part: plans[block].survey(part),
+            (2, field.components),
+            width=field.components,
+        ).swapaxes(0, 1)
+        means[~np.isfinite(means)] = np.nan
+        corners = elements.faces.corners
+        allowed = _widened(np.array([means, means]), corners)
+        for _ in range(_REACH):
+            own = _widened(own, corners)
+        unresolved = np.fmax(unresolved, _jumps(field))
+        rings = max(strength, 1) * unresolved / (_RINGS * (own[1] - own[0]))
+    share = min(strength, 1) * np.minimum(rings, 1) ** _ONSET
+    share[~np.isfinite(share + means)] = 0
+    if field.degree == 1 and not (unresolved > 0).any():
+        note(f"{field.name!r} is linear and continuous, so no cell rings; try the mesh scope")
+    if cells is not None:
+        touched = np.zeros(corners.max() + 1, bool)
+        touched[corners[cells.astype(bool)]] = True
+        share[~touched[corners].any(axis=1)] = 0
+
+    def change(block: Block, part: slice) -> Array:
+        rows = block.cells[part]
+        with np.errstate(invalid="ignore", over="ignore"):
+            before, after = plans[block].limited(part, *allowed[:, rows])
+            # A mean can lie outside all nodal values, so even a flat cell might widen the range.
+            room = _room(before, after - before, *whole)
+            most = _MOST * unresolved[rows]
+            room = np.minimum(room, _room(np.zeros(1), after - before, -most, most))
+            step = (share[rows] * room)[..., None]
+            return np.where(step > 0, step * (after - before), 0)
+
+    # The clip takes off rounding alone.
+    result = flat + columns(elements.separate.per_node(change, values))
+    return np.where(np.isfinite(flat), result.clip(*whole), flat).reshape(values.shape)
+
+
+class _Plan:
+    """The filter and the limiter in the cells of one block."""
+
+    def __init__(self, field: Field, block: Block, strength: float) -> None:
+        self._field, self._block = field, block
+        cell, degree = block.cell, field.degree_in(block)
+        # The low pass's slope, stretched from the mean to the first degree that the cell lacks.
+        xi = (1 + eigenvalues(cell, degree) / eigenvalues(cell, degree + 1).max()) / 8
+        # Its root is enough before the limiter; more smears the front.
+        # A linear cell has only its slope, and a filtered pyramid would split at its apex.
+        power = 0 if degree == 1 or block.kind.collapsed else strength / 2
+        self._gain = FilterBank.default().masks(xi)[0] ** power
+        self._top = mode_count(cell, degree - 1) if degree > 1 else None
+        self._weight = min(1, _RINGS / _FALL**degree)
+        self._rule = gauss(cell, (cell.dimension * block.degree + degree) // 2 + 1)
+        self._at_points = vandermonde(cell, degree, self._rule.points)
+        self._at_nodes = vandermonde(cell, degree, equispaced(cell, block.degree))
+        # The rule's points keep it from swinging out between the nodes.
+        self._at_both = np.vstack([self._at_nodes, self._at_points])
+        self._fit = np.linalg.pinv(self._at_both)
+
+    def survey(self, part: slice) -> Array:
+        """Return ``(m, 2, c)``: the mean, and the top degree's weighted height (NaN at degree 1)."""
+        spectrum = self._field.spectrum(self._block, part)
+        mean = np.einsum("mck,mk->mc", spectrum, self._mode_means(part))
+        top = np.full_like(mean, np.nan)
+        if self._top:
+            nodal = apply_last(spectrum[..., self._top :], self._at_nodes[:, self._top :])
+            top = np.abs(nodal).max(axis=2) * self._weight
+        return np.stack([mean, top], axis=1)
+
+    def limited(self, part: slice, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return the nodal values ``(m, c, n)`` as they are, and filtered and held within bounds."""
+        spectrum, means = self._field.spectrum(self._block, part), self._mode_means(part)
+        mean = np.einsum("mck,mk->mc", spectrum, means)[..., None]
+        details = spectrum * self._gain
+
+        def centred(details: Array) -> Array:
+            details[..., 0] = -np.einsum("mck,mk->mc", details[..., 1:], means[:, 1:])
+            return apply_last(details, self._at_both)
+
+        # Scaling alone would flatten a whole front for one bad corner, so first trim what sticks out.
+        swings = centred(details)
+        for _ in range(0 if self._block.kind.collapsed else _TRIMS):
+            trimmed = swings.clip(low[..., None] - mean, high[..., None] - mean)
+            swings = centred(apply_last(trimmed, self._fit))
+        scale = _room(mean, swings, low, high)[..., None]
+        return apply_last(spectrum, self._at_nodes), mean + scale * swings[..., : self._block.size]
+
+    def _mode_means(self, part: slice) -> Array:
+        """Return each mode's true mean ``(m, modes)``: on a curved cell the higher ones have one."""
+        points = self._field.elements.grid.points
+        weights = self._block.densities(points, part, self._rule).T * self._rule.weights
+        return weights @ self._at_points / weights.sum(axis=1, keepdims=True)
+
+
+def _room(start: Array, step: Array, low: Array, high: Array) -> Array:
+    """Return the share ``(m, c)`` of a step ``(m, c, n)`` that stays within bounds, up to 1."""
+    gap = np.where(step > 0, high[..., None] - start, start - low[..., None]).clip(min=0)
+    size = np.abs(step)
+    return np.divide(gap, size, out=np.ones(step.shape), where=size > gap).min(axis=2)
+
+
+def _extremes(low: Array, high: Array, places: Array, count: int) -> Array:
+    """Return the least of `low` and the most of `high` ``(2, count, c)`` at each place."""
+    result = np.full((2, count, low.shape[1]), np.nan)
+    for k in range(low.shape[1]):
+        for column in places.T:
+            np.fmin.at(result[0, :, k], column, low[:, k])
+            np.fmax.at(result[1, :, k], column, high[:, k])
+    return result
+
+
+def _widened(bounds: Array, corners: Array) -> Array:
+    """Widen each cell's bounds ``(2, m, c)`` to those of all cells that share a corner with it."""
+    low, high = _extremes(
+        bounds[0].astype(float), bounds[1].astype(float), corners, corners.max() + 1
+    )
+    return np.array([np.fmin.reduce(low[corners.T]), np.fmax.reduce(high[corners.T])])
+
+
+def _jumps(field: Field) -> Array:
+    """Return the largest jump ``(m, c)`` between the cells that meet at each cell's corners."""
+    faces, values = field.elements.faces, columns(field.values).astype(float)
+    low, high = _extremes(values, values, faces.first[:, None], len(values))
+    return np.fmax.reduce((high - low)[faces.corners.T])

@@ -1,0 +1,96 @@
+"""Where a field has its values: on the welded nodes or on the cells, with quadrilaterals whole."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.elements import Elements
+from ...mesh.fields import Field
+from .links import Links
+
+# Linked through inner nodes alone, a cell at the boundary counts half, as a node there does.
+# Stripes then have no mean up to the boundary.
+_RIM_WEIGHT = 0.01
+_KNOWN: WeakKeyDictionary[Elements, dict[bool, "Sites"]] = WeakKeyDictionary()
+
+
+class Sites:
+    """The nodes or the cells of a mesh, which all its fields and steps share.
+
+    Attributes
+    ----------
+    site : (n,) int array
+        The site of each of a field's values.
+    rim : (k, 4) int array
+        The sites of the boundary's faces; cells have none.
+    """
+
+    def __init__(self, elements: Elements, on_cells: bool) -> None:
+        from scipy.sparse import coo_matrix, csr_matrix
+
+        whole = elements.whole
+        self._graph = graph = whole.graph
+        self._on_cells, self.dimension = on_cells, graph.dimension
+        nodes, width = graph.corners.ravel(), graph.dimension + 1
+        if on_cells:
+            self.site = np.arange(len(whole)) if elements.halves is None else elements.halves
+            self.rim, places = graph.rim[:0], whole.centres(np.arange(len(whole)))
+            entries = np.ones(len(nodes), bool), (nodes, np.repeat(graph.cell, width))
+            # A cell's simplices repeat its nodes. SciPy 1.13.0 merges repeats only in `tocsr`.
+            members = coo_matrix(entries, (len(graph), len(whole))).tocsr()
+            weights = np.ones(len(graph))
+            weights[graph.rim] = _RIM_WEIGHT
+            used = np.diff(members.indptr) > 0
+            members, weights = members[used].astype(float), weights[used]
+        else:
+            self.site = graph.node[: len(elements.grid.points)]
+            self.rim, places = graph.rim, graph.points
+            rows = np.ones(len(nodes)), nodes, np.arange(0, len(nodes) + 1, width)
+            members = csr_matrix(rows, (len(graph.corners), len(graph)))
+            weights = np.ones(len(graph.corners))
+        axes = [axis - axis.mean() for axis in places.T if np.ptp(axis)] or [places[:, 0]]
+        self._all = self._last = Links(members, weights, np.array(axes))
+
+    @staticmethod
+    def of(elements: Elements, on_cells: bool) -> "Sites":
+        """Return the sites, which are kept as long as the elements."""
+        known = _KNOWN.setdefault(elements, {})
+        if on_cells not in known:
+            known[on_cells] = Sites(elements, on_cells)
+        return known[on_cells]
+
+    def gathered(self, values: Array) -> tuple[Array, Array]:
+        """Return the mean of the finite values at each site, and their number."""
+        graph, size = self._graph, len(self._all.linked)
+        site, values = (
+            (self.site, values) if self._on_cells else (graph.node, graph.extended(values))
+        )
+        finite = np.isfinite(values)
+        count = np.bincount(site, finite, size)
+        return np.bincount(site, np.where(finite, values, 0), size) / np.maximum(count, 1), count
+
+    def spread(self, values: Array) -> Array:
+        """Return the sites' values where the field has its own; hanging nodes follow their faces."""
+        return (values if self._on_cells else self._graph.tied(values))[self.site]
+
+    def links(self, defined: Array) -> Links:
+        """Return the links between some sites; the last are kept for the next field."""
+        if defined.all():
+            return self._all
+        weights = self._all.weights * (self._all.members @ ~defined == 0)
+        if not np.array_equal(weights, self._last.weights):
+            self._last = self._all.without(weights == 0)
+        return self._last
+
+
+def cellwise(field: Field) -> Field | None:
+    """Return a point field as a cell field if it is constant in each cell, as deal.II writes P0."""
+    whole, values = field.elements.whole, field.values
+    for column in (slice(1, 2), slice(None)):  # one node of each cell rules out nearly all fields
+        for block in whole.blocks:
+            first = values[block.nodes[:, :1]]
+            if ((values[block.nodes[:, column]] != first) & (first == first)).any():
+                return None
+    each = whole.per_cell(lambda b, part: values[b.nodes[part, 0]], values.shape[1:], values.dtype)
+    return Field(field.name, each, 0, whole)

@@ -1,0 +1,1 @@
+"""A field level by level: inside the cells, or across the mesh."""

@@ -1,0 +1,21 @@
+"""The wavelengths at which a user cuts a field."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ArgumentError
+
+
+def checked_cuts(wavelengths: Any) -> Array:
+    """Return a number, several, or a text such as ``0.5,0.1`` as distinct lengths, long to short."""
+    try:
+        cuts = np.array(
+            wavelengths.split(",") if isinstance(wavelengths, str) else wavelengths, float
+        )
+    except (TypeError, ValueError):
+        cuts = np.zeros(0)
+    if not cuts.size or cuts.ndim > 1 or not (np.isfinite(cuts) & (cuts > 0)).all():
+        raise ArgumentError(f"wavelengths are positive lengths, as in 0.5,0.1, not {wavelengths!r}")
+    return np.unique(cuts)[::-1]

@@ -1,0 +1,260 @@
+"""The element scope: the framelet transform inside every element."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...arrays import Array, apply_last, columns, result_type, squared
+from ...chunks import for_chunks
+from ...core.basis import mode_count, vandermonde
+from ...core.cell import Cell
+from ...core.coefficients import Coefficients, Shapes, pack, unpack
+from ...core.filters import FilterBank
+from ...core.levels import bands, top_level
+from ...core.nodes import equispaced, from_spectrum, interpolation, to_spectrum
+from ...core.quadrature import Rules, check_rules, gauss
+from ...core.system import resized
+from ...core.transform import FrameletTransform
+from ...errors import ArgumentError, note
+from ...mesh import memory
+from ...mesh.blocks import Block
+from ...mesh.fields import Field
+from .base import COEFFICIENT_REMEDY, Scales, Sites, Variation
+
+
+class ElementPlan:
+    """The transform that several fields share on one shape: that of their highest degree.
+
+    A level means the same at every degree, so fields and cells of a lower degree fit into it,
+    and all coefficients have one shape and one set of positions.
+    """
+
+    def __init__(
+        self, cell: Cell, degree: int, coarsest: int, rule: Rules, filters: FilterBank
+    ) -> None:
+        self._cell, self._degree, self._rule, self._filters = cell, degree, rule, filters
+        self.bands = bands(cell, degree, filters, coarsest)
+
+    @cached_property
+    def transform(self) -> FrameletTransform:
+        """Built only if coefficients are asked for: all else comes straight from the spectrum."""
+        options = self._degree, self._rule, self._filters
+        return FrameletTransform(*options, coarsest=self.bands.coarsest, cell=self._cell.name)
+
+    @cached_property
+    def channels(self) -> tuple[Array, Array, Array]:
+        """Each coefficient's level, channel and reference point."""
+        system, high = self.transform.system, range(1, len(self._filters))
+        parts = [(self.bands.coarsest, 0), *((j, n) for j in self.transform.levels for n in high)]
+        points = [system.fourier(j + (n > 0)).points for j, n in parts]
+        level, channel = np.repeat(parts, list(map(len, points)), axis=0).T
+        return level, channel, np.vstack(points)
+
+    @cached_property
+    def _maps(self) -> tuple[Array, Array]:
+        if self._degree <= self._cell.max_equispaced:
+            return from_spectrum(self._cell, self._degree), to_spectrum(self._cell, self._degree)
+        rule = gauss(self._cell, self._degree + 1)
+        samples = vandermonde(self._cell, self._degree, rule.points)
+        return samples, samples.T * rule.weights
+
+    def decompose(self, spectrum: Array) -> Coefficients:
+        """Return the coefficients of spectra ``(..., modes)`` up to its degree."""
+        return self.transform.decompose(
+            apply_last(spectrum, self._maps[0][:, : spectrum.shape[-1]])
+        )
+
+    def reconstruct(self, coefficients: Coefficients, modes: int) -> Array:
+        """Return the first modes of what coefficients stand for: the orthogonal projection."""
+        return apply_last(self.transform.reconstruct(coefficients), self._maps[1][:modes])
+
+
+def plans_for(
+    fields: Sequence[Field], levels: int | None, rule: Rules, filters: FilterBank
+) -> dict[Cell, ElementPlan]:
+    """Return a plan for each shape among the fields' elements; all stop at the same level."""
+    check_rules(rule)
+    if any(block.kind.collapsed for block in fields[0].elements.blocks):
+        note("pyramids are collapsed hexahedra, so their means and energies overweight the apex")
+    degree = max(field.degree for field in fields)
+    cells = dict.fromkeys(block.cell for block in fields[0].elements.blocks)
+    coarsest = 0 if levels is None else max(top_level(cell, degree) for cell in cells) - levels
+    return {c: ElementPlan(c, degree, coarsest * (coarsest > 1), rule, filters) for c in cells}
+
+
+class ElementScales(Scales):
+    """A field's levels inside each element, given on each element's own nodes."""
+
+    scope = "element"
+
+    def __init__(self, field: Field, plans: dict[Cell, ElementPlan]) -> None:
+        self.field, self._plans, self._elements = field, plans, field.elements
+        found = {
+            j for c, p in plans.items() for j in p.bands.high if j < top_level(c, field.degree)
+        }
+        self.levels = tuple(sorted(found)) if field.degree else ()
+        self._at_nodes = {
+            b: vandermonde(b.cell, field.degree_in(b), equispaced(b.cell, b.degree))
+            for b in field.elements.blocks
+        }
+        self._spectra = {block: field.whole_spectrum(block) for block in field.elements.blocks}
+        self._shrunk: dict[tuple[Block, object], tuple[Array, Array]] = {}
+
+    def values(self) -> Array:
+        return self.field.separate()
+
+    def band(self, level: int | None) -> Array:
+        if self.thresholds and level is not None:
+            kept = {b: self._left(b)[0][:, self.levels.index(level)] for b in self._spectra}
+            return self._nodal(lambda b, part: kept[b][part])
+        matrices = {b: v * self._gain(b, level) for b, v in self._at_nodes.items()}
+        return self._elements.separate.per_node(
+            lambda b, part: apply_last(self._spectra[b][part], matrices[b]), self.field.values
+        )
+
+    def energy(self, level: int | None) -> Array:
+        gains = {b: np.tile(self._gain(b, level), self.field.components) for b in self._spectra}
+        with np.errstate(invalid="ignore"):
+            energy = self._elements.per_cell(
+                lambda b, part: columns(squared(self._spectra[b][part])) @ gains[b],
+                width=self.field.components,
+            )
+            for block in self._spectra if self.thresholds and level is not None else ():
+                # The share that is left: for an exact rule, that gives the sum of squares itself.
+                energy[block.cells] *= self._left(block)[1][:, self.levels.index(level)]
+            return np.multiply(energy, self._elements.sizes, out=energy)
+
+    def variation(self) -> Variation:
+        elements, components = self._elements, self.field.components
+        sizes = np.where(self.field.undefined(), 0, elements.sizes)
+        spectra, gains = self._spectra, {b: self._gain(b, None)[1:] for b in self._spectra}
+        dtype = next(iter(spectra.values())).dtype
+        means = elements.per_cell(lambda b, part: spectra[b][part, :, 0], (components,), dtype)
+        within = elements.per_cell(
+            lambda b, part: squared(spectra[b][part, :, 1:]).sum(axis=1) @ gains[b],
+            width=components,
+        )
+        between = Variation.of(means, sizes)
+        return between._replace(energy=between.energy + float(sizes @ np.where(sizes, within, 0)))
+
+    def coefficients(self) -> Coefficients:
+        shapes, components = self._shapes, self.field.components
+        width = sum(r * n for r, n in shapes.values())
+        count = len(self._elements) * components * width
+        memory.require(count * self._dtype.itemsize, f"{count:,} coefficients", COEFFICIENT_REMEDY)
+        flat = self._elements.per_cell(
+            lambda b, part: pack(_fitted(self._coefficients(b, part), shapes), shapes),
+            (components, width),
+            self._dtype,
+            width=10 * components,
+        )
+        return unpack(flat.reshape(len(flat), *self.field.values.shape[1:], -1), shapes)
+
+    def reconstruct(self, coefficients: Coefficients | None = None) -> Array:
+        if coefficients is None:
+            return self._nodal(lambda b, part: self._spectrum(b, self._coefficients(b, part)))
+        shapes = self._shapes
+        flat, batch = (
+            pack(coefficients, shapes),
+            (len(self._elements), *self.field.values.shape[1:]),
+        )
+        if flat.shape[:-1] != batch:
+            raise ArgumentError(
+                f"the coefficients must start with shape {batch}, not {flat.shape[:-1]}"
+            )
+        flat = flat.reshape(batch[0], self.field.components, -1)
+        return self._nodal(lambda b, part: self._spectrum(b, unpack(flat[b.cells[part]], shapes)))
+
+    def sites(self) -> list[Sites]:
+        points = self._elements.grid.points
+
+        def places(block: Block, matrix: Array, part: slice) -> Array:
+            x = apply_last(block.gather(points, part), matrix)
+            return x.transpose(0, 2, 1).astype(points.dtype, copy=False)
+
+        sites = []
+        for b in self._elements.blocks:
+            level, channel, at = self._plans[b.cell].channels
+            matrix = interpolation(b.cell, b.degree, at)
+            sites.append(Sites(b.cells, level, channel, partial(places, b, matrix)))
+        return sites
+
+    def coefficients_at(self, group: int, part: slice) -> Array:
+        block = self._elements.blocks[group]
+        shapes = self._plans[block.cell].transform.system.shapes
+        return pack(self._coefficients(block, part), shapes).astype(self._dtype, copy=False)
+
+    @property
+    def _dtype(self) -> np.dtype:
+        dtype, plan = result_type(self.field.values), next(iter(self._plans.values())).bands
+        complex_masks = np.iscomplexobj(plan.low[plan.coarsest])
+        return np.promote_types(dtype, np.complex64) if complex_masks else dtype
+
+    @property
+    def _shapes(self) -> Shapes:
+        """Room for the coefficients of any of the shapes."""
+        each = [plan.transform.system.shapes for plan in self._plans.values()]
+        return {j: max(s.get(j, (0, 0)) for s in each) for j in max(each, key=len)}
+
+    def _gain(self, block: Block, level: int | None) -> Array:
+        modes = mode_count(block.cell, self.field.degree_in(block))
+        return self._plans[block.cell].bands.gain(level)[:modes]
+
+    def _coefficients(self, block: Block, part: slice) -> Coefficients:
+        return self._thresholded(self._plans[block.cell].decompose(self._spectra[block][part]))
+
+    def _thresholded(self, coefficients: Coefficients) -> Coefficients:
+        for value, mode in self.thresholds:
+            coefficients = coefficients.threshold(value, mode)
+        return coefficients
+
+    def _spectrum(self, block: Block, coefficients: Coefficients) -> Array:
+        plan = self._plans[block.cell]
+        own = _fitted(coefficients, plan.transform.system.shapes)
+        return plan.reconstruct(own, self._spectra[block].shape[2])
+
+    def _nodal(self, spectrum: Callable[[Block, slice], Array]) -> Array:
+        return self._elements.separate.per_node(
+            lambda b, part: apply_last(spectrum(b, part), self._at_nodes[b]), self.field.values
+        )
+
+    def _left(self, block: Block) -> tuple[Array, Array]:
+        """Return each level's spectrum ``(m, levels, c, modes)`` and share after the thresholds."""
+        if (block, self.thresholds) not in self._shrunk:
+            whole, plan = self._spectra[block], self._plans[block.cell]
+            spectra = np.zeros((len(whole), len(self.levels), *whole.shape[1:]), whole.dtype)
+            shares = np.zeros(spectra.shape[:2])
+
+            def work(part: slice) -> None:
+                before = plan.decompose(whole[part])
+                after = self._thresholded(before)
+                for i, j in enumerate(self.levels):
+                    if j in after.details:
+                        alone = Coefficients(0 * after.approx, {j: after.details[j]})
+                        spectrum = self._spectrum(block, alone)
+                        spectra[part, i] = spectrum if whole.dtype.kind == "c" else spectrum.real
+                        left, total = (_total(c.details[j]) for c in (after, before))
+                        shares[part, i] = left / np.maximum(total, np.finfo(float).tiny)
+
+            for_chunks(work, len(whole), 4 * whole[0].size)
+            # A new table, as thresholded copies start with the same one.
+            own = {k: v for k, v in self._shrunk.items() if k[1] == self.thresholds}
+            self._shrunk = own | {(block, self.thresholds): (spectra, shares)}
+        return self._shrunk[block, self.thresholds]
+
+
+def _fitted(coefficients: Coefficients, shapes: Shapes) -> Coefficients:
+    """Cut coefficients to some shapes, or fill them up with zeros."""
+    approx = coefficients.approx
+    none = np.zeros((*approx.shape[:-1], max(r for r, _ in shapes.values()), 0), approx.dtype)
+    details = {
+        j: resized(coefficients.details.get(j, none), n)
+        for j, (_, n) in shapes.items()
+        if j is not None
+    }
+    return Coefficients(resized(approx, shapes[None][1]), details)
+
+
+def _total(coefficients: Array) -> Array:
+    return columns(squared(coefficients)).sum(axis=1)

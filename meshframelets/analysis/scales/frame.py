@@ -1,0 +1,131 @@
+"""The filter bank on a mesh's operator, for one real component of a field."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.filters import FilterBank
+from ...core.transform import whole_number
+from ...errors import ArgumentError
+from ...mesh.elements import Elements
+from ...mesh.operator import BOUND, Operator
+from . import chebyshev
+from .signal import Signal, joined, signals
+
+__all__ = ["Frame", "Signal", "frame_for", "joined", "signals"]
+
+# The series double in length with each level; ten levels take some 20,000 sparse products.
+_MAX_LEVELS = 10
+# How closely the series follow the masks. Bands add up and reconstruct exactly whatever it is.
+_TOLERANCE = 1e-3
+# Beyond the four finest levels, the series of the smoothed fields take most of the time. With this
+# tolerance they are no longer than those of the masks. The error lies where two bands overlap.
+_FINE, _COARSE_TOLERANCE = 4, 7e-3
+
+
+def frequency(eigenvalue: Array) -> Array:
+    """Return where in ``[0, 1/2]`` the finest masks are read for eigenvalues in ``[0, 3]``."""
+    return np.sqrt(np.clip(eigenvalue, 0, 3) / 3) / 2
+
+
+def responses(filters: FilterBank, levels: int, eigenvalues: Array) -> Array:
+    """Return the low pass and then each level's high passes, coarse to fine: ``(1 + levels·r, n)``."""
+    low = np.ones(len(eigenvalues))
+    high: list[Array] = []
+    for k in range(levels):
+        low, *channels = filters.masks(2**k * frequency(eigenvalues)) * low
+        high = channels + high
+    return np.array([low, *high])
+
+
+@lru_cache(maxsize=16)
+def _series(filters: FilterBank, levels: int) -> tuple[list[Array], list[Array]]:
+    """Return the series of the smoothed fields, coarse to fine, and of the `responses`."""
+
+    def smoothed(mu: Array) -> Array:
+        return np.abs([responses(filters, n, mu)[0] for n in range(levels, 0, -1)]) ** 2
+
+    samples = 2 ** (levels + 7)  # some six times the longest series
+    channels = chebyshev.series(
+        lambda mu: responses(filters, levels, mu), BOUND, samples, _TOLERANCE
+    )
+    tolerances = np.where(np.arange(levels, 0, -1) > _FINE, _COARSE_TOLERANCE, _TOLERANCE)
+    return chebyshev.series(smoothed, BOUND, samples, tolerances), channels
+
+
+class Frame:
+    """The transform of signals into a low pass and `levels` levels of high passes.
+
+    It is all that `MeshScales` knows of the operator and its masks.
+    """
+
+    def __init__(self, filters: FilterBank, levels: int) -> None:
+        self.filters, self.levels, self.width = filters, levels, len(filters) - 1
+
+    def rows(self, level: int | None) -> slice:
+        """Return where a level's channels stand among all."""
+        return (
+            slice(1)
+            if level is None
+            else slice(1 + (level - 1) * self.width, 1 + level * self.width)
+        )
+
+    def limits(self, elements: Elements) -> Array:
+        """Return the ``levels + 1`` limits of the bands in elements, from the longest wave down.
+
+        A limit is where the coarser levels keep half of a plane wave, if each node has its
+        neighbours one spacing away in all directions.
+        """
+        from scipy.special import j0
+
+        k = np.geomspace(1e-4, np.pi, 4000)
+        mu = 1 - (j0(k) if elements.dimension == 2 else np.sin(k) / k)
+        kept = [np.abs(responses(self.filters, n, mu)[0]) ** 2 for n in range(self.levels, 0, -1)]
+        cuts = [2 * np.pi / k[np.argmax(np.r_[row[:-1], 0] < 0.5)] for row in kept]
+        return np.array([*cuts, 2.0]) / elements.degree
+
+    def analyse(
+        self, operator: Operator, nodal: Array, smoothed: bool = False, channels: bool = True
+    ) -> Array:
+        """Return, as rows, the fields without the finest ``levels … 1`` bands and the coefficients.
+
+        Each mask is applied as ``f(0)u + g(L)Lu``, with its level's `Operator.sources` for ``Lu``.
+        """
+        fields, masks = _series(self.filters, self.levels)
+        terms = fields * smoothed + [mask.conj() for mask in masks] * channels
+        levels = np.arange(1, self.levels + 1)
+        level = np.array([*levels] * smoothed + [1, *np.repeat(levels, self.width)] * channels)
+        result = np.empty((len(terms), len(nodal)), np.result_type(*terms))
+        finest = self.levels
+        for count, source in operator.sources(nodal, self.levels):
+            rows = np.flatnonzero((finest - count < level) & (level <= finest))
+            finest -= count
+            quotients = [chebyshev.quotient(terms[row], BOUND) for row in rows]
+            result[rows] = chebyshev.analyse(operator.rows, quotients, source)
+        result[: self.levels * smoothed + channels] += nodal
+        return result
+
+    def synthesise(
+        self, operator: Operator, coefficients: Array, rows: slice = slice(None)
+    ) -> Array:
+        """Return the nodal field of the coefficients of some rows."""
+        masks = _series(self.filters, self.levels)[1][rows]
+        return chebyshev.synthesise(operator, masks, coefficients).real
+
+
+def frame_for(elements: Elements, filters: FilterBank, levels: int | None, most: int = 5) -> Frame:
+    """Return a frame; by default its longest wave lies well inside a compact mesh of this size."""
+    if levels is None:
+        levels = int(
+            np.clip(
+                np.round(np.log2(len(elements.whole.graph) ** (1 / elements.dimension) / 6)),
+                1,
+                most,
+            )
+        )
+    if whole_number(levels, "the number of levels", 1) > _MAX_LEVELS:
+        raise ArgumentError(
+            f"the mesh scope has at most {_MAX_LEVELS} levels, as each doubles the work"
+        )
+    return Frame(filters, levels)

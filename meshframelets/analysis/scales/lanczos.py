@@ -1,0 +1,87 @@
+"""The energy of nodal values in bands of wavenumber, with no eigenvector and no filtered field.
+
+Lanczos's recurrence gives a Gauss rule for the way ``∫u²`` is spread over an operator's
+eigenvalues (Golub and Meurant). Its weights are positive, and one rule serves many bands.
+No sum here goes through BLAS, whose last digits depend on its number of threads.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Array
+from .laplacian import Laplacian
+
+# A cut passes from 0 to 1 over half an octave, so a wave lies in at most two default bands.
+_WIDTH = np.log(2) / 2
+# The rule's points that fall within a cut's width; then a band's energy is right to a few percent.
+_POINTS = 2.5
+# A resolvent serves the cuts within this factor of its wavenumber.
+_REACH = 4.0
+_SOLVES = int(np.pi * _POINTS / _WIDTH * np.cosh(np.log(_REACH)))
+# By dimension, the products with L that cost as much as one more resolvent and its solves.
+_PRODUCTS = {2: 800, 3: 4000}
+
+
+def _above(wavenumbers: Array, cuts: Array) -> Array:
+    """Return how much of each of ``(n,)`` waves counts as shorter than each cut, ``(cuts, n)``."""
+    beyond = (np.log(np.maximum(wavenumbers, 1e-300)) - np.log(cuts)[:, None]) / _WIDTH
+    return (1 + np.sin(np.pi * beyond.clip(-0.5, 0.5))) / 2
+
+
+def band_energies(laplacian: Laplacian, u: Array, cuts: Array) -> Array:
+    """Return the ``(cuts + 1,)`` parts of ``Σ mass·u²``, for ``(nodes, c)`` values and rising cuts.
+
+    Short waves take products with ``L``. Their number grows with the wavelength over the smallest
+    cell, so long waves take solves with a resolvent, whose number is the same on any mesh.
+    """
+    mass, rules = laplacian.mass, []
+    products = np.pi * _POINTS / _WIDTH * np.sqrt(laplacian.bound) / (2 * cuts)
+    first = 0
+    while first < len(cuts) and products[first] > _PRODUCTS[laplacian.dimension]:
+        pole = _REACH * cuts[first]
+        kept, weights = _rule(laplacian.resolvent(pole), mass, u, _SOLVES)
+        rules.append((first, pole * np.sqrt(1 / kept.clip(1e-30, 1) - 1), weights))
+        first = int(np.searchsorted(cuts, 1.001 * _REACH * pole))
+    if first < len(cuts):
+        inverse = 1 / np.where(mass > 0, mass, np.inf)[:, None]
+        steps = max(int(products[first]), _SOLVES)
+        squares, weights = _rule(lambda v: inverse * (laplacian.stiffness @ v), mass, u, steps)
+        rules.append((first, np.sqrt(squares.clip(0)), weights))
+    above = np.empty(len(cuts))
+    for first, wavenumbers, weights in rules:
+        above[first:] = (_above(wavenumbers, cuts[first:]) * weights).sum(axis=1)
+    # Only between two rules can a difference fall below 0, by their error in an empty band.
+    return -np.diff(above, prepend=weights.sum(), append=0.0).clip(max=0) + 0.0
+
+
+def _rule(
+    apply: Callable[[Array], Array], mass: Array, u: Array, steps: int
+) -> tuple[Array, Array]:
+    """Return the points and weights of the rule, for an operator that is symmetric with `mass`."""
+    from scipy.linalg import eigh_tridiagonal
+
+    # The components are one long vector, since only the sum of their energies is asked for.
+    def inner(a: Array, b: Array) -> float:
+        return float(np.einsum("nc,nc->", a, mass[:, None] * b))
+
+    total = inner(u, u)
+    if not total:
+        return np.zeros(1), np.zeros(1)
+    previous = current = u / np.sqrt(total)
+    diagonal, beside = [], [0.0]
+    for _ in range(steps):
+        rest = apply(current) - beside[-1] * previous
+        diagonal.append(inner(rest, current))
+        rest -= diagonal[-1] * current
+        beside.append(np.sqrt(inner(rest, rest)))
+        if beside[-1] <= 1e-13 * abs(diagonal[-1]):  # the field has no more waves than these
+            break
+        previous, current = current, rest / beside[-1]
+    matrix = np.array(diagonal), np.array(beside[1:-1])
+    try:
+        points, vectors = eigh_tridiagonal(*matrix, lapack_driver="stemr")
+    except np.linalg.LinAlgError:
+        # The recurrence repeats its points, on which the quick driver can fail.
+        points, vectors = eigh_tridiagonal(*matrix, lapack_driver="stev")
+    return points, total * vectors[0] ** 2

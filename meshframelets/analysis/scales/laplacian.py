@@ -1,0 +1,173 @@
+"""The mesh's Laplacian in true lengths, ``L = M⁻¹K``, and functions of its wavenumber."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh import memory
+from ...mesh.graph import Graph
+from ...mesh.rows import Rows, rows_of
+from . import chebyshev
+from .solvers import Solver, solver_for
+
+# Masks map wavenumbers ``(n,)``, in radians per length, to ``(k, n)`` values of size up to 1.
+Masks = Callable[[Array], Array]
+
+# By dimension, what a solve costs in products with ``L``, its share of the set-up included.
+_SOLVE_COST = {2: 20, 3: 100}
+# From this many nodes a product waits for memory, and single precision makes it far cheaper.
+_LARGE, _LARGE_GAIN = 200_000, 2
+# Enough to resolve a mask near its wavenumber, and the most solves that a rough one gets.
+_SAMPLES = 512
+# Solvers are kept for later fields and steps while they fit in this share of the free memory.
+_KEPT_SHARE = 0.4
+_KNOWN: WeakKeyDictionary[Graph, list["Laplacian"]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Some masks as Chebyshev series in an operator ``X`` with eigenvalues in ``[−1, 1]``.
+
+    Attributes
+    ----------
+    step : callable
+        Gives ``2Xu`` for nodal values ``(nodes,)`` or ``(nodes, columns)``.
+    table : (k, terms) array
+    lift : callable
+        Gives ``(X + 1)u`` from ``Lu``.
+    single : Rows or None
+        For a polynomial on a large mesh, ``2X`` in single precision.
+    """
+
+    step: Callable[[Array], Array]
+    table: Array
+    lift: Callable[[Array], Array]
+    single: Rows | None = None
+
+    def analyse(self, u: Array) -> Array:
+        """Return each mask applied to ``(nodes, ...)`` values, as ``(k, nodes, ...)``."""
+        result = np.multiply.outer(self.table[:, 0], u)
+        previous = current = u
+        for n, weights in enumerate(self.table.T[1:]):
+            previous, current = current, self.step(current) - previous if n else self.step(u) / 2
+            for row in np.flatnonzero(weights):
+                result[row] += weights[row] * current
+        return result
+
+    def changes(self, source: Array) -> Array:
+        """Return ``f(L)u − f(0)u`` for each mask, as ``(k, nodes)``, from ``Lu`` alone."""
+        quotients = np.array([chebyshev.quotient(row, 2) for row in self.table])
+        if self.single and np.isrealobj(source):
+            return chebyshev.analyse(self.single, list(quotients), self.lift(source))
+        return replace(self, table=quotients).analyse(self.lift(source))
+
+    def synthesise(self, inputs: Array) -> Array:
+        """Return the sum of each mask applied to its own row of ``(k, nodes)``, by Clenshaw."""
+        current = following = np.zeros(inputs.shape[1])
+        for weights in self.table.T[:0:-1]:
+            current, following = weights @ inputs + self.step(current) - following, current
+        return self.table[:, 0] @ inputs + self.step(current) / 2 - following
+
+
+class Laplacian:
+    """``L = M⁻¹K`` on some simplices of a graph, with no flux through their boundary.
+
+    A node without mass, as a hanging or a dry one, keeps its value under any low pass.
+    `Graph.tied` gives the hanging nodes their true values.
+
+    Attributes
+    ----------
+    stiffness : sparse (nodes, nodes) matrix
+    mass : (nodes,) array
+        Lumped. It adds up to the area or volume.
+    valid : (t,) bool array
+    """
+
+    def __init__(self, graph: Graph, valid: Array) -> None:
+        self.valid, self.dimension = valid, graph.dimension
+        self.stiffness, self.mass = graph.laplacian(valid)
+        self._points = graph.points
+        self._weights = np.where(self.mass > 0, self.mass, 1)
+        self._solvers: dict[float, Solver] = {}
+
+    @cached_property
+    def bound(self) -> float:
+        """No eigenvalue, which is a squared wavenumber, is larger."""
+        root = self._weights**-0.5
+        return float((root * (abs(self.stiffness) @ root)).max()) or 1.0
+
+    def times(self, u: Array) -> Array:
+        """Return ``Lu`` for nodal values ``(nodes,)``."""
+        return self.stiffness @ u / self._weights
+
+    def expand(self, masks: Masks, wavenumber: float) -> Expansion:
+        """Return the cheaper series of masks that change within an octave or so of `wavenumber`.
+
+        A polynomial in ``L`` grows with the wavelength over the smallest cell. One in the
+        resolvent ``(1 + L/k²)⁻¹`` has some 40 terms on any mesh, each of which is a solve.
+        """
+
+        def of_resolvent(rest: Array) -> Array:
+            return masks(wavenumber * np.sqrt(rest / np.maximum(1 - rest, 1e-30)))
+
+        solves = _table(of_resolvent, 1.0, _SAMPLES)
+        # Near k, the resolvent spreads wavenumbers over this many times the angle that L does.
+        stretch = max(np.sqrt(self.bound) / (2 * wavenumber), 1)
+        large = self.dimension == 2 and len(self.mass) >= _LARGE
+        if stretch < _SOLVE_COST[self.dimension] * (_LARGE_GAIN if large else 1):
+            samples = _SAMPLES * int(np.ceil(stretch))
+            table = _table(lambda square: masks(np.sqrt(square)), self.bound, samples)
+            single = self._single if large else None
+            return Expansion(self._step.dot, table, lambda source: 2 / self.bound * source, single)
+        solve = self.resolvent(wavenumber)
+        return Expansion(
+            lambda u: 2 * u - 4 * solve(u), solves, lambda source: 2 * solve(source) / wavenumber**2
+        )
+
+    def resolvent(self, wavenumber: float) -> Callable[[Array], Array]:
+        """Return ``u ↦ (M + K/k²)⁻¹Mu``: the implicit filter, which keeps signs and means."""
+        from scipy.sparse import diags
+
+        if wavenumber not in self._solvers:
+            # The newest goes first: in a cycle over more cuts than fit, the others then stay.
+            while self._solvers and self._held() > _KEPT_SHARE * memory.available():
+                self._solvers.popitem()
+            matrix = (diags(self._weights) + self.stiffness / wavenumber**2).tocsr()
+            self._solvers[wavenumber] = solver_for(
+                matrix, self._weights, self._points, self.dimension
+            )
+        return self._solvers[wavenumber]
+
+    def _held(self) -> int:
+        return sum(solver.nbytes for solver in self._solvers.values())
+
+    @cached_property
+    def _single(self) -> Rows:
+        return Rows(self._step.shape[0], partial(rows_of, self._step, dtype=np.float32))
+
+    @cached_property
+    def _step(self) -> Any:
+        from scipy.sparse import diags, identity
+
+        scaled = diags(4 / self.bound / self._weights) @ self.stiffness
+        return (scaled - 2 * identity(len(self.mass))).tocsr()
+
+
+def laplacian(graph: Graph, valid: Array) -> Laplacian:
+    """Return the Laplacian on some simplices. The last two stay, for other fields and steps."""
+    known = _KNOWN.setdefault(graph, [])
+    same = [each for each in known if np.array_equal(each.valid, valid)]
+    known[:] = [each for each in known if each not in same][-1:]
+    known.append(same[0] if same else Laplacian(graph, valid))
+    return known[-1]
+
+
+def _table(functions: Masks, bound: float, samples: int) -> Array:
+    terms = chebyshev.series(functions, bound, samples)
+    longest = max(map(len, terms))
+    return np.array([np.pad(row, (0, longest - len(row))) for row in terms])

@@ -1,0 +1,61 @@
+"""The plane that fits a field around each node, which keeps a boundary from acting as a mirror."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.stencil import Stencil
+from ...mesh.welding import components
+from .laplacian import Laplacian
+
+# Nodes are pooled in boxes of a quarter wavelength, and the pools averaged over so many rings.
+# That reaches about one wavelength: narrower fits let the waves beside a cut into each other.
+_BOX, _RINGS = 0.25, 32
+
+
+class Planes:
+    """Weighted least squares at one wavelength, in a time that does not depend on the wavelength.
+
+    A pool is a connected set of nodes, so that no fit reaches across land or a wall.
+    """
+
+    def __init__(self, laplacian: Laplacian, stencil: Stencil, wavelength: float) -> None:
+        self._x, self._mass = stencil.x, laplacian.mass
+        self._pool, self._spread = _pools(laplacian.stiffness, stencil.x, _BOX * wavelength)
+        total = self._summed(np.ones((1, len(self._mass))))
+        self._total = np.where(total > 0, total, np.inf)
+        self._centre = centre = self._mean(self._x)
+        spans = np.array([self._mean(row * self._x) for row in self._x]) - centre * centre[:, None]
+        bent = np.array([laplacian.times(row) for row in self._x])
+        self._pull = stencil.solved(spans[..., self._pool], bent)
+
+    def bending(self, u: Array) -> Array:
+        """Return ``Lx·G`` for the planes' gradients ``G``. For a linear field, that is ``Lu``."""
+        means = self._mean(np.vstack([u, self._x * u]))
+        rises = means[1:] - means[0] * self._centre
+        return np.einsum("in,in->n", self._pull, rises[:, self._pool])
+
+    def _mean(self, rows: Array) -> Array:
+        return self._summed(rows) / self._total
+
+    def _summed(self, rows: Array) -> Array:
+        sums = np.transpose([np.bincount(self._pool, row * self._mass) for row in rows])
+        for _ in range(_RINGS):
+            sums = self._spread @ sums
+        return sums.T
+
+
+def _pools(stiffness: Any, x: Array, side: float) -> tuple[Array, Any]:
+    """Return each node's pool, and the sparse mean over each pool and its neighbours."""
+    from scipy.sparse import coo_matrix, diags, identity
+
+    # Centred boxes keep the symmetries of the domain.
+    boxes = np.rint((x.T - (x.min(axis=1) + x.max(axis=1)) / 2) / side).T
+    links = stiffness.tocoo()
+    inner = np.all([box[links.row] == box[links.col] for box in boxes], axis=0)
+    pool = components(links.row[inner], links.col[inner], x.shape[1])
+    count, ends = pool.max() + 1, (pool[links.row[~inner]], pool[links.col[~inner]])
+    near = coo_matrix((np.ones(len(ends[0])), ends), (count, count)).tocsr().sign()
+    near = near + identity(count)
+    return pool, (diags(1 / (near @ np.ones(count))) @ near).tocsr()

@@ -1,0 +1,106 @@
+"""One real component of a field, carried to the welded nodes and back."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...arrays import Array, columns, doubled, result_type
+from ...mesh.centres import Centres
+from ...mesh.fields import Field
+from ...mesh.operator import Operator
+
+_CENTRES: WeakKeyDictionary[Operator, Centres] = WeakKeyDictionary()
+
+
+class Signal:
+    """One real component of a field, on the welded nodes of the elements where it is defined.
+
+    Attributes
+    ----------
+    values : (n,) array
+        As given, on points or on cells.
+    nodal : (nodes,) array
+        The values at the nodes, less `offset`.
+    offset : float
+        Taken out, so that a large constant leaves no rounding in the details.
+    valid : (t,) bool array
+        The simplices on which it is defined.
+    defined : (nodes,) bool array
+        The nodes that have a value.
+    """
+
+    def __init__(self, field: Field, values: Array) -> None:
+        self.values, self._graph, self._on_cells = values, field.elements.graph, not field.degree
+        graph, self._finite = self._graph, np.isfinite(values)
+        self.valid = np.ones(len(graph.cell), bool)
+        if not self._finite.all():
+            self.valid = np.isfinite(self.at_corners(values)).min(axis=1)
+        self.offset = float(values[self._finite.argmax()]) if self._finite.any() else 0.0
+        if self._on_cells:
+            if self.operator not in _CENTRES:
+                _CENTRES[self.operator] = Centres(graph.means, self._finite, self.operator.stencil)
+            self.defined = _CENTRES[self.operator].reached
+        else:
+            self._count = self._summed(np.ones(len(values)))
+            self.defined = self._count > 0
+        self.nodal = self.to_nodes(values - self.offset)
+
+    @cached_property
+    def operator(self) -> Operator:
+        """The operator on the `valid` simplices."""
+        return self._graph.operator(self.valid)
+
+    def to_nodes(self, values: Array) -> Array:
+        """Return values like the component's at the nodes, from the places where it is defined."""
+        if self._on_cells:
+            return _CENTRES[self.operator].to_nodes(np.where(self._finite, values, 0))
+        return self._summed(values) / np.maximum(self._count, 1)
+
+    def _summed(self, values: Array) -> Array:
+        graph = self._graph
+        values = graph.extended(np.where(self._finite, values, np.nan))
+        return np.bincount(graph.node, np.where(np.isnan(values), 0, values), len(graph))
+
+    def from_nodes(self, nodal: Array) -> Array:
+        """Return nodal values where the component is given, and NaN where it is undefined."""
+        graph, nodal = self._graph, self._graph.tied(nodal)
+        values = graph.means @ nodal if self._on_cells else nodal[graph.node[: len(self.values)]]
+        return np.where(self._finite, values, np.nan)
+
+    def cell_mean(self, values: Array) -> Array:
+        """Return each element's mean of values like the component's."""
+        if self._on_cells:
+            return values
+        graph = self._graph
+        sums = np.bincount(graph.cell, self.at_corners(values).sum(axis=1))
+        return sums / (np.bincount(graph.cell) * (graph.dimension + 1))
+
+    def at_corners(self, values: Array) -> Array:
+        """Return values like the component's at the corners ``(t, d + 1)`` of the simplices."""
+        graph = self._graph
+        return values[graph.cell, None] if self._on_cells else graph.extended(values)[graph.flat]
+
+    def jumps(self) -> Array:
+        """Return what the nodes cannot hold: the jumps of a discontinuous field."""
+        return self.values - self.offset - self.from_nodes(self.nodal)
+
+
+def components(field: Field) -> Array:
+    """Return a field's components as rows; a complex one gives real and imaginary parts in turn."""
+    return np.ascontiguousarray(doubled(columns(field.values))).view(float).T
+
+
+def signals(field: Field) -> list[Signal]:
+    """Return a signal for each of a field's `components`."""
+    return [Signal(field, values) for values in components(field)]
+
+
+def joined(field: Field, parts: Sequence[Array]) -> Array:
+    """Put one array for each of `signals` together in the field's own shape and dtype."""
+    values = np.stack(parts, axis=1)
+    values = values.view(complex) if field.values.dtype.kind == "c" else values
+    return values.reshape(len(values), *field.values.shape[1:]).astype(
+        result_type(field.values), copy=False
+    )

@@ -1,0 +1,202 @@
+"""Solve ``Ax = Mu`` many times, for a symmetric positive definite ``A = M + K/k²``."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+
+# The error that a solve may leave, relative to its result: far below that of the series.
+_TOLERANCE = 1e-6
+_MOST_ITERATIONS = 1000
+# Up to this many nodes, a volume is factorised sooner than it is iterated on.
+_DIRECT = 10_000
+_COARSEST = 1500
+_LANDMARKS = 4  # more gave no smaller factors
+# A link is strong if its node's shortest, squared, is over this share of its own square. In a wall
+# layer only those across the layer are, so that it is coarsened in that direction alone.
+_STRONG = 0.3
+
+
+class Solver(Protocol):
+    """Maps ``u`` to ``x``, both ``(nodes,)`` or ``(nodes, columns)``, and holds `nbytes`."""
+
+    nbytes: int
+
+    def __call__(self, u: Array, /) -> Array: ...
+
+
+def solver_for(matrix: Any, mass: Array, points: Array, dimension: int) -> Solver:
+    """Return factors for a surface, and multigrid for a volume, whose factors grow too fast."""
+    if dimension == 2 or len(mass) <= _DIRECT:
+        return Factors(matrix, mass, points)
+    return Multigrid(matrix, mass, points)
+
+
+class Factors:
+    """A sparse factorisation, which on a surface holds some 100 numbers for each node."""
+
+    def __init__(self, matrix: Any, mass: Array, points: Array) -> None:
+        # Lengths mislead on stretched cells, and counts of links where slivers give short cuts.
+        tried = (_dissection(matrix, places) for places in (points, _hops(matrix)))
+        self._order = order = min(tried, key=lambda pair: pair[1])[0]
+        self._factors = _factorised(matrix[order][:, order], "NATURAL")
+        self._mass, self.nbytes = mass, 12 * self._factors.nnz
+
+    def __call__(self, u: Array) -> Array:
+        if np.iscomplexobj(u):
+            return self(u.real) + 1j * self(u.imag)
+        x = np.empty(u.shape)
+        x[self._order] = self._factors.solve((u.T * self._mass).T[self._order])
+        return x
+
+
+class _Level(NamedTuple):
+    matrix: Any
+    damping: Array
+    prolong: Any
+    restrict: Any
+
+
+class Multigrid:
+    """Conjugate gradients, preconditioned by a V-cycle of smoothed aggregation."""
+
+    def __init__(self, matrix: Any, mass: Array, points: Array) -> None:
+        self._matrix, self._mass = matrix, mass
+        self._levels: list[_Level] = []
+        while matrix.shape[0] > _COARSEST:
+            prolong, points = _coarsened(matrix, points)
+            # Below 2 over the absolute row sums, Jacobi's iteration converges on any mesh.
+            damping = 1.7 / (abs(matrix) @ np.ones(matrix.shape[0]))
+            self._levels.append(level := _Level(matrix, damping, prolong, prolong.T.tocsr()))
+            matrix = level.restrict @ (matrix @ prolong)
+        self._coarsest = _factorised(matrix, "MMD_AT_PLUS_A") if matrix.shape[0] else None
+        self.nbytes = 12 * sum(each.matrix.nnz + 2 * each.prolong.nnz for each in self._levels)
+
+    def __call__(self, u: Array) -> Array:
+        if np.iscomplexobj(u):
+            return self(u.real) + 1j * self(u.imag)
+        if u.ndim > 1:
+            return np.stack([self(column) for column in u.T], axis=1)
+        x, direction, residual = np.zeros(len(u)), np.zeros(len(u)), self._mass * u
+        size, last = residual @ u, 1.0
+        for iteration in range(_MOST_ITERATIONS):
+            correction = self._cycle(residual)
+            # This is about the squared error in the norm of A, which bounds that in the norm of M.
+            error = residual @ correction
+            size = size if iteration else min(size, error)
+            if error <= _TOLERANCE**2 * size:
+                return x
+            direction, last = correction + error / last * direction, error
+            image = self._matrix @ direction
+            length = error / (direction @ image)
+            x += length * direction
+            residual -= length * image
+        raise InputError("the filter does not converge on this mesh; look for nearly flat cells")
+
+    def _cycle(self, residual: Array, depth: int = 0) -> Array:
+        if depth == len(self._levels):
+            return self._coarsest.solve(residual) if self._coarsest else residual
+        matrix, damping, prolong, restrict = self._levels[depth]
+        x = damping * residual
+        x += prolong @ self._cycle(restrict @ (residual - matrix @ x), depth + 1)
+        return x + damping * (residual - matrix @ x)
+
+
+def _factorised(matrix: Any, ordering: str) -> Any:
+    from scipy.sparse.linalg import splu
+
+    # A definite matrix needs no pivoting, which would spoil the symmetric ordering.
+    return splu(
+        matrix.tocsc(), ordering, 0.0, relax=1, panel_size=8, options={"SymmetricMode": True}
+    )
+
+
+def _dissection(matrix: Any, places: Array) -> tuple[Array, float]:
+    """Order the nodes by halving them again and again: both halves, then the nodes between them.
+
+    With the order comes a measure of the factors' size.
+    SuperLU's own orderings take many times as long on a million nodes.
+    """
+    from scipy.spatial import cKDTree
+
+    # Without ties, the tree cuts each part exactly in half.
+    nudge = np.random.default_rng(0).random(places.shape) * 1e-12 * np.abs(places).max()
+    sizes = np.array([len(places)])
+    while sizes.min() > 3:
+        sizes = np.c_[sizes // 2, sizes - sizes // 2].ravel()
+    leaf = np.empty(len(places), np.int32)
+    leaf[cKDTree(places + nudge, leafsize=2).indices] = np.repeat(np.arange(len(sizes)), sizes)
+    # The highest bit in which two leaves differ is the cut that parts them.
+    own, other = np.repeat(leaf, np.diff(matrix.indptr)), leaf[matrix.indices]
+    height = np.frexp(np.maximum.reduceat((own ^ other) * (own < other), matrix.indptr[:-1]))[1]
+    last = leaf | ((1 << height) - 1)
+    widths = np.bincount(2 * last + 1 - (1 << height))  # each cut by its middle
+    return np.lexsort((height, last)), float(widths @ widths)
+
+
+def _hops(matrix: Any) -> Array:
+    """Return ``(nodes, k)`` counts of links to some far-apart nodes of each connected part.
+
+    In these coordinates no cell is stretched, so a cut across the longest is a short one.
+    """
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    links = abs(matrix)
+    count, part = connected_components(links, connection="strong")
+    hops, nearest, seeds = [], np.zeros(len(part)), np.empty(count, int)
+    for _ in range(_LANDMARKS):
+        farthest = np.zeros(count)
+        np.maximum.at(farthest, part, nearest)
+        (far,) = np.nonzero(nearest == farthest[part])
+        seeds[part[far]] = far
+        hops.append(dijkstra(links, indices=seeds, unweighted=True, min_only=True))
+        nearest = np.min(hops, axis=0)
+    return np.c_[(*hops, part * float(len(part)))]
+
+
+def _coarsened(matrix: Any, points: Array) -> tuple[Any, Array]:
+    """Return the ``(nodes, groups)`` indicators of groups of nodes, smoothed, and their centres.
+
+    Nodes are grouped by distance: on stretched tetrahedra, large entries of both signs cancel,
+    and say little about which nodes move together.
+    """
+    from scipy.sparse import csr_matrix, diags
+
+    count, ends = matrix.shape[0], matrix.indices
+    rows = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    squares = sum((x[rows] - x[ends]) ** 2 for x in points.T)
+    pull = 1 / np.where(squares > 0, squares, np.inf)
+    strongest = np.maximum.reduceat(pull, matrix.indptr[:-1])
+    strong = pull > _STRONG * strongest[rows]
+    links = csr_matrix((pull[strong], (rows[strong], ends[strong])), matrix.shape)
+    group = _aggregates(links)
+    member = np.flatnonzero(group >= 0)
+    plain = csr_matrix((np.ones(len(member)), (member, group[member])), (count, group.max() + 1))
+    centres = plain.T @ points / np.bincount(group[member])[:, None]
+    # Smoothing along the strong links alone keeps the coarse matrices sparse.
+    total = links @ np.ones(count)
+    mean = diags(1 / np.where(total > 0, total, np.inf)) @ links
+    return (plain / 3 + 2 / 3 * mean @ plain).tocsr(), centres
+
+
+def _aggregates(links: Any) -> Array:
+    """Group nodes around roots that are three links apart. A node without links gets −1."""
+    from scipy.sparse import identity
+
+    count = links.shape[0]
+    near = (abs(links) + abs(links.T) + identity(count)).tocsr()
+
+    def largest(values: Array) -> Array:
+        return np.maximum.reduceat(values[near.indices], near.indptr[:-1])
+
+    rank = np.random.default_rng(0).permutation(count) + 1
+    open_, root = np.diff(near.indptr) > 1, np.zeros(count, bool)
+    while open_.any():
+        root |= open_ & (largest(largest(rank * open_)) == rank)
+        open_ &= ~largest(largest(root))
+    group = np.where(root, np.cumsum(root) - 1, -1)
+    for _ in range(2):
+        group = np.where(group < 0, largest(group), group)
+    return group
