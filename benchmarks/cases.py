@@ -1,14 +1,16 @@
 """Meshes and fields with known answers, for the benchmarks and the tests."""
 
+from itertools import permutations
+
 import numpy as np
 import pyvista as pv
 
 import meshframelets as mf
 
 
-def square(n, jitter=0.25, seed=0):
+def square(n, jitter=0.25):
     """Return the n² points and the triangles of a unit square whose inner points are shaken."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     x = np.stack(np.meshgrid(*[np.linspace(0, 1, n)] * 2), axis=-1).reshape(-1, 2)
     x += ((x > 0) & (x < 1)) * rng.uniform(-jitter, jitter, x.shape) / (n - 1)
     a = np.arange(n * n).reshape(n, n)[:-1, :-1].ravel()
@@ -46,6 +48,18 @@ def grid_mesh(n, degree=1, function=waves):
     return mesh
 
 
+def tetrahedra(n, jitter=0.15):
+    """Return 6(n − 1)³ tetrahedra in a unit cube whose inner points are shaken, with a field `u`."""
+    x = np.indices((n,) * 3).reshape(3, -1).T / (n - 1)
+    x += ((x > 0) & (x < 1)) * np.random.default_rng(0).uniform(-jitter, jitter, x.shape) / (n - 1)
+    first = np.arange(n**3).reshape(n, n, n)[:-1, :-1, :-1].reshape(-1, 1, 1)
+    paths = np.cumsum([(0, *steps) for steps in permutations((1, n, n * n))], axis=1)
+    mesh = pv.UnstructuredGrid({pv.CellType.TETRA: (first + paths).reshape(-1, 4)}, x)
+    x, y, z = x.T
+    mesh["u"] = waves(x + 0.3 * z, y - 0.2 * z * z)
+    return mesh
+
+
 def background(k):
     """A smooth wavy field of wave number about `k`."""
     return lambda x, y: (
@@ -60,11 +74,11 @@ FRONTS = {
 }
 
 
-def jump_case(n, degree, front, k=9, height=1.0, projected=False):
+def jump_case(n, degree, front, k=9, projected=False):
     """Return a mesh with a jump on a wavy background, and which cells the jump cuts."""
 
     def u(x, y):
-        return background(k)(x, y) + height * (front(x, y) > 0)
+        return background(k)(x, y) + (front(x, y) > 0)
 
     mesh = grid_mesh(n, degree, u)
     if projected:
@@ -97,43 +111,6 @@ PROBLEMS = {
     "layer": (lambda x, y: np.arctan(25 * (np.hypot(x + 0.05, y + 0.05) - 0.7)), False),
     "waves": (lambda x, y: np.sin(3 * np.pi * x) * np.sin(2 * np.pi * y), False),
 }
-
-
-def solve(problem, degree, n=24):
-    """Solve a Poisson problem with scikit-fem; return the solution's mesh and each cell's L² error."""
-    import skfem
-    from skfem.models import laplace
-
-    exact, corner = PROBLEMS[problem]
-    points, triangles = square(n + 1)
-    if corner:
-        flat = square(n + 1, 0)[0]
-        points = 2 * np.where(flat == 0.5, flat, points) - 1
-        triangles = triangles[(points[triangles].mean(axis=1)[:, :2] < 0).any(axis=1)]
-    used, triangles = np.unique(triangles, return_inverse=True)
-    mesh = skfem.MeshTri(points[used, :2].T.copy(), triangles.reshape(-1, 3).T.copy())
-    basis = skfem.Basis(mesh, getattr(skfem, f"ElementTriP{degree}")(), intorder=2 * degree + 6)
-
-    def load(v, w, h=1e-3):
-        x, y = w.x
-        steps = {-2: -1, -1: 16, 0: -30, 1: 16, 2: -1}
-        return (
-            -v
-            * sum(c * (exact(x + i * h, y) + exact(x, y + i * h)) for i, c in steps.items())
-            / (12 * h * h)
-        )
-
-    b = basis.zeros() if corner else skfem.LinearForm(load).assemble(basis)
-    u = skfem.solve(
-        *skfem.condense(laplace.assemble(basis), b, x=exact(*basis.doflocs), D=basis.get_dofs())
-    )
-    squares = skfem.Functional(lambda w: (w.u - exact(*w.x)) ** 2).elemental(
-        basis, u=basis.interpolate(u)
-    )
-    nodes = mf.FrameletTransform(degree).nodes
-    values = skfem.Basis(mesh, basis.elem, quadrature=(nodes.T, np.ones(len(nodes)))).interpolate(u)
-    corners = pv.PolyData.from_regular_faces(points[used], mesh.t.T)
-    return mf.decompose(corners, np.asarray(values)).to_pyvista(), np.sqrt(squares)
 
 
 NOISY = {
@@ -175,11 +152,16 @@ def save_raw(mesh, path):
 
 def save_series(mesh, path, steps):
     """Write a .pvd of moving `waves` on a mesh."""
-    entries = []
+    names = []
     for step in range(steps):
         mesh["u"] = waves(*mesh.points.T[:2], 0.05 * step)
-        name = save_raw(mesh, path.with_name(f"{path.stem}_{step}.vtu")).name
-        entries.append(f'<DataSet timestep="{step / 10}" file="{name}"/>')
+        names.append(save_raw(mesh, path.with_name(f"{path.stem}_{step}.vtu")).name)
+    return save_collection(path, names)
+
+
+def save_collection(path, names):
+    """Write a .pvd that lists files beside it as steps."""
+    entries = (f'<DataSet timestep="{i / 10}" file="{name}"/>' for i, name in enumerate(names))
     path.write_text(
         f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>'
     )

@@ -32,7 +32,7 @@ def rates(adaptive):
         u = skfem.solve(*skfem.condense(laplace.assemble(basis), **boundary))
         history.append([basis.N, *np.sqrt(squared_errors.assemble(basis, u=u))])
         if adaptive:
-            marks = mf.smoothness(basis, u).marking
+            marks = mf.smoothness(basis, u, split_only=True).marking
             mesh = mesh.refined(np.flatnonzero(marks))
         else:
             mesh = mesh.refined()

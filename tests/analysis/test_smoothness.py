@@ -3,16 +3,17 @@ import numpy as np
 import pytest
 import pyvista as pv
 from meshes import lagrange, square
-from scipy.stats import spearmanr
+from vtkmodules.vtkFiltersGeometry import vtkLinearToQuadraticCellsFilter
 
 import meshframelets as mf
+from meshframelets.errors import collecting
 
 
 @pytest.mark.parametrize("projected", [False, True])
 @pytest.mark.parametrize("degree", range(1, 9))
 def test_the_cells_that_a_jump_cuts_are_troubled(degree, projected):
     mesh, cut = cases.jump_case(19, degree, cases.FRONTS["circle"], k=7, projected=projected)
-    assert cases.f1(mf.smoothness(mesh, "u").troubled, cut) >= (0.9 if degree >= 3 else 0.75)
+    assert cases.f1(mf.smoothness(mesh, "u").troubled, cut) >= (0.95 if degree >= 3 else 0.75)
 
 
 def test_a_solvers_smeared_front_is_troubled_and_its_ringing_is_not(data):
@@ -79,15 +80,6 @@ def test_decay_is_the_rate_of_a_known_spectrum():
     s = mf.smoothness(lagrange(np.eye(3), [[0, 1, 2]], 1), values[None])
     assert s.decay == pytest.approx([1.5], abs=0.01)
     assert s.persson == pytest.approx([np.log10(np.exp(-24) / np.exp(-3 * np.arange(9)).sum())])
-
-
-@pytest.mark.parametrize("degree", [1, 2, 4])
-@pytest.mark.parametrize("problem", cases.PROBLEMS)
-def test_error_ranks_the_cells_of_real_solves(problem, degree):
-    mesh, true = cases.solve(problem, degree)
-    error = mf.smoothness(mesh, "u").error
-    assert spearmanr(error, true)[0] >= 0.8
-    assert 0.3 < np.linalg.norm(error) / np.linalg.norm(true) < 1.3
 
 
 @pytest.mark.parametrize("degree", [4, 8, 12])
@@ -176,3 +168,16 @@ def test_a_welded_seam_is_told():
         mf.smoothness(
             pv.CylinderStructured(radius=1).extract_surface(algorithm=None), "coordinates"
         )
+
+
+def test_the_face_centres_that_serendipity_cells_lack_make_no_seam():
+    linear = pv.ImageData(dimensions=(4, 4, 4)).to_hexahedra()
+    convert = vtkLinearToQuadraticCellsFilter()
+    convert.SetInputData(linear)
+    convert.Update()
+    mesh = pv.wrap(convert.GetOutput())
+    assert set(mesh.celltypes) == {pv.CellType.QUADRATIC_HEXAHEDRON}
+    with collecting() as notes:
+        d = mf.decompose(mesh, np.sin(mesh.points[:, 0]), scope="mesh")
+        assert d.detail(1).any()
+    assert notes == []

@@ -1,0 +1,67 @@
+"""Which cells to refine, and how."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ArgumentError, note
+from ...mesh.box import Box
+from ...mesh.elements import Elements
+from .error import Estimate
+
+KEEP, RAISE, SPLIT = 0, 1, 2
+# Where one more degree gains less than a factor e, halving the cell gains more.
+_SLOW_DECAY = 1.0
+
+
+@dataclass(frozen=True)
+class Marking:
+    """The rule by which cells are marked; see `smoothness`."""
+
+    tolerance: float | None = None
+    fraction: float = 0.5
+    box: Box | None = None
+    split_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and not self.tolerance >= 0:
+            raise ArgumentError(f"the tolerance must be zero or positive, not {self.tolerance}")
+        if not 0 < self.fraction <= 1:
+            raise ArgumentError(f"the fraction must be above 0 and at most 1, not {self.fraction}")
+
+    def eligible(self, elements: Elements, estimate: Estimate) -> Array:
+        """Return which ``(m,)`` cells lie in the box, with an error above rounding."""
+        if self.box is None:
+            return estimate.significant
+        whole = elements.whole
+        inside = self.box.holds(whole.centres(np.arange(len(whole))))
+        if not inside.any():
+            note("no cell has its centre in the box, so none is marked")
+        return estimate.significant & elements.from_whole(inside)
+
+    def actions(
+        self, elements: Elements, estimate: Estimate, eligible: Array, troubled: Array, decay: Array
+    ) -> Array:
+        """Return `KEEP`, `RAISE` or `SPLIT` for each cell."""
+        error = np.where(eligible, estimate.error, 0)
+        if self.tolerance is None:
+            marked = eligible & (error >= _least(error, self.fraction))
+        else:
+            marked = error > self.tolerance
+        # Up to degree 2, the flag of a singularity may fall on the next cell.
+        flags = troubled[elements.first_halves]
+        beside = elements.from_whole(flags[elements.whole.faces.neighbours].max(axis=1))
+        rough = troubled | (beside & (estimate.degrees <= 2)) | (decay < _SLOW_DECAY)
+        return np.where(marked, np.where(rough | self.split_only, SPLIT, RAISE), KEEP).astype(
+            np.uint8
+        )
+
+
+def _least(error: Array, fraction: float) -> float:
+    """Return the least of the largest errors that hold a share of the sum of squares."""
+    total = error @ error
+    # Together, the cells below this hold too little to be needed, and sorting is slow.
+    worst = np.sort(error[error**2 >= (1 - fraction) * total / len(error) * (1 - 1e-9)])[::-1]
+    last = min(np.searchsorted(np.cumsum(worst**2), fraction * total), len(worst) - 1)
+    return float(worst[last]) * (1 - 1e-9)  # cells that differ by rounding fare alike

@@ -1,0 +1,59 @@
+"""The norms in which an error is measured."""
+
+import numpy as np
+
+from ...arrays import Array, squared
+from ...errors import ArgumentError
+from ...mesh.elements import Elements
+from ...mesh.fields import Field
+from ...mesh.frames import frames_of, inverted
+
+# What an estimate from the solution alone cannot see, in each norm.
+BLIND = {
+    "l2": "error that spreads from elsewhere, such as a beam's being too stiff or a wave's lag",
+    "gradient": "error that spreads from elsewhere, such as a beam's rotation or a wave's lag",
+    "strain": "the locking of nearly incompressible or very thin parts",
+}
+NORMS = tuple(BLIND)
+
+
+def check_norm(norm: str) -> None:
+    """Refuse a norm that does not exist."""
+    if norm not in NORMS:
+        raise ArgumentError(f"unknown norm {norm!r}; use {', '.join(map(repr, NORMS))}")
+
+
+def is_displacement(field: Field) -> bool:
+    """Return whether a field is a vector with a component along each axis of its mesh."""
+    return field.components in (3, len(frames_of(field.elements.whole).axes))
+
+
+def check_field(field: Field, norm: str) -> None:
+    """Refuse a norm that a field does not have."""
+    check_norm(norm)
+    if norm == "strain" and not is_displacement(field):
+        raise ArgumentError(
+            f"the strain norm needs a displacement vector, and {field.name!r} has "
+            f"{field.components} component{'s' * (field.components > 1)}; use the gradient norm"
+        )
+
+
+def mean_squares(elements: Elements, cells: Array, terms: Array, maps: Array, norm: str) -> Array:
+    """Return the mean squares ``(k,)`` of polynomials ``(k, components, terms)`` in some cells.
+
+    `maps` ``(dimension, s, terms)`` give their derivatives along the reference axes in orthonormal
+    coordinates, or for ``"l2"`` their values.
+    """
+    parts = maps @ np.ascontiguousarray(terms.transpose(1, 2, 0))[:, None]
+    if norm != "l2":
+        frames = frames_of(elements)
+        dual = frames[cells][1]
+        parts = np.einsum("aik,cask->cisk", dual, parts)
+        if norm == "strain":
+            if len(parts) > len(frames.axes):
+                parts = parts[frames.axes]
+            elif len(parts) > len(dual):  # a surface is strained only within itself
+                along = np.einsum("aik,ajk->ijk", inverted(dual), dual)
+                parts = np.einsum("jck,cisk->jisk", along, parts)
+            parts = (parts + parts.swapaxes(0, 1)) / 2
+    return squared(parts).reshape(-1, len(cells)).sum(axis=0)

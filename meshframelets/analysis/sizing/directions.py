@@ -1,0 +1,77 @@
+"""In which directions a field is hard to resolve, from the first derivative that its cells lack."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...chunks import for_chunks
+from ...core.basis import gradients, vandermonde
+from ...core.quadrature import gauss
+from ...mesh.blocks import Block
+from ...mesh.fields import Field
+from ...mesh.geometry import duals
+from .skeleton import Skeleton
+from .tensors import composed, within
+
+# Derivatives taken inside a cell. A layer shows its direction in any, and each triples the work.
+MAX_ORDER = 2
+# The neighbours' weight. In the middle of a front the Hessian is 0, and they give its direction.
+_BORROWED = 0.25
+
+
+def directions(
+    field: Field, degree: int, skeleton: Skeleton, valid: Array, lost: int
+) -> tuple[Array, Array]:
+    """Return at each vertex how much each axis costs, ``(n, dimension)``, and the axes.
+
+    The cells' highest derivatives are averaged at the vertices and differentiated once more, which
+    at degree 1 recovers the Hessian. The costs ascend to 1; a cell's error is the same along two
+    axes where cost times squared length is. The norm takes `lost` derivatives, and only the
+    `valid` simplices count. The axes are columns, ``(n, space, dimension)``.
+    """
+    order = min(degree, MAX_ORDER)
+    derivatives = np.nan_to_num(_derivatives(field, order), nan=0, posinf=0, neginf=0)
+    derivatives /= np.abs(derivatives).max() or 1
+    slopes = skeleton.slopes[..., : skeleton.space]
+    squares = np.zeros((len(skeleton), skeleton.space, skeleton.space))
+    for derivative in derivatives.T[derivatives.any(axis=0)]:
+        nodal = skeleton.around(derivative[skeleton.cell], valid)
+        slope = skeleton.around(np.einsum("tc,tci->ti", nodal[skeleton.simplices], slopes), valid)
+        squares += (slope[:, :, None] * slope[:, None].conj()).real
+    values, axes = np.linalg.eigh(squares)
+    costs = composed(np.abs(values) ** (1 / max(order + 1 - lost, 1)), axes)
+    costs += _BORROWED * skeleton.around(costs[skeleton.simplices].mean(axis=1), valid)
+    values, axes = np.linalg.eigh(within(costs, skeleton.frames))
+    values = np.maximum(values, np.finfo(float).tiny)
+    return values / values[:, -1:], skeleton.frames @ axes
+
+
+def _derivatives(field: Field, order: int) -> Array:
+    """Return each cell's mean derivatives of one order, ``(m, components · 3^order)``."""
+    kind = np.result_type(field.values, float)
+    if not order:
+        return field.elements.per_cell(
+            lambda block, part: field.spectrum(block, part)[..., 0], (field.components,), kind
+        )
+    result = np.empty((len(field.elements), field.components * 3**order), kind)
+    for block in field.elements.blocks:
+        _differentiate(field, block, order, result)
+    return result
+
+
+def _differentiate(field: Field, block: Block, order: int, result: Array) -> None:
+    degree = field.degree_in(block)
+    rule = gauss(block.cell, 1 if order == 1 else degree + 1)
+    slopes, shape = gradients(block.cell, degree, rule.points), block.slopes(rule.points)
+    fit = np.linalg.pinv(vandermonde(block.cell, degree, rule.points))
+
+    def work(part: slice) -> None:
+        dual, _ = duals(block.tangents(field.elements.grid.points, part, shape))
+        spectrum = field.spectrum(block, part)
+        with np.errstate(invalid="ignore"):
+            for _ in range(order):
+                values = np.einsum("mcdq,diqm->mciq", np.tensordot(spectrum, slopes, (2, 2)), dual)
+                values = values.reshape(len(values), -1, len(rule.weights))
+                spectrum = values @ fit.T
+            result[block.cells[part]] = values @ rule.weights
+
+    for_chunks(work, len(block.cells), result.shape[1] * len(rule.weights))

@@ -1,0 +1,171 @@
+"""Scale the demands until, within all bounds, they give the wanted count or error."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from numbers import Real
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.cell import SIMPLICES
+from ...core.quadrature import gauss
+from ...errors import ArgumentError, note
+from .demand import Demand
+from .grading import graded
+from .skeleton import Skeleton
+from .tensors import composed, finer, within
+
+REGULAR = {2: 3**0.5 / 4, 3: 2**0.5 / 12}  # the area or volume of a regular simplex of edge 1
+_LARGEST = 0.25  # of the mesh's extent: the default bound, which leaves a few cells across
+_SMALLEST = 1e-7  # of the extent: below this, meshers take two points for one
+_STRETCHIEST = 1e4  # beyond this aspect, rounding loses a metric's least eigenvalue
+_CLOSE = 0.01  # far closer to the target than a mesher comes
+_REACH = 128  # the search spans this logarithm of sizes, more than any bounds leave
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is wanted of the next mesh; see `size_field`."""
+
+    count: int | None = None
+    error: float | None = None
+    anisotropic: bool = False
+    min_size: float | None = None
+    max_size: float | None = None
+    max_aspect: float = 100.0
+    grading: float = 1.7
+
+    def __post_init__(self) -> None:
+        if (self.count is None) == (self.error is None):
+            raise ArgumentError("give either --count, for a number of cells, or --error")
+        for name in ("count", "error", "min_size", "max_size"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+                raise ArgumentError(f"--{name.replace('_', '-')} must be above 0, not {value!r}")
+        if (self.min_size or 0) > (self.max_size or np.inf):
+            raise ArgumentError(f"--min-size {self.min_size} is above --max-size {self.max_size}")
+        if not 1 <= self.max_aspect <= _STRETCHIEST:
+            raise ArgumentError(
+                f"--max-aspect must be from 1 to {_STRETCHIEST:g}, not {self.max_aspect}"
+            )
+        if not self.grading > 1:
+            raise ArgumentError(f"--grading must be above 1, or inf for none, not {self.grading}")
+
+    @property
+    def aspect(self) -> float:
+        """How far cells may be stretched."""
+        return self.max_aspect if self.anisotropic else 1.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Sizes ``(n, k)`` along the columns of `axes` ``(n, k, k)``; plain sizes have ``k = 1``.
+
+    A mesher is expected to make `count` cells of them, on which the demands have `errors`.
+    """
+
+    sizes: Array
+    axes: Array
+    count: float
+    errors: list[float]
+
+    @property
+    def metric(self) -> Array:
+        """The ``(n, 3, 3)`` metric. Out of a plane mesh, it has the longest size."""
+        k = self.sizes.shape[1]
+        metric = np.eye(3) / self.sizes.max(axis=1)[:, None, None] ** 2
+        metric[:, :k, :k] = composed(self.sizes**-2, self.axes)
+        return metric
+
+
+def plan(demands: Sequence[Demand], skeleton: Skeleton, target: Target, bulk: float = 1) -> Plan:
+    """Return the sizes for a mesher whose cells have `bulk` times a regular simplex's volume.
+
+    Each demand is weighed by its range, and an error is in the unit of the first.
+    """
+    d = skeleton.dimension
+    largest = target.max_size or max(_LARGEST * skeleton.extent, target.min_size or 0)
+    smallest = target.min_size or min(_SMALLEST * skeleton.extent, largest)
+    # Metrics of one rate scale alike, and so are joined once. With no demand, sizes are even.
+    metrics = {} if demands else {1.0: np.ones((len(skeleton), 1, 1))}
+    for demand in demands:
+        power = 1 / (demand.rate + d / 2)
+        metric = demand.metric * (demands[0].range / demand.range) ** (2 * power)
+        metrics[power] = finer(metrics[power], metric) if power in metrics else metric
+    lead = next(iter(metrics))
+
+    def at(scale: float) -> Plan:
+        """Return the plan in which the first demand's sizes are ``exp(scale)`` times its own."""
+        joined = reduce(finer, (m * np.exp(-2 * scale * p / lead) for p, m in metrics.items()))
+        values, axes = np.linalg.eigh(joined)
+        sizes = (values[:, ::-1] ** -0.5).clip(smallest, largest)
+        sizes, axes = graded(sizes, axes[..., ::-1], skeleton, target.grading)
+        sizes = np.minimum(sizes, target.aspect * sizes.min(axis=1, keepdims=True))
+        return _expected(sizes.clip(smallest, largest), axes, demands, skeleton, bulk)
+
+    def misfit(found: Plan) -> float:
+        """Return about the logarithm of the factor by which the sizes are too large."""
+        if target.count is not None:
+            return float(np.log(target.count / found.count) / d)
+        errors = (
+            e * demands[0].range / x.range for e, x in zip(found.errors, demands, strict=True)
+        )
+        return float(np.log(max(errors) / (target.error or 1)) / demands[0].rate)
+
+    if target.count is None and not demands:
+        return at(np.log(largest))
+    typical = np.median(np.trace(metrics[lead], axis1=1, axis2=2)) ** -0.5
+    start = np.log(min(largest, _LARGEST * skeleton.extent) / typical)
+    found = at(_root(lambda scale: misfit(at(scale)), start))
+    if target.count is not None and abs(misfit(found)) > 3 * _CLOSE:
+        note(
+            f"sizes from {smallest:.3g} to {largest:.3g} cannot give {target.count:,.0f} cells, but "
+            f"about {found.count:,.0f}; change --min-size or --max-size"
+        )
+    elif misfit(found) > 3 * _CLOSE:
+        note(f"no sizes above {smallest:.3g} reach an error of {target.error:g}; see --min-size")
+    return found
+
+
+def _root(function: Callable[[float], float], x: float) -> float:
+    """Return where a rising function of slope about 1 is 0, or as near to it as it comes."""
+    from scipy.optimize import brentq
+
+    @cache
+    def snapped(x: float) -> float:
+        value = function(x)
+        return value * (abs(value) > _CLOSE / 3)
+
+    step = -1.5 * snapped(x)
+    while snapped(x) and abs(step) < _REACH:
+        if snapped(x) * snapped(x + step) <= 0:
+            return float(brentq(snapped, x, x + step, xtol=_CLOSE / 10))
+        x, step = x + step, 2 * step
+    return x
+
+
+def _expected(
+    sizes: Array, axes: Array, demands: Sequence[Demand], skeleton: Skeleton, bulk: float
+) -> Plan:
+    d = skeleton.dimension
+    spread = composed(sizes**2, axes) * bulk ** (2 / d)
+    if sizes.shape[1] == 1:
+        mean, spread = sizes[:, 0], spread * np.eye(skeleton.space)
+    else:
+        tangent = within(composed(sizes**-2, axes), skeleton.frames)
+        mean = np.linalg.det(tangent) ** (-0.5 / d)
+    # Meshers interpolate sizes linearly between the vertices.
+    rule, corners = gauss(SIMPLICES[d], 2), mean[skeleton.simplices]
+    hats = np.c_[1 - rule.points.sum(axis=1), rule.points]
+    density = sum(w / (corners @ hat) ** d for w, hat in zip(rule.weights, hats, strict=True))
+    if d == 2 and sizes.shape[1] == 1:
+        # Where sizes change fast, Gmsh and MMG both make about this many more triangles.
+        slopes = np.einsum("tc,tci->ti", corners, skeleton.slopes)
+        density = density * (1 + np.minimum((slopes**2).sum(axis=1), 1))
+    shares = np.bincount(skeleton.simplices.ravel(), np.repeat(skeleton.volumes, d + 1)) / (d + 1)
+    errors = [
+        float(np.sqrt(shares @ (np.einsum("nij,nij->n", x.cost, spread) / d) ** x.rate))
+        for x in demands
+    ]
+    return Plan(sizes, axes, float(skeleton.volumes @ density / (bulk * REGULAR[d])), errors)

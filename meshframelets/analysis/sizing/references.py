@@ -1,0 +1,78 @@
+"""The numbers of regions and boundaries, which a remeshed mesh must keep for its solver."""
+
+import numpy as np
+
+from ...arrays import Array, columns
+from ...errors import note
+from ...mesh.blocks import groups
+from ...mesh.cells import CELL_TYPES
+from ...mesh.elements import Elements
+from ...mesh.grid import Grid
+from ...mesh.kinds import cell_of
+from .skeleton import Skeleton, fan
+
+# What readers and solvers call them, the most telling first.
+_NAMES = (
+    *("medit:ref", "gmsh:physical", "gmsh:geometrical", "su2:tag", "block_id", "cell_tags"),
+    *("CellEntityIds", "attribute", "material", "MaterialIds", "ObjectId", "refs"),
+)
+_PIXEL, _POLYLINE = 8, 4
+
+
+def labelled(
+    grid: Grid, elements: Elements, skeleton: Skeleton, regions: str | None
+) -> tuple[Array, dict[int, tuple[Array, Array]]]:
+    """Return the vertices' references, and by corner count the simplices with theirs.
+
+    The cells take `regions` if it names an array, and else what the input's format calls them.
+    """
+    d, simplices = skeleton.dimension, skeleton.simplices
+    if skeleton.space == d:
+        x = skeleton.points[simplices, :d]
+        inverted = np.linalg.det(x[:, 1:] - x[:, :1]) < 0
+        simplices = np.where(inverted[:, None], simplices[:, [1, 0, *range(2, d + 1)]], simplices)
+    known = (_numbers(grid.cell_data[name]) for name in _NAMES if name in grid.cell_data)
+    labels = next((x for x in known if x.any()), np.zeros(len(grid.types), int))
+    own = _numbers(grid.cell_data[regions]) if regions in grid.cell_data else labels
+    cells = {d + 1: (simplices, elements.on_cells(own)[elements.first_halves][skeleton.cell])}
+    for corners, pieces, parents in _lower(grid, skeleton):
+        before = cells.get(corners, (pieces[:0], labels[:0]))
+        marks = (labels if labels.any() else own)[parents]
+        cells[corners] = np.vstack([before[0], pieces]), np.r_[before[1], marks]
+    if d not in cells and len(skeleton.elements.faces.boundary):
+        note("the input has no boundary cells, so the .mesh has no references on its boundary")
+    points = _numbers(grid.point_data.get("medit:ref", np.zeros(len(grid.points))))
+    return points[skeleton.used], cells
+
+
+def _numbers(values: Array) -> Array:
+    """Return whole numbers as they are, and number any other labels from 1."""
+    values = columns(values)[:, 0]
+    if values.dtype.kind in "biuf" and (np.abs(values) < 2**31).all() and not (values % 1.0).any():
+        return values.astype(int)
+    return np.unique(values, return_inverse=True)[1] + 1
+
+
+def _lower(grid: Grid, skeleton: Skeleton) -> list[tuple[int, Array, Array]]:
+    """Return the input's lines and faces below the mesh's dimension: simplices, and their cells."""
+    found = []
+    for code, size, cells in groups(grid):
+        dimension, shape = CELL_TYPES[code].dimension, cell_of(code)
+        if not 0 < dimension < skeleton.dimension:
+            continue
+        nodes = skeleton.vertices(grid.nodes_of(cells, size))
+        if code == _POLYLINE:
+            pieces = np.dstack([nodes[:, :-1], nodes[:, 1:]])
+        elif dimension == 1:
+            pieces = nodes[:, None, :2]
+        elif shape or size in (3, 4):
+            order = [0, 1, 3, 2] if code == _PIXEL else range(len(shape.corners) if shape else size)
+            pieces = fan(nodes[:, list(order)])
+        else:
+            note("left the polygons on the boundary, and their references, out of the .mesh")
+            continue
+        parents, pieces = np.repeat(cells, pieces.shape[1]), pieces.reshape(-1, dimension + 1)
+        attached = (pieces >= 0).all(axis=1)
+        if attached.any():
+            found.append((dimension + 1, pieces[attached], parents[attached]))
+    return found
