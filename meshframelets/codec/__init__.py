@@ -1,1 +1,1 @@
-"""Error-bounded compression, and the archive format. docs/format.md specifies both."""
+"""Error-bounded compression, and the archive format. docs/archive.md specifies both."""

@@ -1,39 +1,28 @@
 """Compiled kernels. They use IEEE arithmetic in a fixed order, so every machine gets the same bits."""
 
-from collections.abc import Callable
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+import numpy as np
 
-from ..errors import note
+from .cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-class _Notice(event.Listener):
-    """Says once that kernels are being compiled; loading them from the cache is no such event."""
-
-    said = False
-
-    def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
-            note("compiling the compression kernels; later runs load them from a cache")
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+_KERNELS: list[Any] = []
 
 
 def kernel(function: F, **options: bool) -> F:
     """Compile a function on first use. It checks no index, and releases the interpreter lock."""
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # there is no folder in which to keep a cache
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled._cache = cache_for(function)  # what cache=True does, with Numba's own class
+    _KERNELS.append(compiled)
+    return compiled
 
 
 def lean(function: F) -> F:
@@ -44,3 +33,29 @@ def lean(function: F) -> F:
 def inlined(function: F) -> F:
     """Make a small function part of the kernels that call it."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+def kernels() -> list[Any]:
+    """Return every kernel of the codec."""
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        importlib.import_module(module.name)
+    return [each for each in _KERNELS if each.__module__.startswith(f"{__package__}.")]
+
+
+def uncached() -> list[Any]:
+    """Return the kernels that have a cache, and no code in it yet."""
+    return [each for each in kernels() if each._cache.empty()]
+
+
+@contextmanager
+def interpreted(*modules: ModuleType) -> Iterator[None]:
+    """Run the kernels of some modules as plain Python, a hundred times slower."""
+    found = [(m, name, f) for m in modules for name, f in vars(m).items() if hasattr(f, "py_func")]
+    try:
+        for module, name, compiled in found:
+            setattr(module, name, compiled.py_func)
+        with np.errstate(all="ignore"):  # integers wrap round, as they do when compiled
+            yield
+    finally:
+        for module, name, compiled in found:
+            setattr(module, name, compiled)

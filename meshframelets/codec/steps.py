@@ -1,33 +1,44 @@
 """Grids to records and back, each step with the help of the one before."""
 
-import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array, identical
 from ..errors import InputError
 from ..mesh import memory
-from ..mesh.fields import catalogue, floating
+from ..mesh.fields import catalogue, floating, floating_data
 from ..mesh.grid import Grid
+from ..mesh.missing import missing
 from ..mesh.records import face_point_mask
-from . import cells, exact, lossy, points
-from .container import KEY_INTERVAL, Packed, Reader
-from .hierarchy import Hierarchy, centres
-from .records import LABELS, SECTIONS, Method, Record
-from .tolerances import Tolerances
+from . import exact
+from .container import limits
+from .container.file import KEY_INTERVAL, Packed, Reader
+from .container.records import LABELS, SECTIONS, Method, Record, pack_labels, read_labels
+from .fields import lossy
+from .fields.bounds import Bounds
+from .fields.hierarchy import Hierarchy, centres
+from .fields.pieces import NodeHierarchy
+from .fields.spacing import Spacing
+from .fields.tolerances import Tolerance, Tolerances
+from .geometry import cells, layout, meshes, moved, points
 from .wire import damaged
 
 Key = tuple[str, str]  # an array's section and name
+_NODE_BYTES = 128  # the least that a hierarchy takes for each row
 
 
 class _Mesh:
     """Points and cells, with the hierarchies that their fields need."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, original: Array | None = None) -> None:
         self.take(grid)
+        self._line: Hierarchy | None = None
+        self.spacings = {s: Spacing(self.grid, s == "cell_data", original) for s in SECTIONS[:2]}
 
     def take(self, grid: Grid) -> None:
         """Hold this copy of the mesh; the steps that share its arrays then need no comparing."""
@@ -35,11 +46,19 @@ class _Mesh:
 
     @cached_property
     def point_data(self) -> Hierarchy:
-        return Hierarchy(self.grid.points)
+        return NodeHierarchy(self.grid)
 
     @cached_property
     def cell_data(self) -> Hierarchy:
         return Hierarchy(centres(self.grid))
+
+    def hierarchy(self, section: str, rows: int) -> Hierarchy:
+        """Return an array's hierarchy. The rows of field data lie in a line, in their order."""
+        if section != "field_data":
+            return self.point_data if section == "point_data" else self.cell_data
+        if self._line is None or len(self._line.order) != rows:
+            self._line = Hierarchy(np.pad(np.arange(rows, dtype=float)[:, None], ((0, 0), (0, 2))))
+        return self._line
 
 
 @dataclass(frozen=True)
@@ -48,72 +67,100 @@ class _Stored:
 
     values: Array
     traces: lossy.Traces | None = None
-    bound: float = 0.0
-    error: float = 0.0
+    tolerance: Tolerance | None = None
+    report: dict[str, Any] = field(default_factory=lambda: {"error": 0.0, "bound": 0.0})
+    fills: Array | None = None
+    decoded: Array | None = None  # in the encoder, where that is not `values`
 
 
 class Encoder:
-    """Encodes steps in their order. Its bytes do not depend on where a key interval was begun."""
+    """Encodes steps in their order. Its bytes do not depend on where a key interval was begun.
 
-    def __init__(self, tolerances: Tolerances) -> None:
+    `mesh_tol` and `first` are as for `meshes.MeshEncoder`. `stored` is the latest step's mesh.
+    """
+
+    def __init__(
+        self,
+        tolerances: Tolerances,
+        mesh_tol: float = 0.0,
+        first: Callable[[], Grid] | None = None,
+    ) -> None:
         self._tolerances = tolerances
         self._mesh: _Mesh | None = None
-        self._cells = self._points = b""
+        self._meshes = meshes.MeshEncoder(mesh_tol, first)
+        self.stored: meshes.Stored
         self._past: dict[Key, _Stored] = {}
 
     def encode(
         self, step: int, grid: Grid, time: float | None
-    ) -> tuple[Packed, dict[str, tuple[float, float]]]:
-        """Return a step's records, and each field's largest error and bound."""
-        if self._mesh is None or not self._mesh.grid.same_mesh(grid):
-            if self._mesh is None or not replace(self._mesh.grid, points=grid.points).same_mesh(
-                grid
-            ):
-                self._cells = cells.encode(grid)
-            self._mesh, self._points, self._past = _Mesh(grid), points.encode(grid), {}
+    ) -> tuple[Packed, dict[str, dict[str, Any]]]:
+        """Return a step's records, and each field's largest errors and bounds."""
+        mesh, grid = self._meshes.encode(step, grid, step % KEY_INTERVAL == 0)
+        if self._mesh is None or mesh is not self.stored:
+            self._mesh, self.stored, self._past = _Mesh(grid, mesh.original), mesh, {}
         self._mesh.take(grid)
         past, self._past = {} if step % KEY_INTERVAL == 0 else self._past, {}
 
         labels = {label: getattr(grid, label) for label in LABELS if getattr(grid, label)}
-        records, errors = [json.dumps(labels, separators=(",", ":")).encode()], {}
+        records, errors = [pack_labels(labels)], {}
         names = {(f"{where}_data", name): key for key, (where, name) in catalogue(grid).items()}
-        inexact = floating(grid)
+        named = [name for name in floating_data(grid) if name in self._tolerances.names]
+        names |= {("field_data", name): name for name in named}
+        inexact = {*floating(grid), *named}
         for section in SECTIONS:
             for name, values in getattr(grid, section).items():
-                key, bound = names.get((section, name)), 0.0
+                key = names.get((section, name))
                 if values.dtype.kind not in "biufcU" or values.real.dtype.char == "g":
                     raise InputError(f"cannot store the array {name!r} of type {values.dtype}")
-                if key in inexact and (tolerance := self._tolerances.get(key)):
-                    bound = tolerance.value * (
-                        lossy.value_range(values) if tolerance.relative else 1
-                    )
+                tolerance = self._tolerances.get(key) if key in inexact else None
                 method, data, stored = self._array(
-                    section, values, bound, past.get((section, name))
+                    grid, (section, name), tolerance, past.get((section, name))
                 )
                 self._past[section, name] = stored
                 shape = values.shape[section != "field_data" :]
                 records.append(Record(section, name, values.dtype, shape, method, data).pack())
                 if key is not None:
-                    errors[key] = stored.error, bound
-        return Packed(time, self._cells, self._points, records), errors
+                    errors[key] = stored.report
+        # Blanks after the JSON keep even a vast constant step within the decoder's limit.
+        size = sum(map(len, (mesh.cells, mesh.points, *records)))
+        records[0] += b" " * (limits.least_archive(grid) - size)
+        return Packed(time, mesh.cells, mesh.points, records), errors
+
+    def decoded(self, grid: Grid) -> Grid:
+        """Return the grid that was encoded last, as a decoder will give it."""
+        data: dict[str, Any] = {section: {} for section in SECTIONS}
+        for (section, name), stored in self._past.items():
+            data[section][name] = stored.values if stored.decoded is None else stored.decoded
+        labels = {label: getattr(grid, label) for label in LABELS}
+        return replace(self._mesh.grid if self._mesh else grid, **data, **labels)
 
     def _array(
-        self, section: str, values: Array, bound: float, past: _Stored | None
+        self, grid: Grid, key: Key, tolerance: Tolerance | None, past: _Stored | None
     ) -> tuple[Method, bytes, _Stored]:
+        section, name = key
+        values = getattr(grid, section)[name]
+        fills = missing(grid, name, values) if tolerance and tolerance.lossy else None
         if past and (past.values.shape, past.values.dtype) != (values.shape, values.dtype):
             past = None
-        if past and past.bound == bound and identical(past.values, values):
+        same = past and past.tolerance == tolerance and identical(past.fills, fills)
+        if past and same and identical(past.values, values):
             return Method.UNCHANGED, b"", past
+        stored = _Stored(values, tolerance=tolerance, fills=fills)
+        if not (tolerance and tolerance.lossy and values.size and self._mesh):
+            return Method.EXACT, exact.encode(values), stored
+        bounds = Bounds(values, fills, tolerance, self._mesh.spacings.get(section))
         traces, coded = past.traces if past else None, None
-        if bound and values.size:
-            coded = lossy.encode(getattr(self._mesh, section), values, bound, traces)
+        if bounds.loose:
+            coded = lossy.encode(self._mesh.hierarchy(section, len(values)), values, bounds, traces)
         # A field of few distinct values can be smaller as it is.
         if not coded or values.size < 50_000 or 4 * len(coded.data) > values.size:
             data = exact.encode(values)
             if not coded or len(data) <= len(coded.data):
-                return Method.EXACT, data, _Stored(values, None, bound)
-        method = Method.PREDICTED if traces else Method.LOSSY
-        return method, coded.data, _Stored(values, coded.traces, bound, coded.error)
+                return Method.EXACT, data, replace(stored, report=bounds.report(None))
+        bounds.note_sunk(name, grid.component_names.get(name, ()))
+        report = bounds.report(coded.values)
+        stored = replace(stored, traces=coded.traces, report=report, decoded=coded.values)
+        return Method.PREDICTED if traces else Method.LOSSY, coded.data, stored
 
 
 class Decoder:
@@ -123,13 +170,14 @@ class Decoder:
         self._reader, self._wanted = reader, wanted
         self._places: tuple[int, int] | None = None
         self._mesh: _Mesh
+        self._layout: layout.Layout
         self._step, self._past = -1, dict[Key, _Stored]()
 
     def decode(self, step: int) -> Grid:
         """Return one step."""
         first = step
         while first != self._step + 1 and first % KEY_INTERVAL:
-            if all(record.method < Method.UNCHANGED for record in self._records(first)[1]):
+            if self._stands_alone(first):
                 break
             first -= 1
         for each in range(first, step + 1):
@@ -137,32 +185,55 @@ class Decoder:
         data: dict[str, Any] = {section: {} for section in SECTIONS}
         for (section, name), stored in self._past.items():
             data[section][name] = stored.values.copy()  # the next step may be this one again
-        return replace(
-            self._mesh.grid, **data, **{label: labels.get(label, {}) for label in LABELS}
-        )
+        return replace(self._mesh.grid, **data, **labels)
 
-    def _records(self, step: int) -> tuple[bytes, list[Record]]:
+    def _stands_alone(self, step: int) -> bool:
+        places = self._reader.meshes[step]
+        if places != self._places and moved.follows(self._reader.record(places[1])):
+            return False
+        return all(record.method < Method.UNCHANGED for record in self._records(step)[1])
+
+    def _records(self, step: int) -> tuple[dict[str, Any], list[Record]]:
         labels, *bodies = self._reader.records(step)
         records = map(Record.unpack, bodies)
-        return labels, [r for r in records if self._wanted((r.section, r.name))]
+        return read_labels(labels), [r for r in records if self._wanted((r.section, r.name))]
 
-    def _advance(self, step: int) -> dict:
+    def _advance(self, step: int) -> dict[str, Any]:
         past, self._past, follows = self._past, {}, step == self._step + 1
         self._step = -2  # no step follows one that failed
         places = self._reader.meshes[step]
-        if places != self._places:
+        labels, records = self._records(step)
+        if places == self._places:
+            self._check_size(len(self._mesh.grid.points), len(self._mesh.grid.types), records)
+        else:
+            cell_bytes, point_bytes = map(self._reader.record, places)
+            self._check_size(points.count_of(point_bytes), cells.count_of(cell_bytes), records)
             same_cells = self._places is not None and self._places[0] == places[0]
-            bare = self._mesh.grid if same_cells else cells.decode(self._reader.record(places[0]))
-            grid = replace(bare, points=points.decode(self._reader.record(places[1]), bare))
+            before = self._mesh.grid.points if same_cells and follows else None
+            self._places = None  # until cells and points are both in place
+            if not same_cells:
+                self._layout = layout.decode(cell_bytes, self._allow)
+            at = moved.decode(point_bytes, self._layout, before)
+            grid = replace(self._layout.grid, points=at)
             if grid.faces is not None and grid.face_offsets is not None:
                 face_point_mask(grid.faces, grid.face_offsets)  # raises unless they fit together
             self._mesh, self._places, follows = _Mesh(grid.check()), places, False
-        labels, records = self._records(step)
         for record in records:
             key = record.section, record.name
             self._past[key] = self._array(record, past.get(key) if follows else None)
         self._step = step
-        return json.loads(labels)
+        return labels
+
+    def _allow(self, size: int) -> None:
+        limits.check(size, self._reader.size)
+
+    def _check_size(self, point_count: int, cell_count: int, records: list[Record]) -> None:
+        """Refuse a step that is out of proportion or too large, before any of it is decoded."""
+        rows = {"point_data": point_count, "cell_data": cell_count, "field_data": 1}
+        arrays = sum(rows[r.section] * prod(r.shape) * r.dtype.itemsize for r in records)
+        self._allow(limits.mesh_size(point_count, cell_count) + arrays)
+        # The caller gets a copy of each array.
+        memory.require(2 * arrays, "a step's arrays", "decompress fewer of them, with --field")
 
     def _array(self, record: Record, past: _Stored | None) -> _Stored:
         grid = self._mesh.grid
@@ -179,8 +250,10 @@ class Decoder:
                 return past
         if record.method == Method.EXACT:
             return _Stored(exact.decode(record.data, record.dtype, shape))
-        if record.section not in count or record.dtype.kind not in "fc" or not size:
+        if not shape or record.dtype.kind not in "fc" or not size:
             raise damaged("an array that is no field is stored as one")
         traces = past.traces if past and record.method == Method.PREDICTED else None
-        hierarchy = getattr(self._mesh, record.section)
-        return _Stored(*lossy.decode(hierarchy, record.data, record.dtype, shape, traces))
+        memory.require(_NODE_BYTES * shape[0], f"the array {record.name!r}", "it is too large")
+        hierarchy = self._mesh.hierarchy(record.section, shape[0])
+        spacing = self._mesh.spacings.get(record.section)
+        return _Stored(*lossy.decode(hierarchy, record.data, record.dtype, shape, traces, spacing))

@@ -1,11 +1,22 @@
 """Numbers and runs of bytes, one after another."""
 
+import zlib
+
+import numpy as np
+
+from ..arrays import Array
 from ..errors import InputError
 
 
 def damaged(detail: str) -> InputError:
     """Return the error for an archive that is not as it was written."""
     return InputError(f"the archive is damaged: {detail}")
+
+
+def checksum(values: Array) -> bytes:
+    """Return the four bytes of the CRC-32 of an array's little-endian values."""
+    data = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data
+    return zlib.crc32(data).to_bytes(4, "little")
 
 
 def number(value: int) -> bytes:

@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 import pyvista as pv
 import pyvista.examples
+from archives.make import digests
 from fuzzing import mutations
 from meshes import lagrange, square
 
 import meshframelets as mf
-from meshframelets.codec import component, container
+from meshframelets.api.info import describe
+from meshframelets.codec.container import file as container
+from meshframelets.codec.fields import component
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
 
@@ -148,7 +151,7 @@ def test_the_commands(command, data, tmp_path):
     )
     stored = json.loads(command("info", archive, "--json").out)["bytes"]
     assert stored["total"] == archive.stat().st_size
-    assert 0 < stored["total"] - stored["mesh"] - sum(stored["fields"].values()) < 150
+    assert stored["total"] - stored["mesh"] - sum(stored["fields"].values()) == stored["rest"] < 250
     assert f"{stored['fields']['u']:,}" in printed.out.splitlines()[1]
     command("denoise", archive, "-o", tmp_path / "out.vtu", "--sigma", 0)
     before, after = pv.read(data / "flow.vtu"), pv.read(tmp_path / "out.vtu")
@@ -208,7 +211,7 @@ def test_every_changed_byte_and_every_cut_is_refused(small):
 def test_a_newer_version_is_refused(small):
     header = container.MAGIC + struct.pack("<H", container.VERSION + 1)
     small.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + small.read_bytes()[14:])
-    with pytest.raises(mf.InputError, match=r"has format version 2.*upgrade"):
+    with pytest.raises(mf.InputError, match=f"has format version {container.VERSION + 1}.*upgrade"):
         mf.read(small)
 
 
@@ -258,3 +261,11 @@ def test_a_large_archive_of_version_1_opens_unchanged():
     (x, y, _), u = mesh.points.T, mesh.point_data["u"]
     assert np.abs(u - np.sin(40 * x * y) - (x > 0.7) * (y > 0.9)).max() <= 1e-4
     assert hashlib.sha256(u.tobytes()).hexdigest()[:32] == "1008bea3f2a8234800fbda726605d655"
+
+
+@pytest.mark.parametrize("path", sorted(ARCHIVES.glob("v2_*.mfz")), ids=lambda path: path.name)
+def test_archives_of_version_2_open_unchanged(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert digests(path) == expected["arrays"]
+    fields = describe(path)["fields"]
+    assert {key: [f["min"], f["max"]] for key, f in fields.items()} == expected["ranges"]

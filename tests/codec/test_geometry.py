@@ -7,8 +7,9 @@ import pytest
 
 import meshframelets as mf
 from meshframelets.arrays import offsets_of
-from meshframelets.codec import cells, points
-from meshframelets.core.nodes import lattice
+from meshframelets.codec.geometry import cells, points
+from meshframelets.core.cell import TRIANGLE
+from meshframelets.core.lattices import lattice
 from meshframelets.errors import InputError
 from meshframelets.mesh.grid import Grid
 
@@ -35,7 +36,7 @@ def square(n, degree=1, shake=0.3, apart=False):
     a = index.reshape(n, n)[:-1, :-1].ravel()
     triangles = np.c_[a, a + 1, a + n + 1, a, a + n + 1, a + n].reshape(-1, 3)
     corners = np.c_[index % n, index // n]
-    weights = np.c_[degree - lattice(degree).sum(axis=1), lattice(degree)]
+    weights = np.c_[degree - lattice(TRIANGLE, degree).sum(axis=1), lattice(TRIANGLE, degree)]
     shaken = (corners + shake * np.random.default_rng(0).random(corners.shape)) / n
     places = (weights / degree @ shaken[triangles]).reshape(-1, 2)
     nodes = np.arange(len(places))

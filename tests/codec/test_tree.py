@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from meshframelets.codec.hierarchy import Hierarchy
-from meshframelets.codec.tree import Tree, spatial_order
+from meshframelets.codec.fields.hierarchy import Hierarchy
+from meshframelets.codec.fields.tree import Tree, spatial_order
 
 RNG = np.random.default_rng(0)
 CLOUDS = {

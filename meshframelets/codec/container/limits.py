@@ -1,0 +1,30 @@
+"""How much a step may decode to. A constant array of any length takes a few bytes."""
+
+from ...errors import InputError
+from ...mesh.grid import Grid
+
+# The bytes of one step's mesh and arrays, for each byte of the archive.
+EXPANSION = 1_000_000
+
+
+def mesh_size(points: int = 0, cells: int = 0, indices: int = 0) -> int:
+    """Return the bytes that a mesh counts for: coordinates, types and offsets, and indices."""
+    return 24 * points + 9 * cells + 8 * indices
+
+
+def least_archive(grid: Grid) -> int:
+    """Return the size of the smallest archive that may hold a grid."""
+    lists = grid.connectivity, grid.faces, grid.face_offsets
+    size = mesh_size(len(grid.points), len(grid.types), sum(len(a) for a in lists if a is not None))
+    for arrays in grid.point_data, grid.cell_data, grid.field_data:
+        size += sum(values.nbytes for values in arrays.values())
+    return -(-size // EXPANSION)
+
+
+def check(claimed: int, archive: int) -> None:
+    """Refuse a step that claims more bytes than an archive of this size may hold."""
+    if claimed > EXPANSION * archive:
+        raise InputError(
+            f"the archive has {archive:,} bytes, but a step claims {min(claimed, 10**30) / 1e9:,.1f}"
+            f" GB; the limit is {EXPANSION:,} times the archive's size"
+        )

@@ -1,0 +1,1 @@
+"""Fields within a bound."""

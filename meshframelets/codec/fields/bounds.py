@@ -1,0 +1,138 @@
+"""What a tolerance means for one array: the bounds in its units, and the errors to set beside them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, columns
+from ...errors import note
+from .bounded import Steps
+from .spacing import Spacing
+from .tolerances import Tolerance
+
+# The margin lets a bound hold however a user's check rounds, in single precision too.
+_MARGIN = 1 - 2.0**-20
+# A component has sunk when its range is below this many bounds, and so many times below another's.
+_SUNK = 10
+
+
+def extremes(values: Array, below: float = np.inf) -> tuple[float, float]:
+    """Return the least and the largest of the values whose size is `below` a limit."""
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    if -below < low and high < below:
+        return low, high
+    return extremes(values[np.abs(values) < np.float64(below)], below)
+
+
+def _span(values: Array) -> float:
+    """Return the range of the finite values; if complex, the wider part's."""
+    if values.dtype.kind == "c":
+        return max(_span(values.real), _span(values.imag))
+    low, high = extremes(values)
+    return min(high - low, float(np.finfo(float).max))
+
+
+class Bounds:
+    """The bounds of an array's ``c`` components.
+
+    Attributes
+    ----------
+    values : (n, c) array
+        The array, with NaN for its fill values.
+    flat, steepest : (c,) arrays
+        The bound on every error, which may be infinite, and the gradient that a tolerance is a
+        share of.
+    """
+
+    def __init__(
+        self, values: Array, fills: Array | None, tolerance: Tolerance, spacing: Spacing | None
+    ) -> None:
+        values = values if fills is None else np.where(fills, values.dtype.type(np.nan), values)
+        self.values = values = columns(np.ascontiguousarray(values))
+        if tolerance.gradient is not None and not (spacing and len(spacing.pairs[0])):
+            note("an array whose values have no neighbours has no gradient to bound")
+            tolerance = tolerance._replace(gradient=None)
+        self.tolerance, count = tolerance, values.shape[1]
+        self.spacing = None if tolerance.gradient is None else spacing
+        self.flat = np.full(count, np.inf if tolerance.absolute is None else tolerance.absolute)
+        with np.errstate(invalid="ignore", over="ignore"):
+            if tolerance.relative is not None:
+                spans = list(map(_span, values.T)) if tolerance.per_component else [_span(values)]
+                self.flat[:] = np.nan_to_num(tolerance.relative * np.array(spans))
+            self.steepest = np.zeros(count)
+            if self.spacing:
+                found = self.spacing.steepest(values)
+                self.steepest[:] = (found if tolerance.per_component else found.max(1)).min(0)
+
+    @property
+    def loose(self) -> bool:
+        """Whether any bound leaves room for an error."""
+        return self.tolerance.lossy and bool(self.flat.any())
+
+    def of_part(self, k: int, sizes: Array) -> tuple[Steps, Array | float]:
+        """Return the steps of real column `k`, and the error allowed to values of these `sizes`."""
+        parts, asked = 1 + (self.values.dtype.kind == "c"), self.tolerance
+        scale, k = _MARGIN / parts**0.5, k // parts
+        flat = float(self.flat[k]) * scale
+        steps = Steps(flat)
+        allowed: Array | float = flat
+        if self.spacing and asked.gradient is not None:
+            slope = min(asked.gradient * float(self.steepest[k]) * scale / 2, 1e300)
+            allowed = np.minimum(allowed, slope * self.spacing.shortest)
+            # Moved points are a little nearer or farther apart; the rare larger change is mended.
+            steps = steps._replace(slope=slope * self.spacing.slack)
+        if asked.pointwise is not None:
+            own = asked.pointwise * _MARGIN * np.abs(sizes, dtype=float)
+            if ((own < allowed) & (sizes != 0)).any():  # or else the others imply it
+                steps = steps._replace(share=asked.pointwise * _MARGIN)
+            allowed = np.minimum(allowed, own)
+        return steps, allowed
+
+    def report(self, decoded: Array | None) -> dict[str, Any]:
+        """Return each kind of largest error beside its bound. None stands for the exact values."""
+        asked, misses = self.tolerance, np.zeros_like(self.values[:1])
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+            if decoded is not None:
+                wide = np.result_type(decoded, float)
+                misses = np.subtract(columns(decoded), self.values, dtype=wide)
+            errors = np.abs(misses)
+            limits = [self._largest(k) for k in range(len(self.flat))]
+            found: dict[str, Any] = _pair(errors, max(limits))
+            if asked.per_component and len(limits) > 1:
+                found["components"] = list(map(_pair, errors.T, limits))
+            if asked.pointwise is not None:
+                sizes = np.abs(self.values.astype(misses.dtype))
+                found["pointwise"] = _pair(errors / sizes, asked.pointwise)
+            if self.spacing and asked.gradient is not None:
+                rises = np.zeros(1) if decoded is None else self.spacing.steepest(misses)
+                found["gradient"] = _pair(rises / self.steepest, asked.gradient)
+        return found
+
+    def _largest(self, k: int) -> float:
+        """Return a component's flat bound or, if it has none, the most that the others allow."""
+        asked, found = self.tolerance, [float(self.flat[k])]
+        if found[0] < np.inf:
+            return found[0]
+        if asked.pointwise is not None:
+            found.append(asked.pointwise * extremes(np.abs(self.values[:, k]))[1])
+        if self.spacing and asked.gradient is not None:
+            found.append(asked.gradient * self.steepest[k] * self.spacing.shortest.max() / 2)
+        return min(found) if min(found) < np.inf else 0.0
+
+    def note_sunk(self, name: str, labels: Sequence[str]) -> None:
+        """Tell of the components that the bound of the whole field wipes out."""
+        asked = self.tolerance
+        if not asked.relative or asked.per_component or asked.pointwise or len(self.flat) < 2:
+            return
+        spans = np.array(list(map(_span, self.values.T)))
+        sunk = (spans > 0) & (spans < _SUNK * self.flat) & (spans < spans.max() / _SUNK)
+        for k in np.flatnonzero(sunk).tolist()[:1]:
+            note(
+                f"component {labels[k] if k < len(labels) else k} of {name!r} varies so little that "
+                "it sinks into the field's bound; --per-component bounds each by its own range"
+            )
+
+
+def _pair(errors: Array, bound: float) -> dict[str, float]:
+    return {"error": float(np.fmax.reduce(errors, axis=None, initial=0)), "bound": float(bound)}

@@ -1,0 +1,149 @@
+"""The weights that predict a node from its neighbours, for fields from rough to smooth."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...chunks import for_chunks
+from ..jit import inlined, kernel
+
+# Wendland's function of each smoothness: its support, in radii of the nearest eight, and a nugget.
+# So wide a support makes them polyharmonic splines that need no polynomial part, and so they stay
+# solvable where the nodes are collinear or coplanar.
+PREDICTORS = ((0, 20.0, 1e-2), (1, 200.0, 1e-8), (2, 60.0, 1e-7), (2, 90.0, 1e-10))
+# For a field that jumps between the pieces of a mesh: a predictor, and the gap that it assumes.
+ACROSS_PIECES = ((0, 5.0), (0, 0.3), (1, 1.0), (1, 0.1))
+_LANES = 32  # systems solved side by side, which the compiler turns into vector instructions
+
+
+def weights(
+    x: Array,
+    own: Array,
+    near: Array,
+    predictor: tuple[int, float, float],
+    frames: Array | None = None,
+    pieces: Array | None = None,
+    gap: float = 0.0,
+) -> Array:
+    """Return the ``(m, k)`` weights of the neighbours `near` for the nodes at `own`, ``(m, 3)``.
+
+    A row that repeats its first neighbour has no more; the repeats get the weight 0.
+
+    Parameters
+    ----------
+    frames : (m, 3, 3) array, optional
+        A linear map of each node's surroundings, after which distances are measured.
+    pieces : (m, k + 1) int array, optional
+        The piece of the mesh of each neighbour, and last of the node.
+    gap : float
+        How far apart different pieces lie in a fourth dimension, in radii of the nearest eight.
+    """
+    result, apart = np.empty(near.shape, np.float32), gap / predictor[1] * (gap / predictor[1])
+    frames = np.zeros((0, 3, 3)) if frames is None else frames
+    pieces = (
+        np.zeros((0, 0), np.int64) if pieces is None else np.ascontiguousarray(pieces, np.int64)
+    )
+
+    def work(part: slice) -> None:
+        shape = frames[part], pieces[part], apart
+        _solve(x, own[part], near[part], *predictor, *shape, result[part])
+
+    for_chunks(work, len(near), near.shape[1] ** 2 // 4)
+    return result
+
+
+@inlined
+def _covariance(squared: float, smoothness: int) -> float:
+    r = np.sqrt(squared)
+    t = max(1.0 - r, 0.0)
+    t2 = t * t
+    once, twice = t2 * t2 * (4.0 * r + 1.0), t2 * t2 * t2 * ((35.0 / 3.0 * r + 6.0) * r + 1.0)
+    return t2 if smoothness == 0 else once if smoothness == 1 else twice
+
+
+@kernel
+def _solve(
+    x: Array,
+    own: Array,
+    near: Array,
+    smoothness: int,
+    support: float,
+    nugget: float,
+    frames: Array,
+    pieces: Array,
+    apart: float,
+    out: Array,
+) -> None:
+    count = near.shape[1]
+    y, used = np.zeros((4, count + 1, _LANES)), np.ones((count + 1, _LANES))
+    # The lower triangle of the covariances, and below it both right-hand sides.
+    a, s, rest = np.empty((count + 2, count, _LANES)), np.empty(_LANES), np.empty(_LANES)
+    for start in range(0, len(near), _LANES):
+        for lane in range(_LANES):
+            row, total, found = min(start + lane, len(near) - 1), 0.0, 0.0
+            for i in range(count):
+                used[i, lane] = 1.0 if i == 0 or near[row, i] != near[row, 0] else 0.0
+                for axis in range(3):
+                    y[axis, i, lane] = x[near[row, i], axis] - own[row, axis]
+                if len(frames):
+                    dx, dy, dz = y[0, i, lane], y[1, i, lane], y[2, i, lane]
+                    for axis in range(3):
+                        y[axis, i, lane] = (
+                            frames[row, axis, 0] * dx
+                            + frames[row, axis, 1] * dy
+                            + frames[row, axis, 2] * dz
+                        )
+                if len(pieces):
+                    y[3, i, lane] = pieces[row, i] - pieces[row, count]
+                if i < 8:
+                    for axis in range(3):
+                        total += used[i, lane] * y[axis, i, lane] * y[axis, i, lane]
+                found += used[i, lane] if i < 8 else 0.0
+            s[lane] = 1.0 / (support * np.sqrt(total / found))
+        for axis in range(3):
+            for i in range(count):
+                for lane in range(_LANES):
+                    y[axis, i, lane] *= s[lane]
+        for j in range(count):
+            for i in range(j + 1, count + 1):
+                for lane in range(_LANES):
+                    dx, dy = y[0, i, lane] - y[0, j, lane], y[1, i, lane] - y[1, j, lane]
+                    dz = y[2, i, lane] - y[2, j, lane]
+                    across = apart if y[3, i, lane] != y[3, j, lane] else 0.0
+                    c = _covariance(dx * dx + dy * dy + dz * dz + across, smoothness)
+                    a[i, j, lane] = c * used[i, lane] * used[j, lane]
+            for lane in range(_LANES):
+                a[j, j, lane], a[count + 1, j, lane] = 1.0 + nugget, used[j, lane]
+
+        for j in range(count):  # Cholesky, which carries the forward substitution along
+            for i in range(j, count + 2):
+                for lane in range(_LANES):
+                    rest[lane] = a[i, j, lane]
+                for k in range(j):
+                    for lane in range(_LANES):
+                        rest[lane] -= a[i, k, lane] * a[j, k, lane]
+                if i == j:  # the diagonal keeps its reciprocal
+                    for lane in range(_LANES):
+                        s[lane], rest[lane] = 1.0 / np.sqrt(max(rest[lane], nugget)), 1.0
+                for lane in range(_LANES):
+                    a[i, j, lane] = rest[lane] * s[lane]
+        for lane in range(_LANES):  # the multiplier that makes the weights add up to 1
+            above, below = 1.0, 0.0
+            for j in range(count):
+                above -= a[count, j, lane] * a[count + 1, j, lane]
+                below += a[count + 1, j, lane] * a[count + 1, j, lane]
+            s[lane] = above / below
+        for j in range(count - 1, -1, -1):
+            for lane in range(_LANES):
+                a[count, j, lane] += s[lane] * a[count + 1, j, lane]
+            for i in range(j + 1, count):
+                for lane in range(_LANES):
+                    a[count, j, lane] -= a[i, j, lane] * a[count, i, lane]
+            for lane in range(_LANES):
+                a[count, j, lane] *= a[j, j, lane]
+
+        for lane in range(min(_LANES, len(near) - start)):
+            total = 0.0
+            for j in range(count):
+                total += abs(a[count, j, lane])
+            for j in range(count):  # wild weights would amplify the errors: take the nearest value
+                out[start + lane, j] = a[count, j, lane] if total < 64.0 else 0.0

@@ -1,0 +1,71 @@
+"""The parts of a mesh that share no node, as when each cell has its own copies of its nodes."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Array
+from ...mesh.grid import Grid
+from .hierarchy import Hierarchy, in_unit_box
+
+# Nodes are drawn this far towards the centres of their pieces, which parts them from their copies.
+_DRAWN_IN = 0.125
+
+
+class NodeHierarchy(Hierarchy):
+    """The hierarchy of a grid's points, which also knows the grid's pieces."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid.points)
+        self._mesh = grid.points, grid.offsets, grid.connectivity
+
+    @cached_property
+    def pieces(self) -> "Pieces | None":
+        """The pieces, if nodes are repeated and there are several."""
+        if not self.levels or not self.levels[-1].copies:
+            return None
+        points, offsets, nodes = self._mesh
+        offsets = offsets.astype(np.int64)
+        firsts = nodes[np.repeat(offsets[:-1], np.diff(offsets))]
+        links = coo_matrix((np.ones(len(nodes), bool), (firsts, nodes)), (len(points),) * 2)
+        count, labels = connected_components(links, directed=False)
+        return Pieces(in_unit_box(points)[self.order], labels[self.order]) if count > 1 else None
+
+
+class Pieces:
+    """Nodes at `x`, ``(n, 3)``, with the `labels` of their pieces, in their hierarchy's order.
+
+    Attributes
+    ----------
+    owner : (n,) int array
+        The piece of each place. Pieces are numbered by their first places.
+    leads : (p,) int array
+        Those first places.
+    """
+
+    def __init__(self, x: Array, labels: Array) -> None:
+        firsts = np.unique(labels, return_index=True)[1]
+        self.leads = np.sort(firsts)
+        self.owner = np.searchsorted(self.leads, firsts)[labels]
+        self._x = x
+
+    @cached_property
+    def _centres(self) -> Array:
+        sums = np.column_stack([np.bincount(self.owner, column) for column in self._x.T])
+        return sums / np.bincount(self.owner)[:, None]
+
+    @cached_property
+    def centres(self) -> Hierarchy:
+        """The hierarchy of the pieces, for a field that is constant on each."""
+        return Hierarchy(self._centres)
+
+    @cached_property
+    def apart(self) -> Hierarchy:
+        """A hierarchy of the places in which copies are nodes like any other, for a field that jumps."""
+        result = Hierarchy(self._x + _DRAWN_IN * (self._centres[self.owner] - self._x))
+        x = self._x[result.order]
+        for level in result.levels:
+            level.x, level.owner = x, self.owner[result.order]
+        return result

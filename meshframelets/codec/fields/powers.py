@@ -1,0 +1,29 @@
+"""Powers of two and their inverse from ``+ − × ÷``, so that every machine gets the same bits."""
+
+import numpy as np
+
+from ...arrays import Array
+
+_LN2 = 0.6931471805599453
+
+
+def power(exponents: Array) -> Array:
+    """Return ``2 ** exponents`` to about 15 digits, and 0 for NaN."""
+    y = np.clip(np.nan_to_num(exponents, nan=-1100.0), -1100.0, 1100.0)
+    whole = np.floor(y + 0.5)
+    z, series = (y - whole) * _LN2, np.ones_like(y)
+    for k in range(13, 0, -1):
+        series = 1.0 + series * z / k
+    return np.ldexp(series, whole.astype(np.int32))
+
+
+def exponent(sizes: Array) -> Array:
+    """Return the base-2 logarithm of positive numbers, and NaN for all others."""
+    mantissa, whole = np.frexp(np.where(sizes > 0, sizes, np.nan))
+    low = mantissa < 0.75
+    mantissa = mantissa + mantissa * low
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    square, series = z * z, np.zeros_like(z)
+    for k in range(21, 0, -2):
+        series = 1.0 / k + series * square
+    return (whole - low) + series * z * (2.0 / _LN2)

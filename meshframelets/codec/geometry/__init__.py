@@ -1,0 +1,1 @@
+"""Cells and points, exactly or within a bound."""

@@ -1,0 +1,73 @@
+"""The cells of a mesh, bit for bit and without its coordinates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import offsets_of
+from ...mesh.grid import Grid
+from .. import exact, wire
+from ..container import limits
+from . import walk
+
+_INTEGERS = [np.dtype(f"{kind}{size}") for kind in "iu" for size in (1, 2, 4, 8)]
+
+
+def encode(grid: Grid) -> bytes:
+    """Return the cells of a valid grid as bytes."""
+    out = wire.number(len(grid.types)) + wire.sized(exact.encode(grid.types.astype(np.uint8)))
+    out += integer_types(grid)
+    out += wire.sized(exact.encode(grid.sizes.astype(np.uint32)))
+    out += wire.sized(walk.encode(grid.connectivity, grid))
+    for array in (grid.faces, grid.face_offsets):
+        if array is not None:
+            out += bytes([_INTEGERS.index(array.dtype)]) + wire.number(len(array))
+            out += wire.sized(exact.encode(array))
+    return out
+
+
+def count_of(data: bytes) -> int:
+    """Return the number of cells, without decoding them."""
+    return wire.Cursor(data).number()
+
+
+def decode(data: bytes, allow: Callable[[int], None] = exact.require) -> Grid:
+    """Return the cells that `encode` was given, with no points. `allow` vets sizes in bytes."""
+    cursor = wire.Cursor(data)
+    count = cursor.number()
+    exact.require(32 * count)
+    types = exact.decode(cursor.sized(), np.uint8, (count,))
+    dtypes = [integer_type(cursor) for _ in range(3)]
+    sizes = exact.decode(cursor.sized(), np.uint32, (count,))
+    total = int(sizes.sum(dtype=np.uint64))
+    allow(limits.mesh_size(indices=total))
+    exact.require(24 * total)
+    if total > np.iinfo(dtypes[1]).max:
+        raise wire.damaged("the cell offsets do not fit their type")
+    offsets = offsets_of(sizes).astype(dtypes[1], copy=False)
+    grid = Grid(np.zeros((0, 3)), types, offsets, np.zeros(0, int))
+    grid.connectivity = walk.decode(cursor.sized(), grid).astype(dtypes[2], copy=False)
+    grid.types = types.astype(dtypes[0], copy=False)
+    if cursor.position < len(data):
+        arrays = []
+        for _ in range(2):
+            dtype, length = integer_type(cursor), cursor.number()
+            allow(limits.mesh_size(indices=length))
+            arrays.append(exact.decode(cursor.sized(), dtype, (length,)))
+        grid.faces, grid.face_offsets = arrays
+        if cursor.rest() or len(grid.face_offsets) != count + 1:
+            raise wire.damaged("the faces do not match the cells")
+    return grid
+
+
+def integer_types(grid: Grid) -> bytes:
+    """Return a byte each for the dtypes of the types, the offsets and the connectivity."""
+    return bytes(_INTEGERS.index(a.dtype) for a in (grid.types, grid.offsets, grid.connectivity))
+
+
+def integer_type(cursor: wire.Cursor) -> np.dtype:
+    """Read the byte of a dtype."""
+    code = cursor.take(1)[0]
+    if code >= len(_INTEGERS):
+        raise wire.damaged("the cells have an unknown integer type")
+    return _INTEGERS[code]

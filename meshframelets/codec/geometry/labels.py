@@ -1,0 +1,56 @@
+"""One grouping of items, stored by how it differs from another that the decoder has."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.hashing import copies
+from .. import exact, wire
+
+_EXPECTED, _NEW, _LISTED = range(3)
+
+
+def firsts(keys: Array) -> Array:
+    """Return for each item the first that has the same integer key."""
+    first = np.arange(len(keys))
+    if len(keys):
+        later, earlier = copies(keys.astype(np.uint64))
+        first[later] = earlier
+    return first
+
+
+def numbered(first: Array) -> Array:
+    """Return each item's group, counted as they first occur, from each one's first item."""
+    return (np.cumsum(first == np.arange(len(first))) - 1)[first]
+
+
+def encode(expected: Array, first: Array) -> bytes:
+    """Return the bytes of `first`. Both ``(n,)`` arrays give the first item of each item's group."""
+    own = np.arange(len(first))
+    leads = expected == own
+    tokens = np.where(first == own, _NEW, _LISTED).astype(np.uint8)
+    tokens[~leads & (first == first[expected])] = _EXPECTED
+    listed = tokens == _LISTED
+    groups = np.diff(numbered(first)[first[listed]], prepend=0)
+    parts = tokens[leads], tokens[~leads], groups.astype(np.int64)
+    return b"".join(wire.sized(exact.encode(part)) for part in parts)
+
+
+def decode(cursor: wire.Cursor, expected: Array) -> Array:
+    """Return the `first` that `encode` was given."""
+    first = np.arange(len(expected))
+    leads, tokens = expected == first, np.empty(len(expected), np.uint8)
+    for part in leads, ~leads:
+        tokens[part] = exact.decode(cursor.sized(), np.uint8, (int(part.sum()),))
+    listed, new = np.flatnonzero(tokens == _LISTED), np.flatnonzero(tokens == _NEW)
+    groups = np.cumsum(exact.decode(cursor.sized(), np.int64, (len(listed),)))
+    if (
+        (tokens > _LISTED).any()
+        or (tokens[leads] == _EXPECTED).any()
+        or ((groups < 0) | (groups >= len(new))).any()
+        or (new[groups] >= listed).any()
+    ):
+        raise wire.damaged("a node is a copy of one that is not there")
+    first[listed] = new[groups]
+    followers = tokens == _EXPECTED
+    first[followers] = first[expected[followers]]
+    return first
