@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 
+_UNSEEN = 0.005  # a share of a bar's length that is about one of its colours
+_COVERED = 0.02  # values that fill more of a picture are no outliers, however few cells hold them
+
 
 class Colours(NamedTuple):
     """A colour map and the values at its ends."""
@@ -21,15 +24,39 @@ class Colours(NamedTuple):
         size = max(abs(self.low), abs(self.high))
         return f"{{0:.{int(np.clip(3 + np.log10(size / (self.high - self.low)), 3, 15))}g}}"
 
+    def fractions(self, values: Array) -> Array:
+        """Return where values lie on the bar; a graphics card's precision loses 101325 ± 1."""
+        low, high = self.low, self.high
+        if self.log:
+            values, low, high = np.log(np.maximum(values, low / 2)), np.log(low), np.log(high)
+        places = np.clip((values - low) / (high - low), -10, 10)
+        return np.where(np.isfinite(values), places, np.nan)
 
-def _ends(values: Array) -> tuple[float, float]:
-    """Return the range, or that of the bulk where a few values lie far outside it."""
-    values = np.sort(values[np.isfinite(values)].astype(float))
-    if not len(values):
+    def ticks(self, values: Array) -> dict[float, str]:
+        """Label the bar's ends and middle, with ≤ or ≥ at an end that some `values` pass."""
+        at = (np.geomspace if self.log else np.linspace)(self.low, self.high, 3)
+        low, middle, high = (self.label_format.format(x).replace("-", "−") for x in at)
+        places = self.fractions(values)
+        return {
+            0: "≤ " * bool((places < -_UNSEEN).any()) + low,
+            0.5: middle,
+            1: "≥ " * bool((places > 1 + _UNSEEN).any()) + high,
+        }
+
+
+def _ends(values: Array, areas: Array | None) -> tuple[float, float]:
+    """Return the range, or that of the bulk where a few values on small `areas` lie far outside."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
         return 0.0, 0.0
+    order = known[np.argsort(values[known])]
+    values = values[order].astype(float)
     # One wild node shows in all its cells, so a small mesh needs more than a hundredth.
     skip = max(len(values) // 200, min(12, len(values) // 20))
     low, high = values[skip], values[-1 - skip]
+    if areas is not None and (held := np.cumsum(areas[order]))[-1] > 0:
+        first, last = np.searchsorted(held, [_COVERED * held[-1], (1 - _COVERED) * held[-1]])
+        low, high = min(low, values[first]), max(high, values[last])
     bulk = high - low
     if bulk <= 1e-6 * (values[-1] - values[0]):  # the few are all that there is to see
         return values[0], values[-1]
@@ -46,28 +73,27 @@ def _rounded_up(value: float) -> float:
     return float(np.ceil(value / unit - 1e-6) * unit)
 
 
-def diverging(values: Array) -> Colours:
+def diverging(values: Array, areas: Array | None = None) -> Colours:
     """Blue to red, with white at zero."""
-    limit = _rounded_up(max(map(abs, _ends(values))))
+    limit = _rounded_up(max(map(abs, _ends(values, areas))))
     return Colours("RdBu_r", -limit, limit)
 
 
-def magnitudes(values: Array) -> Colours:
+def magnitudes(values: Array, areas: Array | None = None) -> Colours:
     """Light at zero, and dark where the values are large."""
-    return Colours("magma_r", 0.0, _rounded_up(_ends(values)[1]))
+    return Colours("magma_r", 0.0, _rounded_up(_ends(values, areas)[1]))
 
 
-def automatic(values: Array) -> Colours:
+def automatic(values: Array, areas: Array | None = None, noise: float = 0) -> Colours:
     """Diverging for a field of both signs, and sequential for any other."""
-    low, high = _ends(values)
+    low, high = _ends(values, areas)
+    if not high - low > max(noise, 1e-13 * abs(high)):  # a constant
+        return Colours("viridis", low - max(1, abs(low)), low + max(1, abs(low)))
     if min(-low, high) > 0.2 * (high - low):
-        return diverging(values)
-    if not high - low > 1e-13 * abs(high):
-        return Colours("viridis", low - max(1, abs(low)), high + max(1, abs(low)))
+        return diverging(values, areas)
     unit = 10 ** np.floor(np.log10(high - low) - 1)
-    return Colours(
-        "viridis", float(np.round(low / unit) * unit) + 0.0, float(np.round(high / unit) * unit)
-    )
+    low, high = np.floor(low / unit + 10 * _UNSEEN), np.ceil(high / unit - 10 * _UNSEEN)
+    return Colours("viridis", float(low * unit) + 0.0, float(high * unit) + 0.0)
 
 
 def logarithmic(values: Array, decades: int) -> Colours:
@@ -75,3 +101,11 @@ def logarithmic(values: Array, decades: int) -> Colours:
     top = values.max(where=np.isfinite(values), initial=0)
     high = 10.0 ** np.ceil(np.log10(top)) if top > 0 else 1.0
     return Colours("magma_r", high / 10**decades, high, log=True)
+
+
+def lit(values: Array) -> Colours:
+    """Two or four decades of positive values, in colours light enough for shading to show."""
+    scale = logarithmic(values, 2)
+    return (logarithmic(values, 4) if (values < scale.low).any() else scale)._replace(
+        cmap="plasma_r"
+    )

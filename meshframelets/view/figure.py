@@ -1,4 +1,4 @@
-"""Linked panels of one surface, each with a title and a colour bar."""
+"""Linked panels of a surface or of cells in space, each with a title and a colour bar."""
 
 import sys
 from collections.abc import Sequence
@@ -9,18 +9,28 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..io.staging import Inputs, Staging, check_target
+from ..io.writing.staging import Inputs, Staging, check_target
+from ..mesh.box import Box
+from . import labels
+from .bodies import Body
+from .camera import BAR, TITLE, Camera
 from .colours import Colours
+from .frames import Frame, within
 from .screen import require_rendering
 from .surfaces import Surface
 
 _WIDTH, _HEIGHT = 1500, 1000
-_TITLE, _BAR = 40, 62  # pixels above and below each picture
+_LIT: dict[str, Any] = {"ambient": 0.45, "diffuse": 0.6}
+_SEEN = 5  # pixels across, from which a flagged cell needs no dot
+_INSET = 0.24  # the overview's share of a panel's width
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One scalar on the surface's points or cells, or on a cloud of `points` above it."""
+    """One scalar on the surface's points or cells, or on a cloud of `points` above it.
+
+    With a `body`, the values are on the cells of `solid` within it, or there are none to show.
+    """
 
     title: str
     values: Array
@@ -28,10 +38,13 @@ class Panel:
     on_cells: bool = False
     points: Array | None = None
     labels: Sequence[str] = ()  # names of the values 0, 1, …, in place of a scale
+    body: Body | None = None
+    solid: Surface | None = None
+    remark: str = ""  # under the title
 
 
 def show(
-    surface: Surface,
+    frame: Frame,
     panels: Sequence[Panel],
     screenshot: Path | None,
     inputs: Inputs,
@@ -49,7 +62,7 @@ def show(
     notebook = options.get("notebook", "ipykernel" in sys.modules)
     hidden = options.get("off_screen") or pyvista.OFF_SCREEN or notebook
     require_rendering(window=display and not hidden)
-    plotter = _draw(surface, panels, options)
+    plotter = _draw(frame, panels, options)
     if screenshot:
         from PIL import Image
 
@@ -62,32 +75,13 @@ def show(
     return plotter.show(title="meshframelets") if display else plotter
 
 
-def _axes(points: Array) -> tuple[Array, bool]:
-    """Return the camera's right, up and backward directions, and whether the mesh is flat."""
-    sample = points[:: max(1, len(points) // 20_000)]
-    _, spread, directions = np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)
-    if flat := bool(spread[-1] <= 1e-5 * spread[0]):
-        back = directions[-1] * np.sign(directions[-1] @ [0.3, -0.5, 1])
-    else:
-        # From above a shallow surface such as a terrain, and from a corner otherwise.
-        back = (
-            np.array([0, -0.6, 1])
-            if np.ptp(points[:, 2]) < 0.2 * np.ptp(points[:, :2], axis=0).min()
-            else np.ones(3)
-        )
-    back = back / np.linalg.norm(back)
-    right = np.cross([0, 1, 0] if abs(back[2]) > 0.99 else [0, 0, 1], back)
-    right /= np.linalg.norm(right)
-    return np.array([right, np.cross(back, right), back]), flat
-
-
 def _layout(count: int, aspect: float) -> tuple[int, int, int, int]:
     """Return the rows, columns and panel size in pixels with which the pictures are largest."""
     best = None
     for columns in range(1, min(count, 5) + 1):
         rows = -(-count // columns)
         width = _WIDTH // columns
-        height = int(np.clip(0.94 * width / aspect, 40, max(_HEIGHT // rows - _TITLE - _BAR, 40)))
+        height = int(np.clip(0.94 * width / aspect, 40, max(_HEIGHT // rows - TITLE - BAR, 40)))
         shown = min(0.94 * width, height * aspect) * (count / (rows * columns)) ** 1.5
         if best is None or shown > best[0]:
             best = (
@@ -96,27 +90,29 @@ def _layout(count: int, aspect: float) -> tuple[int, int, int, int]:
                     rows,
                     columns,
                     min(width, max(int(height * aspect * 1.12), 340)),
-                    height + _TITLE + _BAR,
+                    height + TITLE + BAR,
                 ),
             )
     assert best
     return best[1]
 
 
-def _draw(surface: Surface, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
+def _draw(frame: Frame, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
     import pyvista
 
-    axes, flat = _axes(surface.points)
-    seen = surface.points @ axes.T
-    low, high = seen.min(axis=0), seen.max(axis=0)
-    origin, size = (low + high) / 2 @ axes, np.maximum(high - low, 1e-6 * np.max(high - low) or 1)
-    rows, columns, width, height = _layout(len(panels), size[0] / size[1])
+    surface = frame.surface
+    camera = Camera(surface.points, part=frame.points)
+    axes, origin, size = camera.axes, camera.origin, camera.size
+    body = next((panel.body for panel in panels if panel.body), None)
+    space = Camera(within(body.box, body.hull.points), solid=True) if body else camera
+    hull, creases = body.outline(space.origin) if body else (None, None)
+    rows, columns, width, height = _layout(len(panels), min(camera.aspect, space.aspect))
     defaults = {"window_size": (columns * width, rows * height), "border": False}
     plotter = pyvista.Plotter(shape=(rows, columns), **defaults | options)
     width, height = np.divide(plotter.window_size, (columns, rows))
     plotter.set_background("white")
     mesh = surface.polydata(origin)
-    shading = {"lighting": False} if flat else {"ambient": 0.45, "diffuse": 0.6}
+    shading = {"lighting": False} if camera.flat else _LIT
     for i, panel in enumerate(panels):
         plotter.subplot(*divmod(i, columns))
         colours = panel.colours
@@ -125,85 +121,112 @@ def _draw(surface: Surface, panels: Sequence[Panel], options: dict[str, Any]) ->
             "clim": (0, 1),
             "nan_color": "#b0b0b0",
             "show_scalar_bar": False,
-            "scalars": _fractions(panel.values, colours),
+            "scalars": colours.fractions(panel.values),
         }
-        if panel.points is None:
+        if panel.body:
+            plotter.add_mesh(hull, color="#c8c8c8", opacity=0.15, **_LIT)
+            if creases is not None and creases.n_cells:
+                plotter.add_mesh(creases, color="#606060", lighting=False)
+            if panel.body.box:
+                part = within(panel.body.box, panel.body.hull.points) - space.origin
+                plotter.add_mesh(pyvista.PolyData(part).outline(), color="#a0a0a0", lighting=False)
+            if panel.solid:
+                solid = panel.solid.polydata(space.origin)
+                plotter.add_mesh(solid, preference="cell", **style | _LIT)
+        elif panel.points is None:
             preference = "cell" if panel.on_cells else "point"
-            actor = plotter.add_mesh(
-                mesh.copy(deep=False), preference=preference, **style | shading
-            )
+            plotter.add_mesh(mesh.copy(deep=False), preference=preference, **style | shading)
         else:
             plotter.add_mesh(mesh, color="#e4e4e4", **shading)
             lifted = panel.points - origin + 2e-3 * size.max() * axes[2]
             dot = float(np.clip(0.9 * width / np.sqrt(len(lifted)), 2, 8))
-            actor = plotter.add_points(lifted, point_size=dot, lighting=False, **style)
-        if len(surface.outline):
+            plotter.add_points(lifted, point_size=dot, lighting=False, **style)
+        if len(surface.outline) and not panel.body:
             plotter.add_lines(
                 surface.outline - origin + 1e-3 * size.max() * axes[2], color="#606060", width=1
             )
-        _title(plotter, panel.title, width, height)
-        _bar(plotter, panel, actor, width, height)
+        eye, box = (space, panel.body.box) if panel.body else (camera, frame.box)
+        for actor in plotter.renderer.actors.values():
+            _clip(actor, box, eye.origin, 3e-3 * eye.size.max())
+        if names := panel.labels:
+            _spots(plotter, panel, frame, eye, eye.pixel(width, height))
+            ticks = {(k + 0.5) / len(names): name for k, name in enumerate(names)}
+        elif panel.body or panel.points is not None:
+            ticks = colours.ticks(panel.values)
+        else:
+            ticks = colours.ticks(frame.shown(panel.values, panel.on_cells))
+        labels.title(plotter, panel.title, 1 - TITLE / 2 / height, 20, width)
+        if panel.remark:
+            labels.title(plotter, panel.remark, 1 - (TITLE + 4) / height, 14, width)
+        labels.colour_bar(plotter, colours.cmap, ticks, width, height)
+    if frame.box and not frame.triangles.all():
+        _overview(plotter, frame, width, height)
 
-    plotter.link_views()
-    per_pixel = max(size[0] / (0.94 * width), size[1] / max(height - _TITLE - _BAR, 20))
-    centre = -(_BAR - _TITLE) / 2 * per_pixel * axes[1]
-    plotter.camera_position = [centre + 3 * size.max() * axes[2], centre, axes[1]]
-    plotter.camera.parallel_projection = True
-    plotter.camera.parallel_scale = per_pixel * height / 2
-    plotter.camera.clipping_range = size.max(), 5 * size.max()
+    camera.aim(plotter, [i for i, panel in enumerate(panels) if not panel.body], width, height)
+    if body:
+        space.aim(plotter, [i for i, panel in enumerate(panels) if panel.body], width, height)
     return plotter
 
 
-def _fractions(values: Array, colours: Colours) -> Array:
-    """Return where values lie on the bar. Graphics cards have single precision, and 101325 ± 1 not."""
-    low, high = colours.low, colours.high
-    if colours.log:
-        values, low, high = np.log(np.maximum(values, low)), np.log(low), np.log(high)
-    return np.where(np.isfinite(values), np.clip((values - low) / (high - low), -10, 10), np.nan)
+def _clip(actor: Any, box: Box | None, origin: Array, slack: float) -> None:
+    """Hide what an actor draws more than `slack` outside a box."""
+    from vtkmodules.vtkCommonDataModel import vtkPlane
+
+    for i, limit in enumerate(box.bounds if box else ()):
+        if np.isfinite(limit):
+            axis, inward = np.eye(3)[i // 2], (-1) ** i
+            plane = vtkPlane()
+            plane.SetOrigin(*axis * (limit - origin - inward * slack))
+            plane.SetNormal(*inward * axis)
+            actor.GetMapper().AddClippingPlane(plane)
 
 
-def _text(plotter: Any, text: str, x: float, y: float, size: int) -> None:
-    from matplotlib import get_data_path
-
-    actor = plotter.add_text(text, position=(x, y), viewport=True, color="black")
-    style = actor.GetTextProperty()
-    style.SetFontSize(size)
-    style.SetJustificationToCentered()
-    style.SetVerticalJustificationToCentered()
-    style.set_font_file(str(Path(get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")))
-
-
-def _title(plotter: Any, title: str, width: float, height: float) -> None:
-    # VTK would read these signs as a formula and as a table.
-    text = (
-        "".join(c if c.isprintable() else "\ufffd" for c in title)
-        .replace("$", "\ufe69")
-        .replace("|", "\u2223")
-    )
-    size = int(np.clip(1.7 * width / max(len(text), 1), 9, 20))
-    _text(plotter, text, 0.5, 1 - _TITLE / 2 / height, size)
+def _spots(plotter: Any, panel: Panel, frame: Frame, camera: Camera, pixel: float) -> None:
+    """Put a dot on each flagged cell that is too small to be seen."""
+    flagged = (panel.values > 0) & (True if panel.body else frame.triangles)
+    if not flagged.any():
+        return
+    rows, centres, widths = (panel.solid or frame.surface).spots(flagged)
+    dot = float(np.clip(60 / np.sqrt(len(rows)), 2, 9))  # many dots must not hide the pattern
+    if (small := widths < min(dot, _SEEN) * pixel).any():
+        plotter.add_points(
+            centres[small] - camera.origin + 3 * pixel * camera.axes[2],
+            scalars=panel.colours.fractions(panel.values[rows[small]]),
+            cmap=panel.colours.cmap,
+            clim=(0, 1),
+            point_size=dot,
+            lighting=False,
+            show_scalar_bar=False,
+        )
 
 
-def _bar(plotter: Any, panel: Panel, actor: Any, width: float, height: float) -> None:
-    from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
+def _overview(plotter: Any, frame: Frame, width: float, height: float) -> None:
+    """Show the whole surface, with the frame in red, in a corner of the first panel."""
+    import pyvista
+    from vtkmodules.vtkRenderingCore import vtkRenderer
 
-    bar, span = vtkScalarBarActor(), min(0.62, 360 / width)
-    bar.SetLookupTable(actor.mapper.lookup_table)
-    bar.SetOrientationToHorizontal()
-    bar.SetMaximumNumberOfColors(256)
-    bar.DrawTickLabelsOff()
-    bar.DrawAnnotationsOff()
-    bar.SetBarRatio(1)
-    bar.SetPosition(0.5 - span / 2, 36 / height)
-    bar.SetPosition2(span, 14 / height)
-    plotter.add_actor(bar, reset_camera=False)
-    low, high, form = panel.colours.low, panel.colours.high, panel.colours.label_format
-    ticks = [
-        form.format(x).replace("-", "−")
-        for x in (np.geomspace if panel.colours.log else np.linspace)(low, high, 3)
-    ]
-    places = (
-        (np.arange(len(panel.labels)) + 0.5) / len(panel.labels) if panel.labels else [0, 0.5, 1]
-    )
-    for text, at in zip(panel.labels or ticks, places, strict=True):
-        _text(plotter, text, 0.5 + span * (at - 0.5), 22 / height, 15)
+    surface = frame.surface
+    camera, inset = Camera(surface.points), vtkRenderer()
+    side = _INSET * min(width, 1.5 * max(height - TITLE - BAR, 40))
+    extent = np.maximum(side * camera.size[:2] / camera.size[:2].max(), 16)
+    corner = np.array([width - 4, plotter.window_size[1] - TITLE + 4])
+    inset.SetViewport(*(np.array([corner - extent, corner]) / plotter.window_size).clip(0).ravel())
+    pixel = 1.1 * (camera.size[:2] / extent).max()
+    shown = frame.points - camera.origin
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    half = np.maximum((high - low) / 2, 2 * pixel)
+    marker = pyvista.Box(((low + high)[:, None] / 2 + np.outer(half, [-1, 1])).ravel()).outline()
+    for mesh, colour in ((surface.polydata(camera.origin), "#c8c8c8"), (marker, "#d7191c")):
+        actor = pyvista.Actor(pyvista.DataSetMapper(mesh))
+        actor.prop.color, actor.prop.line_width = colour, 2
+        actor.prop.lighting = mesh is not marker and not camera.flat
+        inset.AddActor(actor)
+    eye = inset.GetActiveCamera()
+    eye.SetPosition(*3 * camera.size.max() * camera.axes[2])
+    eye.SetViewUp(*camera.axes[1])
+    eye.ParallelProjectionOn()
+    eye.SetParallelScale(pixel * extent[1] / 2)
+    inset.ResetCameraClippingRange()
+    inset.SetBackground(1, 1, 1)
+    inset.InteractiveOff()
+    plotter.render_window.AddRenderer(inset)

@@ -9,8 +9,9 @@ from meshes import lagrange, square
 from PIL import Image
 
 import meshframelets as mf
+from meshframelets.mesh.elements import Elements
 from meshframelets.view import colours
-from meshframelets.view.surfaces import Surface
+from meshframelets.view.panels import Panels
 
 
 def pixels(path):
@@ -28,7 +29,7 @@ def test_limits_are_centred_and_ignore_an_outlier():
 
 def test_high_order_cells_are_drawn_finer_than_their_nodes():
     mesh = mf.read(lagrange(*square(3), [3, 4] * 4, u=lambda x, y: x**3))[0]
-    surface = Surface(mesh)
+    surface = Panels(mesh, Elements(mesh), "u", None, None).surface
     assert np.allclose(surface.on_points(mesh.point_data["u"])[:, 0], surface.points[:, 0] ** 3)
     assert len(surface.points) > 4 * len(mesh.points)
     assert np.linalg.norm(
@@ -37,7 +38,9 @@ def test_high_order_cells_are_drawn_finer_than_their_nodes():
 
 
 def test_a_flat_mesh_is_seen_from_above_with_red_for_positive(rendering, tmp_path):
-    mesh = lagrange(*square(6), 2, **{"a $b$ | <é>": lambda x, y: x - 0.5}).translate([3e6, 5e6, 0])
+    mesh = lagrange(*square(6), 2, **{"a $b$ | <é>": lambda x, y: np.sin(x - 0.5)}).translate(
+        [3e6, 5e6, 0]
+    )
     mf.decompose(mesh).plot(screenshot=tmp_path / "a.png", window_size=(900, 600))
     picture = pixels(tmp_path / "a.png")[140, :300]
     assert picture[80, 2] - picture[80, 0] > 40

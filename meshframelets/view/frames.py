@@ -1,0 +1,139 @@
+"""The part of a surface that is shown: a user's box, or where it is fine and the field varies."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ArgumentError
+from ..mesh.box import Box
+from ..mesh.elements import Elements
+from .surfaces import Surface
+
+WHOLE = "all"  # in place of a box
+_TAIL = 0.04  # the share of the field's variation that may lie beyond each side of the core
+_MARGIN = 0.25  # around that core, as a share of its length
+_SLIM = 0.7  # the least width of a frame, as a share of its length
+_ZOOM = 3  # a smaller gain is not worth hiding the rest
+_FINER = 3  # how much denser than the mean the cells in a frame must lie; an even mesh stays whole
+
+
+class Frame:
+    """What a `box` holds of a surface; with no box, all of it.
+
+    Attributes
+    ----------
+    surface : Surface
+    box : Box or None
+    triangles : (t,) bool array
+        Those that reach into the box.
+    """
+
+    def __init__(self, surface: Surface, box: Box | None) -> None:
+        self.box, self.surface = box, surface
+        self.triangles = np.ones(len(surface.cells), bool)
+        self._points = np.full(len(surface.points), box is None)
+        if box is None:
+            return
+        for axis, along in enumerate(surface.points.T):
+            corners, (low, high) = along[surface.triangles.T], box.bounds[2 * axis : 2 * axis + 2]
+            self.triangles &= (corners.max(axis=0) >= low) & (corners.min(axis=0) <= high)
+        if not self.triangles.any():
+            spans = zip("xyz", surface.points.min(axis=0), surface.points.max(axis=0), strict=True)
+            raise ArgumentError(
+                f"the box holds nothing of the mesh{surface.caption}, which has "
+                + ", ".join(f"{axis} from {low:.7g} to {high:.7g}" for axis, low, high in spans)
+            )
+        self._points[surface.triangles[self.triangles]] = True
+
+    @property
+    def points(self) -> Array:
+        """Points ``(k, 3)`` that span what is shown."""
+        return within(self.box, self.surface.points[self._points])
+
+    def shown(self, values: Array, on_cells: bool) -> Array:
+        """Return those of the values on the surface's triangles or points that are shown."""
+        return values[self.triangles if on_cells else self._points]
+
+    def weighed(self, values: Array, on_cells: bool) -> tuple[Array, Array]:
+        """Return the values that are shown, and in proportion the area that each takes."""
+        return self.shown(values, on_cells), self.shown(self._areas[on_cells], on_cells)
+
+    @cached_property
+    def _areas(self) -> tuple[Array, Array]:
+        """The areas within the box: around each point, and of each triangle."""
+        points, triangles = within(self.box, self.surface.points), self.surface.triangles
+        a, b, c = points[triangles.T]
+        areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+        return np.bincount(triangles.ravel(), np.repeat(areas, 3), len(points)), areas
+
+
+def within(box: Box | None, points: Array) -> Array:
+    """Return the points, with those outside a box moved onto it."""
+    return points if box is None else np.clip(points, box.bounds[::2], box.bounds[1::2])
+
+
+def reaching(elements: Elements, box: Box | None) -> Array:
+    """Mark the elements whose corners' bounds reach into a box."""
+    inside = np.ones(len(elements), bool)
+    if box:
+        for block in elements.blocks:
+            corners = elements.grid.points[block.nodes[:, block.kind.corners]]
+            low, high = corners.min(axis=1), corners.max(axis=1)
+            inside[block.cells] = ((high >= box.bounds[::2]) & (low <= box.bounds[1::2])).all(1)
+    return inside
+
+
+def named(box: Any) -> Box | None:
+    """Interpret a user's box; there is none for `WHOLE`."""
+    if box is None or (isinstance(box, str) and box == WHOLE):
+        return None
+    parsed = Box.parse(box)
+    sides = np.subtract(parsed.bounds[1::2], parsed.bounds[::2])
+    if np.count_nonzero(sides[: 2 if np.isinf(sides[2]) else 3]) < 2:
+        raise ArgumentError(f"the box {box!r} has no area to show")
+    return parsed
+
+
+def telling(surface: Surface, values: Array, on_cells: bool) -> Box | None:
+    """Return a box around the fine cells in which the field leaves its usual value, if it is small.
+
+    Each triangle counts by that departure and not by its area, so fine cells weigh most.
+    """
+    if not surface.flat:
+        return None
+    a, b, c = surface.points[surface.triangles.T]
+    centres, areas = (a + b + c) / 3, np.linalg.norm(np.cross(b - a, c - a), axis=1)
+    values = values if on_cells else values[surface.triangles].mean(axis=1)
+    known = np.isfinite(values)
+    if not areas[known].any():
+        return None
+    (usual,) = _quantiles(values[known], areas[known], [0.5])
+    weights = np.where(known, np.abs(values - usual), 0)
+    if not weights.any():
+        weights = np.ones(len(values))
+    low, high = np.transpose([_quantiles(x, weights, [_TAIL, 1 - _TAIL]) for x in centres.T])
+    start, end = surface.points.min(axis=0), surface.points.max(axis=0)
+    length = (high - low).max()
+    half = np.maximum((high - low) / 2 + _MARGIN * length, _SLIM * (0.5 + _MARGIN) * length)
+    if not 0 < _ZOOM * 2 * half.max() < (end - start).max():
+        return None
+    digits = 1 - int(np.floor(np.log10(length)))
+    limits = np.round((low + high)[:, None] / 2 + np.outer(half, [-1, 1]), digits) + 0.0
+    if end[2] - start[2] < 1e-5 * length:
+        limits[2] = -np.inf, np.inf
+    box = Box(tuple(limits.ravel().tolist()))
+    held = box.holds(centres)
+    return box if held.mean() > _FINER * areas[held].sum() / areas.sum() else None
+
+
+def option(box: Box) -> str:
+    """Return a box as a user would type it."""
+    return ",".join(f"{x:.12g}" for x in box.bounds if np.isfinite(x))
+
+
+def _quantiles(values: Array, weights: Array, shares: list[float]) -> Array:
+    order = np.argsort(values)
+    held = np.cumsum(weights[order], dtype=float)
+    return values[order[np.searchsorted(held, np.multiply(shares, held[-1]))]]

@@ -1,0 +1,76 @@
+"""The figures of a run against time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import fonts
+
+Row = Mapping[str, Any]
+# By the figure that ranks the steps: a row of panels, as each one's key and label.
+_PANELS = {
+    "error": {"error": "Estimated error", "troubled": "Troubled cells"},
+    "finest": {"finest": "Energy in the finest level"},
+    "shortest": {"shortest": "Energy in the shortest waves", "energy": "Energy about the mean"},
+    "max": {"max": "Largest change", "rms": "Typical change"},
+}
+_WIDE = 30  # values that span more than this factor get a logarithmic axis
+_DOTTED = 60  # with more steps than this, dots would hide the line
+_STACKED = 6  # rows of panels; further fields start another column
+
+
+def figure(
+    fields: Mapping[str, Sequence[Row]],
+    measure: str,
+    worst: Mapping[str, Row],
+    broken: Mapping[str, Sequence[Row]],
+) -> Any:
+    """Return a figure with a row of panels for each field, since fields differ in their units."""
+    from matplotlib.figure import Figure
+
+    panels = _PANELS[measure]
+    across = -(-len(fields) // max(_STACKED, int(np.sqrt(3 * len(fields)))))
+    down, columns = -(-len(fields) // across), across * len(panels)
+    size = 6 * columns, 3 * down + 0.4
+    result = Figure(size, dpi=min(120, 4000 / max(size)), layout="constrained")
+    axes = (result.add_subplot(down, columns, i + 1) for i in range(down * columns))
+    for name, rows in fields.items():
+        for key, label in panels.items():
+            ax = next(axes)
+            ax.set_title("").set(**fonts.literal(name))
+            ax.set_ylabel(label)
+            _draw(ax, rows, key, worst.get(name), broken[name])
+            if key == measure and name in worst:
+                ax.legend(loc="best", fontsize="small")
+    return result
+
+
+def _draw(ax: Any, rows: Sequence[Row], key: str, worst: Row | None, broken: Sequence[Row]) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    times = np.array([row["time"] for row in rows], float)
+    along = "time" if np.isfinite(times).all() and (np.diff(times) > 0).all() else "step"
+    values = np.array([row[key] for row in rows], float)
+    # The figures of a broken step describe only what is left of it.
+    values[np.isin([row["step"] for row in rows], [row["step"] for row in broken])] = np.nan
+    marker = "o" if len(rows) <= _DOTTED else ""
+    ax.plot([row[along] for row in rows], values, marker=marker, markersize=4)
+    if worst:
+        ax.axvline(worst[along], color="0.3", linestyle="--", label=f"worst: step {worst['step']}")
+    if broken:
+        at, top = [row[along] for row in broken], ax.get_xaxis_transform()
+        ax.plot(at, [0.95] * len(at), "x", color="tab:red", transform=top, label="NaN or infinite")
+    known = values[np.isfinite(values)]
+    positive = known[known > 0]
+    if key == "troubled":
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set_ylim(np.array([-0.05, 1.1]) * known.max(initial=1))
+    elif len(positive) and positive.max() > _WIDE * positive.min():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.1 * known.max(initial=0) or 1)
+    if along == "step":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_xlabel(along.capitalize())
+    ax.grid(color="0.9", linewidth=0.6)

@@ -1,0 +1,124 @@
+"""The plane on which a volume is shown: as the user names it, or where there is most to see."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ArgumentError, InputError
+from ..mesh.blocks import Block
+from ..mesh.box import Box
+from .frames import within
+
+_SAMPLE = 1_000_000  # nodal values that are looked at to choose a plane
+_PLACES = np.linspace(0.05, 0.95, 19)  # the planes that are tried, as shares of the body's extent
+_AXES = dict(zip("zyx", np.eye(3)[::-1], strict=True))  # the first wins a tie
+
+
+class Plane(NamedTuple):
+    """The points with ``normal · x = offset``; with no offset, it is still to be placed."""
+
+    normal: Array
+    offset: float | None = None
+
+    @property
+    def left(self) -> str:
+        """The left side of its equation."""
+        terms = [
+            axis if weight == 1 else f"{weight:.3g}{axis}"
+            for weight, axis in zip(self.normal, "xyz", strict=True)
+            if weight
+        ]
+        return " + ".join(terms).replace("+ -", "- ")
+
+    def __str__(self) -> str:
+        return f"{self.left} = {self.offset:.10g}"
+
+
+def named(plane: Any) -> Plane | None:
+    """Interpret ``"z"``, ``"z=0.3"``, a normal, or a normal and a point, also as ``"1,1,0@0,0,2"``."""
+    if plane is None:
+        return None
+    try:
+        numbers = plane
+        if isinstance(plane, str):
+            axis, equals, offset = plane.lower().partition("=")
+            if (normal := _AXES.get(axis.strip())) is not None:
+                numbers = [normal, normal * float(offset)] if equals else normal
+            else:
+                numbers = [part.split(",") for part in plane.split("@")]
+        rows = np.atleast_2d(np.array(numbers, float))
+        if rows.shape in ((1, 3), (2, 3)) and np.isfinite(rows).all() and rows[0].any():
+            normal = rows[0] / rows[0, np.abs(rows[0]).argmax()]
+            return Plane(normal, float(normal @ rows[1]) + 0.0 if len(rows) == 2 else None)
+    except (TypeError, ValueError):
+        pass
+    raise ArgumentError(
+        f"cannot interpret the plane {plane!r}; give an axis as in z or z=0.3, a normal as in "
+        "1,1,0, or a normal and a point as in 1,1,0@0.5,0.5,0"
+    )
+
+
+def telling(
+    points: Array,
+    blocks: Sequence[Block],
+    sizes: Array,
+    field: Callable[[Block, Array], Array],
+    normal: Array | None,
+    box: Box | None = None,
+) -> Plane:
+    """Return the plane over whose area the field varies most, with a liking for the middle.
+
+    ``field(block, rows)`` gives the values ``(m, k)`` in some cells. With no `normal`, the axes are
+    tried; a thin body has most area across its thinnest direction. It passes through any `box`.
+    """
+    normals = list(_AXES.values()) if normal is None else [normal]
+    share = min(1, _SAMPLE / sum(block.nodes.size for block in blocks))
+    random, samples = np.random.default_rng(0), []
+    for block in blocks:
+        chosen = (random.random(len(block.cells)) < share) & (sizes[block.cells] > 0)
+        if len(rows := np.flatnonzero(chosen)):
+            samples.append((block.nodes[rows], sizes[block.cells[rows]], field(block, rows)))
+    if not samples:
+        raise InputError("there is nothing to draw, as no cell has a volume")
+
+    scores = []
+    for direction in normals:
+        along = points @ direction
+        layers = [_Layers(along[nodes], volumes, values) for nodes, volumes, values in samples]
+        start = min(layer.low.min() for layer in layers)
+        end = max(layer.high.max() for layer in layers)
+        if box:
+            reach = within(box, points) @ direction
+            start, end = max(start, reach.min()), min(end, reach.max())
+        extent = end - start
+        digits = 2 - int(np.floor(np.log10(extent or 1)))
+        for place in _PLACES:
+            offset = round(float(start + place * extent), digits) + 0.0
+            areas, values = np.hstack([layer.at(offset) for layer in layers])
+            known, liking = np.isfinite(values), place * (1 - place)
+            mean = areas[known] @ values[known] / (areas[known].sum() or 1)
+            # What rounding leaves of a constant must not count, nor break a symmetric body's ties.
+            change = np.abs(values[known] - mean)
+            spread = areas[known] @ (change * (change > 1e-12 * abs(mean))) ** 2
+            score = [float(f"{x * liking:.3g}") for x in (spread, areas.sum())]
+            scores.append(([*score, liking], Plane(direction, offset)))
+    return max(scores, key=lambda entry: entry[0])[1]
+
+
+class _Layers:
+    """Cells, by the `heights` ``(m, k)`` of their nodes, their `volumes` and their `values`."""
+
+    def __init__(self, heights: Array, volumes: Array, values: Array) -> None:
+        self._heights, self._volumes = heights, volumes
+        self._values = np.broadcast_to(values, heights.shape)
+        self.low, self.high = heights.min(axis=1), heights.max(axis=1)
+
+    def at(self, offset: float) -> Array:
+        """Return ``(2, n)``: the area of a slice for which each nearby node stands, and its value."""
+        cut = np.flatnonzero((self.low < offset) & (offset <= self.high))
+        thickness = (self.high - self.low)[cut, None]
+        closeness = 1 - np.abs(self._heights[cut] - offset) / thickness
+        areas = self._volumes[cut, None] / thickness * closeness / closeness.sum(axis=1)[:, None]
+        return np.array([areas.ravel(), self._values[cut].ravel()])
