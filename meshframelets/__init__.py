@@ -3,27 +3,27 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from .errors import (
-    ArgumentError,
-    InputError,
-    MeshFrameletsError,
-    MeshFrameletsWarning,
-    OutputError,
-)
+from .errors import ArgumentError, InputError, MeshFrameletsError, MeshFrameletsWarning, OutputError
 from .plugins.meshio import install as _install_meshio_format
 
 if _TYPE_CHECKING:
-    from .api.batch import process
-    from .api.compression import compress, decompress
-    from .api.decomposition import Decomposition, decompose
+    from .api.decompose import decompose
+    from .api.decomposition import Decomposition
     from .api.denoising import Denoised, denoise
     from .api.series import Mesh, Series, read
+    from .api.size_field import SizeField
     from .api.smoothness import Smoothness, smoothness
+    from .api.spectrum import Spectrum
     from .core.coefficients import Coefficients
     from .core.filters import FilterBank
     from .core.transform import FrameletTransform
+    from .runs.compression import compress
+    from .runs.decompression import decompress
+    from .runs.process import process
+    from .runs.sizes import size_field
+    from .runs.spectra import spectrum
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ArgumentError",
@@ -38,14 +38,18 @@ __all__ = [
     "MeshFrameletsWarning",
     "OutputError",
     "Series",
+    "SizeField",
     "Smoothness",
+    "Spectrum",
     "compress",
     "decompose",
     "decompress",
     "denoise",
     "process",
     "read",
+    "size_field",
     "smoothness",
+    "spectrum",
 ]
 
 # Loaded on first use, so that the command's help starts without NumPy.
@@ -56,11 +60,15 @@ _HOMES = {
     "FrameletTransform": "core.transform",
     "Mesh": "api.series",
     "Series": "api.series",
-    "decompose": "api.decomposition",
-    "compress": "api.compression",
-    "decompress": "api.compression",
-    "process": "api.batch",
+    "decompose": "api.decompose",
+    "compress": "runs.compression",
+    "decompress": "runs.decompression",
+    "process": "runs.process",
     "read": "api.series",
+    "Spectrum": "api.spectrum",
+    "spectrum": "runs.spectra",
+    "SizeField": "api.size_field",
+    "size_field": "runs.sizes",
     "Denoised": "api.denoising",
     "denoise": "api.denoising",
     "Smoothness": "api.smoothness",

@@ -14,8 +14,9 @@ RANKS = {
     "io": 4,
     "view": 5,
     "api": 6,
-    "plugins": 7,
-    "cli": 8,
+    "runs": 7,
+    "plugins": 8,
+    "cli": 9,
 }
 
 
@@ -30,7 +31,7 @@ def imports(path):
             yield from ((*base, *module, alias.name) for alias in node.names)
 
 
-def test_imports_point_down():
+def test_imports_point_down(parsing):
     modules = list(PACKAGE.glob("*/**/*.py"))
     assert modules
     for path in modules:

@@ -1,1 +1,1 @@
-"""The public functions and their results."""
+"""What users call on one step, and the results that they get."""

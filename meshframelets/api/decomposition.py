@@ -1,36 +1,33 @@
-"""`decompose` and its result."""
+"""A field split into levels, as a result that can be edited, saved and drawn."""
 
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..analysis.element import ElementPlan, ElementScales
-from ..analysis.frame import frame_for
-from ..analysis.mesh_scope import MeshScales
-from ..analysis.scales import Scales, cloud
-from ..arrays import Array, result_type
+from ..analysis.scales.base import Scales, Variation
+from ..analysis.scales.cloud import cloud
+from ..arrays import Array, doubled, narrowed, squared
 from ..core.coefficients import Coefficients
-from ..core.filters import FilterBank
-from ..core.quadrature import Rules
-from ..core.transform import checked_bank, whole_number
-from ..errors import ArgumentError
-from ..mesh.fields import Field
+from ..errors import ArgumentError, note
+from ..io.objects import to_pyvista
 from ..mesh.grid import Grid
 from ..view.figure import Panel
+from ..view.labels import waves
 from ..view.panels import Panels
-from .results import Origin, Result, check_scope, one_field
-from .series import to_pyvista
+from .results import Origin, Result
+
+# An energy below this share of ∫u² is rounding.
+_ROUNDING = 1e-26
 
 
 class Decomposition(Result):
     """A field split into levels, as `decompose` returns it. Arrays are computed on request.
 
     Fields have shape ``(n, ...)`` with the input's components. In the element scope the ``n``
-    points are the nodes of the first triangle, then of the second, and so on, in VTK's order.
-    In the mesh scope they are the input's points, or its triangles for a cell field.
+    points are the nodes of the first element, then of the second, and so on, in VTK's order.
+    In the mesh scope they are the input's points, or its elements for a cell field.
 
     Attributes
     ----------
@@ -41,20 +38,24 @@ class Decomposition(Result):
 
     _views = ("scales", "energy", "coefficients")
 
-    def __init__(self, origin: Origin, scales: Scales) -> None:
+    def __init__(self, origin: Origin, scales: Scales, sparse: bool = False) -> None:
+        self._sparse = sparse
         self._origin, self._field, self._scales = origin, scales.field, scales
         self._separate = scales.scope == "element"
         self.levels, self.scope = scales.levels, scales.scope
 
     def __repr__(self) -> str:
         return (
-            f"<Decomposition of {self.name!r}: {len(self._origin.triangles):,} triangles, "
+            f"<Decomposition of {self.name!r}: {(e := self._origin.elements).counted(len(e))}, "
             f"{self.scope} scope, levels {self.levels}>"
         )
 
     @property
     def wavelengths(self) -> dict[int, tuple[float, float]]:
-        """In the mesh scope, each level's shortest and longest wave, in element sizes."""
+        """In the mesh scope, each level's shortest and longest wave.
+
+        They are in element sizes, or with ``wavelengths=`` in lengths, where the finest starts at 0.
+        """
         return self._scales.wavelengths()
 
     @property
@@ -72,15 +73,16 @@ class Decomposition(Result):
         return self._scales.band(self._checked(level))
 
     def energy(self, level: int | str) -> Array:
-        """Return the energy ``(triangles,)`` of a level or of ``"approx"``, over all components."""
+        """Return the energy ``(elements,)`` of a level or of ``"approx"``, over all components."""
         return self._scales.energy(None if level in ("approx", None) else self._checked(level))
 
     @cached_property
     def coefficients(self) -> Coefficients:
         """The framelet coefficients.
 
-        In the element scope, ``approx`` is ``(triangles, ..., N_0)`` and ``details[j]`` is
-        ``(triangles, ..., r, N_{j+1})``, from the transform of the highest degree in the mesh.
+        In the element scope, ``approx`` is ``(elements, ..., N_0)`` and ``details[j]`` is
+        ``(elements, ..., r, N_{j+1})``, from the transform of the highest degree in the mesh.
+        Where shapes are mixed, those with fewer coefficients are filled up with zeros.
         In the mesh scope they are ``(..., nodes)`` and ``(..., r, nodes)``, on the welded nodes in
         the order of ``to_pyvista(coefficients=True)``.
         """
@@ -96,14 +98,14 @@ class Decomposition(Result):
         mode : {"hard", "soft"}
             ``"soft"`` also shrinks the magnitude of the others by `value`.
         """
-        return Decomposition(self._origin, self._scales.threshold(value, mode))
+        return Decomposition(self._origin, self._scales.threshold(value, mode), self._sparse)
 
     def reconstruct(self) -> Array:
         """Return the field ``(n, ...)`` that `coefficients` stand for, with any edits to them."""
         return self._scales.reconstruct(vars(self).get("coefficients"))
 
     def to_pyvista(self, *, coefficients: bool = False) -> Any:
-        """Return the triangles with all output arrays, or the coefficients as a point cloud."""
+        """Return the elements with all output arrays, or the coefficients as a point cloud."""
         if coefficients:
             return to_pyvista(self._cloud([self]), cloud=True)
         return super().to_pyvista()
@@ -116,11 +118,22 @@ class Decomposition(Result):
         return int(level)
 
     def _panels(self, builder: Panels, view: str) -> list[Panel]:
-        captions = {j: f"detail {j}" for j in self.levels}
+        captions, unit = {j: f"detail {j}" for j in self.levels}, self._scales.unit
         for j, (short, long) in self.wavelengths.items():
-            captions[j] += f": waves of {float(f'{short:.2g}'):g}–{float(f'{long:.2g}'):g} elements"
+            captions[j] += f": waves {waves(short, long, unit)}"
+        variation, energies = self._energies()
+        # Such as level 1 of tetrahedra. Its panel would be blank, or full of magnified rounding.
+        noise = _ROUNDING * (variation.offset + sum(energies.values()))
+        empty = [
+            j
+            for j in captions
+            if energies[j] < noise < np.inf or builder.is_noise(f"{self.name}_detail{j}")
+        ]
+        if empty:
+            note(f"no panel for detail {', '.join(map(str, empty))}: zero, up to rounding")
+            captions = {j: text for j, text in captions.items() if j not in empty}
         if view == "energy":
-            return builder.energies(captions, self._origin.triangles.areas)
+            return builder.energies(captions, self._scales.sizes, energies)
         if view == "coefficients":
             return builder.coefficients(captions, self._cloud([self]))
         return builder.scales(captions)
@@ -129,111 +142,58 @@ class Decomposition(Result):
         scales, names = self._scales, self._scales.names()
         scales.prepare()
         fields = {self.name: scales.values()} | {u: scales.band(j) for j, (u, _) in names.items()}
-        real = result_type(self._field.values.real)
-        with np.errstate(over="ignore"):
-            energies = {e: scales.energy(j).astype(real, copy=False) for j, (_, e) in names.items()}
+        if self._sparse:
+            fields[f"{self.name}_reconstructed"] = np.sum(
+                [fields[u] for u, _ in names.values()], axis=0
+            )
+        energies = {
+            e: narrowed(scales.energy(j), self._field.values) for j, (_, e) in names.items()
+        } | scales.remarks()
         return (
             (fields, energies) if self._separate or self._field.degree else ({}, fields | energies)
         )
 
     def _summary(self, grid: Grid) -> dict[str, Any]:
-        defined = ~self._field.undefined()
-        return {
+        variation, energies = self._energies(grid)
+        return self._savings(grid) | {
             "wavelengths": {f"detail{j}": limits for j, limits in self.wavelengths.items()},
-            "energy": {
-                "approx" if j is None else f"detail{j}": float(
-                    grid.cell_data[e].sum(where=defined, dtype=float)
-                )
-                for j, (_, e) in self._scales.names().items()
-            },
+            "wavelength_unit": self._scales.unit,
+            "energy": {"approx" if j is None else f"detail{j}": e for j, e in energies.items()},
+            "finest": energies[max(self.levels)] if self.levels else 0.0,
+            "size": variation.size,
+            "mean": variation.mean,
         }
+
+    def _energies(self, grid: Grid | None = None) -> tuple[Variation, dict[int | None, float]]:
+        """Return each level's total energy, with the field's mean left out of the approximation."""
+        variation, undefined = self._scales.variation(), self._field.undefined()
+        defined = ~undefined if undefined.any() else slice(None)
+        energies: dict[int | None, float] = {None: variation.energy}
+        for j in self.levels:
+            each = (
+                grid.cell_data[self._scales.names()[j][1]] if grid is not None else self.energy(j)
+            )
+            energies[j] = float(np.nansum(each[defined], dtype=float))
+        constant = sum(energies.values()) < _ROUNDING * variation.offset
+        return variation, dict.fromkeys(energies, 0.0) if constant else energies
+
+    def _savings(self, grid: Grid) -> dict[str, Any]:
+        if not self._sparse:
+            return {}
+        data = (
+            grid.point_data if f"{self.name}_reconstructed" in grid.point_data else grid.cell_data
+        )
+        error = squared(doubled(data[f"{self.name}_reconstructed"]) - data[self.name])
+        error, (kept, total) = error[np.isfinite(error)], self._scales.kept()
+        rms, largest = np.sqrt([error.sum() / max(error.size, 1), error.max(initial=0)]).tolist()
+        return {"kept": kept, "coefficients": total, "rms": rms, "max": largest}
 
     @staticmethod
     def _cloud(results: Sequence["Decomposition"]) -> Grid:
-        return cloud([result._scales for result in results])
+        return cloud([result._scales for result in results], results[0]._sparse)
 
 
-def decompose_fields(
-    origin: Origin,
-    fields: Sequence[Field],
-    scope: str,
-    levels: int | None,
-    rule: Rules,
-    filters: FilterBank | None = None,
-) -> list[Decomposition]:
-    """Decompose several fields of one step with one transform."""
-    if levels is not None:
-        levels = whole_number(levels, "the number of levels", 1)
-    check_scope(scope)
-    bank = checked_bank(filters)
-    if scope == "mesh":
-        if rule != "gauss":
-            raise ArgumentError(
-                "a rule places coefficients inside the cells; the mesh scope has none"
-            )
-        frame = frame_for(origin.triangles, bank, levels)
-        return [Decomposition(origin, MeshScales(field, frame)) for field in fields]
-    plan = ElementPlan(max(f.degree for f in fields), levels, rule, bank)
-    return [Decomposition(origin, ElementScales(field, plan)) for field in fields]
-
-
-def decompose(
-    mesh: Any,
-    field: Any = None,
-    *,
-    scope: str = "element",
-    levels: int | None = None,
-    rule: Rules = "gauss",
-    filters: FilterBank | None = None,
-    step: int | None = None,
-    surface: bool = False,
-    degree: int | None = None,
-    nodes: ArrayLike | None = None,
-    name: str | None = None,
-) -> Decomposition:
-    """Split a field into an approximation and detail fields, from coarse to fine.
-
-    Parameters
-    ----------
-    mesh : path, or a meshio, PyVista or trimesh mesh
-        It is left untouched. Or a scikit-fem ``Basis``, with its solution vector as `field`.
-    field : str, callable or array, optional
-        The name of a point or cell array, which may be left out if there is only one. Or a
-        function ``f(x, y)``, ``f(x, y, z)`` or ``f(points)``. Or an array over the points
-        ``(n, ...)``, the cells ``(m,)``, or each triangle's nodes ``(m, nodes, ...)``. So
-        ``(m, 3)`` is a linear field, and a vector on each cell is ``(m, 1, 3)``.
-    scope : {"element", "mesh"}
-        ``"element"`` gives the scales inside each triangle, and suits high degrees. ``"mesh"``
-        gives scales that span many cells, on the input's own points, and suits degrees 1 and 2.
-    levels : int, optional
-        How many detail levels to split off, from the finest down. The default is all of an
-        element's, or up to 5 that fit into the mesh.
-    rule, filters
-        As for `FrameletTransform`. The rule affects only the coefficients.
-    step : int, optional
-        The step of a series, from 0. The default is the last.
-    surface : bool
-        Take the outer surface of a volume mesh.
-    degree : int, optional
-        The degree at which a function is projected, by default the cells' own, or the degree
-        of per-element values.
-    nodes : (k, 2) array, optional
-        The reference points of per-element values, by default the Lagrange nodes in VTK's order.
-    name : str, optional
-        What to call the field in the output. A function or array is called ``u`` by default.
-
-    Returns
-    -------
-    Decomposition
-
-    Examples
-    --------
-    >>> import pyvista as pv
-    >>> d = decompose(pv.Sphere(), lambda x, y, z: np.sin(40 * z), degree=4)
-    >>> d.levels
-    (1, 2, 3, 4)
-    >>> np.allclose(d.approx + sum(d.detail(j) for j in d.levels), d.values)
-    True
-    """
-    with one_field(mesh, field, step, surface, degree, nodes, name) as (origin, chosen):
-        return decompose_fields(origin, [chosen], scope, levels, rule, filters)[0]
+def span(short: float, long: float, unit: str) -> list[str]:
+    """Return a level's wavelengths as text: lengths as they were given, element sizes rounded."""
+    digits = 2 if unit == "elements" else 9
+    return [f"{float(f'{end:.{digits}g}'):.9g}" for end in (short, long)]

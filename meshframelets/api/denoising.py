@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.amplitudes import Amplitudes
-from ..analysis.denoising import denoised
-from ..analysis.filtering import filtered
-from ..analysis.frame import frame_for
-from ..analysis.troubled import troubled
-from ..arrays import Array, result_type, squared
+from ..analysis.denoising.noise import denoised
+from ..analysis.denoising.ringing import filtered
+from ..analysis.indicators.fronts import Fronts
+from ..analysis.scales.frame import frame_for
+from ..arrays import Array, doubled, result_type, squared
 from ..core.filters import FilterBank
 from ..errors import ArgumentError
+from ..io.writing import marks
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
 from ..view.figure import Panel
@@ -27,13 +27,15 @@ class Denoised(Result):
     Attributes
     ----------
     values, denoised : (n, ...) arrays
-        The field before and after: on the input's points, or its triangles for a cell field. In
-        the element scope, on each triangle's own nodes.
+        The field before and after: on the input's points, or its elements for a cell field. In
+        the element scope, on each element's own nodes.
     sigma : float or None
-        The noise's standard deviation, as given or estimated; None in the element scope.
+        The white noise's standard deviation, as given or estimated: 0 if none was found, and None
+        in the element scope.
     """
 
     _views = ("denoised",)
+    _maker = marks.DENOISE
 
     def __init__(
         self,
@@ -56,15 +58,15 @@ class Denoised(Result):
                 raise ArgumentError(
                     "sigma and levels belong to the mesh scope; the element filter has a strength"
                 )
-            cells = troubled(Amplitudes(field)) if troubled_only else None
+            cells = Fronts(field).troubled if troubled_only else None
             self.values = field.separate()
             self.denoised = filtered(field, 1.0 if strength is None else strength, cells)
         else:
             if strength is not None or troubled_only:
                 raise ArgumentError("the strength and troubled-only belong to the element scope")
             self.values = field.values.astype(result_type(field.values))
-            frame = frame_for(field.triangles, FilterBank.default(), levels, most=4)
-            self.denoised, self.sigma = denoised(field, frame, sigma)
+            frame = frame_for(field.elements, FilterBank.default(), levels, most=4)
+            self.denoised, self.sigma = denoised(field, frame.levels, sigma)
 
     def __repr__(self) -> str:
         return f"<Denoised {self.name!r}: sigma {self.sigma}>"
@@ -78,7 +80,7 @@ class Denoised(Result):
 
     def _summary(self, grid: Grid) -> dict[str, Any]:
         finite = np.isfinite(self.values) & np.isfinite(self.denoised)
-        change = squared(self.denoised[finite] - self.values[finite])
+        change = squared(doubled(self.denoised[finite]) - self.values[finite])
         mean = change.sum(dtype=float) / max(change.size, 1)
         return {
             "sigma": self.sigma,
@@ -101,29 +103,34 @@ def denoise(
     degree: int | None = None,
     nodes: ArrayLike | None = None,
     name: str | None = None,
+    fill_value: float | None = None,
+    cells: str | None = None,
 ) -> Denoised:
-    """Remove noise from a field and keep its fronts sharp, or damp Gibbs ringing.
+    """Remove white noise and odd–even wiggles but keep fronts sharp, or damp Gibbs ringing.
 
     Parameters
     ----------
-    mesh, field, step, surface, degree, nodes, name
+    mesh, field, step, surface, degree, nodes, name, fill_value, cells
         As for `decompose`.
     sigma : float, optional
         The standard deviation of the noise in each value. By default it is estimated for each
-        component, which assumes noise that is independent from node to node.
+        component, which assumes noise that is independent from node to node. Wiggles are removed
+        whatever it is, but 0 changes nothing.
     scope : {"mesh", "element"}
-        ``"mesh"`` shrinks the coefficients across the mesh. ``"element"`` damps the top of each
-        cell's spectrum, and keeps every cell's mean.
+        ``"mesh"`` shrinks the bands across the mesh. ``"element"`` filters and limits the
+        cells that ring. It keeps every cell's mean, and never widens the field's range.
     levels : int, optional
         How many levels to shrink in the mesh scope; by default up to 4.
     strength : float, optional
         The power of the element filter: 0 changes nothing, and the default is 1.
     troubled_only : bool
-        Apply the element filter only to the cells that `smoothness` calls troubled.
+        Apply the element filter only to the cells that `smoothness` calls troubled, and to those
+        that touch them.
 
     Returns
     -------
     Denoised
     """
-    with one_field(mesh, field, step, surface, degree, nodes, name) as (origin, chosen):
+    given = one_field(mesh, field, step, surface, degree, nodes, name, fill_value, cells)
+    with given as (origin, chosen):
         return Denoised(origin, chosen, sigma, scope, levels, strength, troubled_only)

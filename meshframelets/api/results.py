@@ -10,17 +10,17 @@ from typing import Any
 
 from ..arrays import Array
 from ..errors import ArgumentError, naming, note
-from ..io import output
-from ..io.objects import is_instance
-from ..io.skfem_objects import from_skfem
-from ..io.staging import NO_INPUTS, Inputs, Staging, check_target
+from ..io.objects import is_instance, to_pyvista
+from ..io.objects.skfem import from_skfem
+from ..io.writing import marks, output
+from ..io.writing.staging import NO_INPUTS, Inputs, check_target
 from ..mesh.attach import attach
+from ..mesh.elements import Elements
 from ..mesh.fields import Field, choose, field_of, quoted
 from ..mesh.grid import Grid
-from ..mesh.triangles import Triangles
 from ..view import figure
 from ..view.panels import Panels
-from .series import files_of, path_of, read, resolve_step, stamped, to_pyvista
+from .series import files_of, for_fields, path_of, read, resolve_step
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,13 @@ class Origin:
     """The step that a result was computed from."""
 
     grid: Grid
-    triangles: Triangles
+    elements: Elements
     time: float | None = None
     files: Inputs = NO_INPUTS
 
     def field(self, name: str) -> Field:
         """Return one of its fields."""
-        return field_of(self.grid, self.triangles, name)
+        return field_of(self.grid, self.elements, name)
 
 
 class Result(ABC):
@@ -44,6 +44,7 @@ class Result(ABC):
     _field: Field
     _separate: bool
     _views: tuple[str, ...]
+    _maker = marks.RESULTS
 
     @property
     def name(self) -> str:
@@ -53,11 +54,11 @@ class Result(ABC):
     @property
     def points(self) -> Array:
         """The ``(n, 3)`` points on which point values are given."""
-        triangles = self._origin.triangles
-        return (triangles.separate if self._separate else triangles).grid.points
+        elements = self._origin.elements
+        return (elements.separate if self._separate else elements).grid.points
 
     def to_pyvista(self) -> Any:
-        """Return the triangles with all output arrays, as a ``pyvista.UnstructuredGrid``."""
+        """Return the elements with all output arrays, as a ``pyvista.UnstructuredGrid``."""
         return to_pyvista(assemble([self]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -65,14 +66,16 @@ class Result(ABC):
         path = Path(path)
         check_target(path, self._origin.files, output.SUFFIXES)
         cloud = self._cloud([self]) if path.suffix.lower() == ".vtm" else None
-        with Staging(self._origin.files) as staging:
-            output.save(staging, path, assemble([self]), cloud, self._origin.time)
+        origin = self._origin
+        output.write(path, origin.files, self._maker, assemble([self]), cloud, origin.time)
 
     def plot(
         self,
         view: str | None = None,
         *,
         component: int | str | None = None,
+        plane: Any = None,
+        box: str | Sequence[float] | None = None,
         screenshot: str | os.PathLike[str] | None = None,
         show: bool = True,
         **options: Any,
@@ -85,6 +88,12 @@ class Result(ABC):
             For a `Decomposition`: ``"scales"`` (the default), ``"energy"`` or ``"coefficients"``.
         component : int or str, optional
             One component of a vector or tensor, in place of its magnitude.
+        plane : str or array, optional
+            Where to slice a volume: ``"z"``, ``"z=0.3"``, a normal, or ``(normal, point)``.
+            What is left open is chosen where the field varies most.
+        box : sequence of float or "all", optional
+            Show only ``(x0, x1, y0, y1)``, to which ``z0, z1`` may be added. The default is the
+            whole, unless the mesh is fine and the field varies only in a small part of it.
         screenshot : path, optional
             Write a PNG, and open no window.
         show : bool
@@ -95,10 +104,11 @@ class Result(ABC):
         if view is not None and view not in self._views:
             raise ArgumentError(f"unknown view {view!r}; this result has {quoted(self._views)}")
         grid = assemble([self])
-        builder = Panels(grid, self.name, component)
+        origin = self._origin
+        builder = Panels(grid, origin.elements, self.name, component, plane, box, origin.time)
         panels = self._panels(builder, view or self._views[0])
         path = None if screenshot is None else Path(screenshot)
-        return figure.show(builder.surface, panels, path, self._origin.files, show, options)
+        return figure.show(builder.frame, panels, path, self._origin.files, show, options)
 
     @abstractmethod
     def _panels(self, builder: Panels, view: str) -> list[figure.Panel]:
@@ -121,13 +131,13 @@ class Result(ABC):
 def assemble(results: Sequence[Result]) -> Grid:
     """Return one grid with the arrays of results that were computed together."""
     origin, separate = results[0]._origin, results[0]._separate
-    source, triangles = origin.grid, origin.triangles
+    source, elements = origin.grid, origin.elements
     kept_points = (
-        {} if separate else {k: triangles.on_points(v) for k, v in source.point_data.items()}
+        {} if separate else {k: elements.on_points(v) for k, v in source.point_data.items()}
     )
-    kept_cells = {k: triangles.on_cells(v) for k, v in source.cell_data.items()}
-    if triangles.parents is not None:
-        kept_cells.setdefault("source_cell", triangles.parents)
+    kept_cells = elements.cell_arrays(source, separate)
+    if elements.parents is not None:
+        kept_cells.setdefault("source_cell", elements.parents)
     points: dict[str, Array] = {}
     cells: dict[str, Array] = {}
     component_names = dict(source.component_names)
@@ -152,14 +162,21 @@ def assemble(results: Sequence[Result]) -> Grid:
         else {}
     )
     grid = replace(
-        (triangles.separate if separate else triangles).grid,
+        (elements.separate if separate else elements).grid,
         point_data=kept_points | points,
         cell_data=kept_cells | cells,
         field_data=source.field_data,
         component_names=component_names,
-        roles=active,
+        roles=active if separate else active | _structure(source, kept_cells),
     )
-    return stamped(grid, origin.time)
+    return output.stamped(grid, origin.time)
+
+
+def _structure(source: Grid, cell_data: dict[str, Array]) -> dict[str, str]:
+    """Return the role without which VTK would misread cells of a different order each way."""
+    role = "CellData.HigherOrderDegrees"
+    name = source.roles.get(role, "HigherOrderDegrees")
+    return {role: name} if name in cell_data else {}
 
 
 def check_scope(scope: str) -> None:
@@ -177,20 +194,25 @@ def one_field(
     degree: int | None,
     nodes: Any,
     name: str | None,
+    fill_value: float | None,
+    cells: str | None,
 ) -> Iterator[tuple[Origin, Field]]:
     """Resolve the arguments that all public functions share; errors within name the file."""
     if is_instance(source, "skfem", "AbstractBasis"):
-        source, field = from_skfem(source, field, name or "u"), name or "u"
-    series = read(source, surface=surface)
+        source, field, cells = from_skfem(source, field, name or "u"), name or "u", "native"
+    named = field is None or isinstance(field, str)
+    series = read(source, surface=surface, fill_value=fill_value if named else None)
+    series = for_fields(series, [field] if isinstance(field, str) else [], stepped=True)
     mesh = series[resolve_step(series, step)]
     with naming(path_of(series)):
         grid: Grid = mesh
-        if field is not None and not isinstance(field, str):
+        if not named:
             key = name or "u"
-            grid, field = attach(grid, key, field, degree, nodes), key
+            grid, field = attach(grid, key, field, degree, nodes, cells), key
+            grid = read(grid, fill_value=fill_value)[0] if fill_value is not None else grid
         elif degree is not None or nodes is not None:
             raise ArgumentError("degree= and nodes= go with a function or with per-element values")
-        origin = Origin(grid, Triangles(grid), mesh.time, files_of(series))
+        origin = Origin(grid, Elements(grid, cells), mesh.time, files_of(series))
         names = choose(grid, [] if field is None else [field])
         if len(names) > 1:
             raise ArgumentError(f"name one of the fields {quoted(names)}")

@@ -1,24 +1,26 @@
 """Inputs: a file or an object, as a sequence of steps."""
 
 import os
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError, NoTriangles, counted, naming, note
-from ..io.objects import from_object
-from ..io.reading import open_steps
-from ..io.staging import Inputs
+from ..errors import ArgumentError, NoCells, collecting, counted, moment, naming, note
+from ..io import several
+from ..io.objects import from_object, to_pyvista
 from ..io.steps import Steps
 from ..io.surface import outer_surface
-from ..io.vtk_collections import pieces_of
+from ..io.timed_names import as_steps, timed_names
+from ..io.writing.staging import Inputs
+from ..mesh.fields import quoted
 from ..mesh.ghosts import without_ghosts
-from ..mesh.grid import MESH_ARRAYS, Grid
+from ..mesh.grid import Grid
+from ..mesh.missing import checked_fill, declaring
 
 
 @dataclass(eq=False, repr=False)
@@ -58,19 +60,37 @@ class Series:
         None for a snapshot with no time.
     """
 
-    def __init__(self, steps: Steps, path: Path | None = None, surface: bool = False) -> None:
-        self._steps, self._path, self._surface = steps, path, surface
+    def __init__(
+        self,
+        steps: Steps,
+        path: Path | None = None,
+        surface: bool = False,
+        fill: float | None = None,
+    ) -> None:
+        self._steps, self._path, self._surface, self._fill = steps, path, surface, fill
         self._folder = Path.cwd()
-        self.times = None if steps.times is None else tuple(map(float, steps.times))
+        self._snapshot: Steps | None = None  # the file as it is, where names make the steps
+
+    @property
+    def times(self) -> tuple[float, ...] | None:
+        """Each step's time, or None for a snapshot with no time."""
+        return None if self._steps.times is None else tuple(map(float, self._steps.times))
+
+    def __copy__(self) -> "Series":
+        other = object.__new__(Series)
+        vars(other).update(vars(self))
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process opens the file for itself."""
-        if not self._path or not self._steps.whole:
+        """Another process opens the files for itself."""
+        if not self._steps.reopen:
             raise ArgumentError("other processes need a file as their input, not a mesh in memory")
-        return _opened, (self._folder / self._path, self._surface)
+        path = self._path and self._folder / self._path
+        return _reopened, (self._steps.reopen, path, self._surface, self._fill)
 
     def __repr__(self) -> str:
-        return f"<Series: {counted(len(self), 'step')} of {self._path or 'a mesh'}>"
+        source = self._path or ("several files" if self._steps.parts else "a mesh")
+        return f"<Series: {counted(len(self), 'step')} of {source}>"
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -80,13 +100,16 @@ class Series:
 
     def __getitem__(self, step: int) -> Mesh:
         step = resolve_step(self, step)
-        with naming(self._path):
+        with naming(self._path or next(iter(files_at(self, step)), None)):
             grid = without_ghosts(self._steps.load(step))
             if not len(grid.points):
-                raise NoTriangles("the mesh has no points and no cells")
+                raise NoCells("the mesh has no points and no cells")
+            if self._fill is not None:
+                grid = declaring(grid, self._fill)
             if self._surface:
                 grid = outer_surface(grid)
-        time = getattr(grid, "time", None) if self.times is None else self.times[step]
+        times = self._steps.times
+        time = getattr(grid, "time", None) if times is None else float(times[step])
         # Readers share arrays between steps, but a caller may add to these dictionaries.
         parts: dict[str, Any] = {
             k: dict(v) if isinstance(v, dict) else v for k, v in vars(grid).items()
@@ -95,14 +118,19 @@ class Series:
         return Mesh(**parts)
 
 
-def read(source: Any, *, surface: bool = False) -> Series:
-    """Open a file of any supported format, without loading its steps.
+def read(source: Any, *, surface: bool = False, fill_value: float | None = None) -> Series:
+    """Open files of any supported format, without loading their steps.
 
     Parameters
     ----------
-    source : path, or a meshio, PyVista or trimesh mesh
+    source : path, pattern, sequence of those, or a meshio, PyVista or trimesh mesh
+        Several files are one series, in natural order: ``u_9`` comes before ``u_10``.
     surface : bool
         Give the outer surface of a volume mesh in its place.
+    fill_value : float, optional
+        A number that stands for "no value". The arrays keep it; analyses take it as missing, and
+        archives store it exactly. Declared and well-known ones need no mention; NaN says that
+        there is none.
 
     Returns
     -------
@@ -110,19 +138,87 @@ def read(source: Any, *, surface: bool = False) -> Series:
         With one step if the input is a single snapshot.
     """
     if isinstance(source, Series):
-        return Series(source._steps, source._path, source._surface or surface)
+        series = copy(source)
+    elif (paths := paths_of(source)) is None:
+        series = Series(Steps.single(from_object(source)))
+    elif len(members := several.survey(paths, _open_steps) if paths[1:] else []) > 1:
+        absolute = [m._replace(path=m.path.absolute()) for m in members]
+        again = partial(several.joined, absolute, _open_steps)
+        series = Series(replace(several.joined(members, _open_steps), reopen=again))
+    else:
+        series = _opened(members[0].path if members else paths[0])
+    series._surface |= surface
+    if fill_value is not None:
+        series._fill = checked_fill(fill_value)
+    return series
+
+
+def paths_of(source: Any) -> list[Path] | None:
+    """Return the files that a source names, or None if it is a mesh in memory."""
     if isinstance(source, str | os.PathLike):
-        return _opened(Path(source), surface)
-    return Series(Steps.single(from_object(source)), None, surface)
+        return several.expand([source])
+    if not isinstance(source, list | tuple | set | Iterator):
+        return None
+    names = list(source)
+    if not names or not all(isinstance(name, str | os.PathLike) for name in names):
+        raise ArgumentError("a list as input must hold the paths of one or more files")
+    return several.expand(names)
 
 
-def _opened(path: Path, surface: bool) -> Series:
-    return Series(replace(open_steps(path), whole=True), path, surface)
+def _open_steps(path: Path) -> Steps:
+    from ..io.reading import open_steps  # the readers need Python 3.11, which ParaView may lack
+
+    return open_steps(path)
+
+
+def _opened(path: Path) -> Series:
+    steps = replace(_open_steps(path), reopen=partial(_open_steps, path.absolute()))
+    series = Series(steps, path)
+    if path.suffix.lower() in (".vtu", ".vtp", ".vtk") and len(steps) == 1:
+        with collecting():  # said when the step is read
+            if timed_names(steps.load(0)):
+                series._snapshot, series._steps = steps, as_steps(steps, None)
+    return series
+
+
+def _reopened(reopen: Callable[[], Steps], *settings: Any) -> Series:
+    with collecting():  # the first process has said these
+        return Series(replace(reopen(), reopen=reopen), *settings)
+
+
+def for_fields(series: Series, names: Sequence[str], stepped: bool = False) -> Series:
+    """Return the series in which to look for some fields, where arrays have times in their names.
+
+    A field's bare name has a step for each time, and its full names stand side by side in one.
+    With no names, `stepped` decides.
+    """
+    if series._snapshot is None:
+        return series
+    fields = list(dict.fromkeys(name for name, _ in timed_names(series._snapshot.load(0)).values()))
+    chosen = copy(series)
+    chosen._steps, chosen._snapshot = series._snapshot, None
+    if set(names) & set(fields) if names else stepped:
+        chosen._steps = as_steps(series._snapshot, tuple(names))
+    elif not names:
+        note(
+            f"took each time in the arrays' names as a field; --field {quoted(fields[:1])} has steps"
+        )
+    return chosen
 
 
 def as_names(fields: Sequence[str] | str | None) -> tuple[str, ...]:
     """Return a caller's one, several or no field names."""
     return (fields,) if isinstance(fields, str) else tuple(fields or ())
+
+
+def settings_of(series: Series) -> tuple[bool, float | None]:
+    """Return what, beside its files, decides the content of a series: surface and fill value."""
+    return series._surface, series._fill
+
+
+def times_of(series: Series) -> tuple[float | None, ...]:
+    """Return each step's time. A snapshot has None, unless it is a `Mesh` with a time."""
+    return series.times or (None if series._steps.reopen else series[0].time,)
 
 
 def path_of(series: Series) -> Path | None:
@@ -132,22 +228,13 @@ def path_of(series: Series) -> Path | None:
 
 def files_at(series: Series, step: int) -> list[Path]:
     """Return the files that one step is read from."""
-    return [series._path, *series._steps.files_at(step)] if series._path else []
+    return [*filter(None, [series._path]), *series._steps.files_at(step)]
 
 
 def sources_at(series: Series, step: int) -> list[Path]:
     """Return the files that hold a step: not a .pvd, which changes whenever the series grows."""
     files = files_at(series, step)
-    return files[1:] if files and files[0].suffix.lower() == ".pvd" else files
-
-
-def pieces_at(series: Series, step: int) -> list[Path]:
-    """Return a step's pieces, if it is one partitioned file and they can be taken apart."""
-    files = sources_at(series, step)
-    with naming(path_of(series)):
-        return (
-            files[1:] if files and not series._surface and pieces_of(files[0]) == files[1:] else []
-        )
+    return files[1:] if files and files[0].suffix.lower() in (".pvd", ".series") else files
 
 
 def files_of(series: Series) -> Inputs:
@@ -158,14 +245,14 @@ def files_of(series: Series) -> Inputs:
     )
 
 
-def resolve_step(series: Series, step: int | None) -> int:
-    """Return the index of a step; None means the last, which a note then says."""
+def resolve_step(series: Series, step: int | None, every: str = "write all to a .pvd") -> int:
+    """Return the index of a step. None means the last; a note then says how to take `every` one."""
     count = len(series)
     if step is None:
-        if series.times and count > 1:
+        if count > 1 and (times := series._steps.times) is not None:
             note(
-                f"took the last of {count:,} steps (step {count - 1}, time {series.times[-1]:g}); "
-                "choose another with --step, or write all to a .pvd"
+                f"took the last of {count:,} steps (step {count - 1}, time {moment(times[-1])}); "
+                f"choose another with --step, or {every}"
             )
         return count - 1
     if not isinstance(step, int | np.integer):
@@ -181,40 +268,3 @@ def one_step(source: Any, step: int | None) -> Mesh:
     """Return one step of an input, by default the last."""
     series = read(source)
     return series[resolve_step(series, step)]
-
-
-def streamed(series: Series, steps: Sequence[int]) -> Iterator[tuple[int, Mesh]]:
-    """Yield some steps, each read while the one before is worked on; they share an unchanged mesh."""
-
-    def load(step: int, last: Mesh | None) -> Mesh:
-        mesh = series[step]
-        if last is None or not last.same_mesh(mesh):
-            return mesh
-        return replace(mesh, **{name: getattr(last, name) for name in MESH_ARRAYS})
-
-    mesh = series[steps[0]]
-    with ThreadPoolExecutor(1) as pool:
-        for step, following in zip(steps, [*steps[1:], None], strict=True):
-            coming = (
-                None
-                if following is None
-                else pool.submit(copy_context().run, load, following, mesh)
-            )
-            yield step, mesh
-            mesh = coming.result() if coming else mesh
-
-
-def stamped(grid: Grid, time: float | None) -> Grid:
-    """Return the grid with its time in the field array from which ParaView reads it."""
-    if time is None:
-        return grid
-    return replace(grid, field_data=grid.field_data | {"TimeValue": np.array([time])})
-
-
-def to_pyvista(grid: Grid, *, cloud: bool = False) -> Any:
-    """Return a copy of a grid as a PyVista dataset."""
-    import pyvista
-
-    from ..io.vtk_objects import to_vtk
-
-    return pyvista.wrap(to_vtk(grid, cloud=cloud))

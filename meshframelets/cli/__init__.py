@@ -3,13 +3,45 @@
 import atexit
 import gc
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .. import __version__
-from . import compress, decompose, demo, denoise, info, paraview, plot, smoothness
+from . import (
+    compress,
+    decompose,
+    demo,
+    denoise,
+    info,
+    paraview,
+    plot,
+    size_field,
+    smoothness,
+    spectrum,
+)
 from .terminal import reporting
+
+
+class _Command(TyperCommand):
+    """Names its arguments plainly; Typer would write ``{IN...}...`` and ``<list[Path]>``."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(name for name, _ in self._arguments())]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        flags = [p.get_help_record(ctx) for p in self.get_params(ctx) if p.opts[0][0] == "-"]
+        for title, rows in ("Arguments", self._arguments()), ("Options", flags):
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+    def _arguments(self) -> list[tuple[str, str]]:
+        found: list[Any] = [p for p in self.params if p.param_type_name == "argument"]
+        # Beside a newer Click, an old Typer loses an argument's help.
+        return [(p.metavar if p.required else f"[{p.metavar}]", p.help or "") for p in found]
+
 
 app = typer.Typer(
     add_completion=False,
@@ -22,14 +54,16 @@ for _command in (
     demo.demo,
     info.info,
     decompose.decompose,
+    spectrum.spectrum,
     smoothness.smoothness,
+    size_field.size_field,
     denoise.denoise,
     plot.plot,
     compress.compress,
     compress.decompress,
     paraview.paraview_plugin,
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _version(asked: bool) -> None:
@@ -44,7 +78,7 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """See a finite-element solution on a triangle mesh scale by scale, find where it is
+    """See a finite-element solution scale by scale, find where it is
     under-resolved, and store it in a fraction of the space."""
 
 
@@ -52,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
     if arguments is None:
         # Loading Numba or VTK makes a million objects, which need no searching for cycles.
-        gc.set_threshold(50_000)
+        gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         # We run small products on threads of our own, which BLAS's would only get in the way of.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -5,9 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import ArgumentError, counted
+from ..errors import ArgumentError, counted, note
 from . import options
-from .terminal import progress_bar, say, size, table
+from .info import other_arrays
+from .steps import say_worst
+from .terminal import emit, progress_bar, say, size, table
+
+_NOTABLE_MESH = 10_000  # bytes; below that, nobody minds
 
 
 def compress(
@@ -26,43 +30,106 @@ def compress(
             help="The largest error, in the field's units. Repeat either option for single fields.",
         ),
     ] = None,
+    pointwise_tol: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]T", help="The largest error, as a share of each value's own size."
+        ),
+    ] = None,
+    grad_tol: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]T",
+            help="The error's largest gradient between neighbours, as a share of the field's.",
+        ),
+    ] = None,
+    per_component: Annotated[
+        bool,
+        typer.Option("--per-component", help="Take each component's own range and gradient."),
+    ] = False,
+    per_component_of: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The same, for these fields only.")
+    ] = None,
+    mesh_tol: Annotated[
+        float | None,
+        typer.Option(
+            metavar="T",
+            help="Let points move by this share of their cells' smallest height, and renumber "
+            "points and cells. [default: the mesh is exact]",
+        ),
+    ] = None,
     field: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME", help="Only these fields are lossy. [default: all floating-point]"
         ),
     ] = None,
+    fill_value: options.FillValue = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
+    as_json: options.Json = False,
 ) -> None:
     """Store a mesh or series with every value within a bound."""
-    from ..api import compression
+    from ..runs import compression
 
     settings: dict[str, Any] = {
         "rel_tol": _by_name(rel_tol),
         "abs_tol": _by_name(abs_tol),
+        "pointwise_tol": _by_name(pointwise_tol),
+        "grad_tol": _by_name(grad_tol),
+        "per_component": per_component or per_component_of or False,
+        "mesh_tol": mesh_tol,
         "fields": field or (),
+        "fill_value": fill_value,
     }
     with progress_bar():
         report = compression.compress(
             source, output, **settings, jobs=jobs, client=scheduler, resume=resume
         )
     stored = report["bytes"]
-    rows = [_row(name, entry, stored["fields"][name]) for name, entry in report["fields"].items()]
-    table(
-        ["Field", "Bytes", "Ratio", "Largest error", "Bound"],
-        [*rows, ["(mesh)", f"{stored['mesh']:,}", "", "exact", ""]],
-    )
+    if mesh_tol is None and stored["mesh"] > max(stored["total"] / 2, _NOTABLE_MESH):
+        note(
+            f"the exact mesh is {stored['mesh'] / stored['total']:.0%} of the archive; --mesh-tol "
+            "1e-3 lets points move by a thousandth of a cell's height, which often shrinks it"
+        )
+    if as_json:
+        emit({"output": output} | report)
+        return
+    rows = [
+        row
+        for name, entry in report["fields"].items()
+        for row in _rows(name, entry, stored["fields"][name])
+    ]
+    exact = {name: n for name, n in stored["fields"].items() if name not in report["fields"]}
+    rows += [
+        [name, f"{n:,}", "", "exact", ""] for name, n in (exact | other_arrays(stored)).items()
+    ]
+    move, share = report["mesh"]["move"], report["mesh"]["share"]
+    rows.append(["(mesh)", f"{stored['mesh']:,}", "", f"{move:.3g}" if move else "exact", ""])
+    rows.append(["(rest)", f"{stored['rest']:,}", "", "", ""])
+    table(["Field", "Bytes", "Ratio", "Largest error", "Bound"], rows)
+    if move:
+        say(f"Points moved by at most {move:.3g}, and {share:.3g} of their cells' smallest height.")
+    say_worst(report["steps"], "used")
     ratio = report["input"] / stored["total"]
     than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
     say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")
 
 
-def _row(name: str, entry: dict[str, Any], stored: int) -> list[str]:
+def _rows(name: str, entry: dict[str, Any], stored: int) -> list[list[str]]:
+    """Return a field's row, and one below it for each further bound."""
+    further = {f"component {k}": part for k, part in enumerate(entry.get("components", ()))}
+    further |= {
+        f"{kind}, relative": entry[kind] for kind in ("pointwise", "gradient") if kind in entry
+    }
+    rows = [[name, f"{stored:,}", f"{entry['raw'] / stored:,.1f}", *_beside(entry)]]
+    return rows + [[f"  {label}", "", "", *_beside(part)] for label, part in further.items()]
+
+
+def _beside(entry: dict[str, Any]) -> list[str]:
     error = f"{entry['error']:.3g}" if entry["error"] else "exact"
-    bound = f"{entry['bound']:.3g}" if entry["bound"] else ""
-    return [name, f"{stored:,}", f"{entry['raw'] / stored:,.1f}", error, bound]
+    return [error, f"{entry['bound']:.3g}" if entry["bound"] else ""]
 
 
 def _by_name(settings: list[str] | None) -> dict[str | None, float]:
@@ -81,17 +148,26 @@ def _by_name(settings: list[str] | None) -> dict[str | None, float]:
 
 
 def decompress(
-    source: Annotated[Path, typer.Argument(metavar="IN.mfz", help="An archive.")],
+    source: Annotated[
+        list[Path], typer.Argument(metavar="IN.mfz...", help="An archive, or several.")
+    ],
     output: options.Output,
     step: options.Step = None,
     field: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Decode only these fields. [default: all]"),
     ] = None,
+    fill_value: options.FillValue = None,
+    as_json: options.Json = False,
 ) -> None:
     """Write an archive's mesh and fields as VTK files."""
-    from ..api import compression
+    from ..runs import decompression
 
     with progress_bar():
-        series = compression.decompress(source, output, step=step, fields=field or ())
+        series = decompression.decompress(
+            source, output, step=step, fields=field or (), fill_value=fill_value
+        )
+    if as_json:
+        emit({"output": output, "count": len(series), "times": series.times})
+        return
     say(f"Wrote {output}: {counted(len(series), 'step')}")

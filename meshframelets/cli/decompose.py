@@ -7,7 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from . import options
-from .terminal import progress_bar, say, table, written
+from .steps import analyse
+from .terminal import say, table
+
+_ROUNDING = 1e-26  # a smaller share of the energy is the square of rounding errors
 
 
 class Rule(StrEnum):
@@ -17,44 +20,83 @@ class Rule(StrEnum):
 
 def decompose(
     source: options.Input,
-    output: options.Output,
+    output: options.OptionalOutput = None,
+    history: options.History = None,
     field: options.Fields = None,
-    step: options.Step = None,
+    step: options.WrittenStep = None,
     surface: options.Surface = False,
     scope: Annotated[
-        options.Scope,
+        options.Scope | None,
         typer.Option(
-            help="Scales inside each element, or across the mesh, which suits degrees 1 and 2."
+            help="Scales inside each element, or across the mesh, which suits degrees 1 and 2. "
+            "[default: element, or mesh with --wavelengths]"
         ),
-    ] = options.Scope.element,
+    ] = None,
     levels: options.Levels = None,
+    wavelengths: options.Wavelengths = None,
+    coordinates: options.Coordinates = None,
     rule: Annotated[Rule, typer.Option(help="Where coefficients sit in a cell.")] = Rule.gauss,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="T", help="Keep only the coefficients above this, in the field's units."
+        ),
+    ] = None,
     coefficients: Annotated[
         Path | None,
         typer.Option(metavar="OUT.vtp", help="Also write the coefficients, as a .vtm does."),
     ] = None,
+    cells: options.Cells = None,
+    fill_value: options.FillValue = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
+    as_json: options.Json = False,
 ) -> None:
     """Split fields into an approximation and details."""
-    from ..api.batch import run
-    from ..api.jobs import Decompose
-    from ..api.tasks import Execution
+    from ..runs.jobs import Decompose
 
-    job = Decompose(tuple(field or ()), scope.value, levels, rule.value)
-    with progress_bar():
-        steps = run(
-            job, source, output, step, surface, coefficients, how=Execution(jobs, scheduler, resume)
+    job = Decompose(
+        tuple(field or ()),
+        scope and scope.value,
+        levels,
+        rule.value,
+        threshold,
+        wavelengths,
+        coordinates and coordinates.value,
+        cells=cells,
+    )
+    analyse(
+        job,
+        _print_fields,
+        source=source,
+        output=output,
+        history=history,
+        step=step,
+        surface=surface,
+        fill_value=fill_value,
+        how=(jobs, scheduler, resume),
+        as_json=as_json,
+        coefficients=coefficients,
+    )
+
+
+def _print_fields(fields: dict[str, dict[str, Any]]) -> None:
+    print_shares(fields)
+    for name, report in fields.items():
+        if "kept" not in report:
+            continue
+        say(
+            f"{name}: kept {report['kept']:,} of {report['coefficients']:,} coefficients "
+            f"({_percent(report['kept'] / max(report['coefficients'], 1))}); "
+            f"the error is {report['rms']:.2g} typically, and {report['max']:.2g} at most"
         )
-    print_shares(steps[-1]["fields"])
-    written(output, steps)
-    if coefficients:
-        say(f"Wrote {coefficients}: the coefficients")
 
 
 def print_shares(fields: dict[str, dict[str, Any]]) -> None:
-    """Print each level's share of each field's energy."""
+    """Print each level's share of each field's energy about its mean."""
+    from ..api.decomposition import span
+
     levels = max((list(field["energy"]) for field in fields.values()), key=len)
     rows = []
     for name, field in fields.items():
@@ -62,14 +104,15 @@ def print_shares(fields: dict[str, dict[str, Any]]) -> None:
         rows.append(
             [name, *(_percent(energy[j] / total) if j in energy and total else "-" for j in levels)]
         )
-    if waves := next(iter(fields.values()))["wavelengths"]:
-        limits = [
-            f"{short:.2g}-{long:.2g}" if long < 99 else f"{short:.0f}-{long:.0f}"
-            for short, long in waves.values()
-        ]
-        rows.append(["(wavelength in elements)", f"over {limits[0].split('-')[1]}", *limits])
+    first = next(iter(fields.values()))
+    if waves := first["wavelengths"]:
+        unit = first["wavelength_unit"]
+        limits = [span(short, long, unit) for short, long in waves.values()]
+        label = f"(wavelength in {unit})" if unit else "(wavelength)"
+        rows.append([label, f"over {limits[0][1]}", *map("-".join, limits)])
     table(["Share of energy", *levels], rows)
 
 
 def _percent(share: float) -> str:
+    share = share if share > _ROUNDING else 0
     return f"{100 * share:.2f}%" if share >= 1e-4 or share == 0 else f"{100 * share:.1e}%"

@@ -1,18 +1,20 @@
 """``meshframelets denoise``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import options
-from .terminal import progress_bar, table, written
+from .steps import analyse
+from .terminal import number, say, table
 
 
 def denoise(
     source: options.Input,
-    output: options.Output,
+    output: options.OptionalOutput = None,
+    history: options.History = None,
     field: options.Fields = None,
-    step: options.Step = None,
+    step: options.WrittenStep = None,
     surface: options.Surface = False,
     sigma: Annotated[
         float | None,
@@ -28,37 +30,45 @@ def denoise(
     ] = None,
     troubled_only: Annotated[
         bool,
-        typer.Option("--troubled-only", help="Apply the element filter to troubled cells only."),
+        typer.Option("--troubled-only", help="Filter only troubled cells and those they touch."),
     ] = False,
+    cells: options.Cells = None,
+    fill_value: options.FillValue = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
+    as_json: options.Json = False,
 ) -> None:
-    """Remove noise from fields, and keep their fronts sharp."""
-    from ..api.batch import run
-    from ..api.jobs import Denoise
-    from ..api.tasks import Execution
+    """Remove noise and wiggles, and keep fronts sharp."""
+    from ..runs.jobs import Denoise
 
-    job = Denoise(tuple(field or ()), sigma, scope.value, levels, strength, troubled_only)
-    with progress_bar():
-        steps = run(job, source, output, step, surface, how=Execution(jobs, scheduler, resume))
-    rows = [
-        [
-            name,
-            *(
-                "-" if report[key] is None else f"{report[key]:.3g}"
-                for key in ("sigma", "rms", "max")
-            ),
-        ]
-        for name, report in steps[-1]["fields"].items()
-    ]
-    table(
-        [
-            "Field",
-            "Noise" if sigma is not None else "Estimated noise",
-            "Typical change",
-            "Largest change",
-        ],
-        rows,
+    job = Denoise(
+        tuple(field or ()), sigma, scope.value, levels, strength, troubled_only, cells=cells
     )
-    written(output, steps)
+    analyse(
+        job,
+        lambda fields: _print_fields(fields, sigma is None),
+        source=source,
+        output=output,
+        history=history,
+        step=step,
+        surface=surface,
+        fill_value=fill_value,
+        how=(jobs, scheduler, resume),
+        as_json=as_json,
+    )
+
+
+def _print_fields(fields: dict[str, dict[str, Any]], estimated: bool) -> None:
+    keys = "sigma", "rms", "max"
+    rows = [
+        [name, *("-" if report[key] is None else number(report[key]) for key in keys)]
+        for name, report in fields.items()
+    ]
+    noise = "Estimated noise" if estimated else "Noise"
+    table(["Field", noise, "Typical change", "Largest change"], rows)
+    # Noise explains a change of its own size; twice that leaves three quarters of the power over.
+    if wiggly := [
+        k for k, r in fields.items() if r["sigma"] is not None and r["rms"] > 2 * r["sigma"]
+    ]:
+        say(f"Most of the change in {', '.join(wiggly)} is odd–even wiggles, and not random noise.")

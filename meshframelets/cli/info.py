@@ -1,27 +1,26 @@
 """``meshframelets info``."""
 
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
+from ..errors import moment
 from . import options
-from .terminal import say, size, table
+from .terminal import emit, say, table
 
 
 def info(
     source: options.Input,
     step: options.Step = None,
     surface: options.Surface = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")] = False,
+    fill_value: options.FillValue = None,
+    cells: options.Cells = None,
+    as_json: options.Json = False,
 ) -> None:
     """List a file's cells, fields, steps and anything odd."""
-    import json
-
     from ..api.info import describe
 
-    report = describe(source, step, surface)
+    report = describe(source, step, surface, fill_value, cells and cells.value)
     if as_json:
-        print(json.dumps(report, indent=2))
+        emit(report)
         return
     for label, text in _facts(report).items():
         say(f"{label:<10} {text}")
@@ -43,6 +42,15 @@ def info(
         say(f"- {line}")
 
 
+def other_arrays(stored: dict[str, Any]) -> dict[str, int]:
+    """Return the bytes of an archive's arrays that are no fields, by a label for each."""
+    return {
+        f"{name} ({kind.replace('_', ' ')})": count
+        for kind in ("field_data", "text")
+        for name, count in stored[kind].items()
+    }
+
+
 def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
 
@@ -51,20 +59,26 @@ def _facts(report: dict[str, Any]) -> dict[str, str]:
     facts = {"File": report["file"]}
     if times := report["times"]:
         facts["Steps"] = (
-            f"{len(times):,}, at times {times[0]:g} to {times[-1]:g}; shown: step {report['step']}"
+            f"{len(times):,}, at times {moment(times[0])} to {moment(times[-1])}; "
+            f"shown: step {report['step']} (--step shows another)"
+            if len(times) > 1
+            else f"1, at time {moment(times[0])}"
         )
-    facts["Points"] = f"{report['points']:,}"
-    facts["Cells"] = ", ".join(f"{n:,} {name}" for name, n in report["cells"].items()) or "none"
-    if report["triangles"]:
+    if report["points"] is not None:
+        facts["Points"] = f"{report['points']:,}"
+        facts["Cells"] = ", ".join(f"{n:,} {name}" for name, n in report["cells"].items()) or "none"
+    if report["elements"]:
         degrees = ", ".join(f"{n:,} of degree {p}" for p, n in report["degrees"].items())
-        facts["Triangles"] = f"{degrees}; area {report['area']:.6g}"
+        measure = "area" if report["dimension"] == 2 else "volume"
+        facts["Analysed"] = f"{report['elements']}: {degrees}; {measure} {report[measure]:.6g}"
     facts["Bounds"] = ", ".join(
         f"{axis} {_number(low)} to {_number(high)}"
         for axis, (low, high) in zip("xyz", report["bounds"], strict=True)
     )
     if stored := report.get("bytes"):
-        parts = {"mesh": stored["mesh"], **stored["fields"]}
-        facts["Archive"] = f"{size(stored['total'])}: " + ", ".join(
-            f"{k} {size(n)}" for k, n in parts.items()
+        arrays = *stored["fields"].items(), *other_arrays(stored).items()
+        parts = ("mesh", stored["mesh"]), *arrays, ("the rest", stored["rest"])
+        facts["Archive"] = f"{stored['total']:,} bytes: " + "; ".join(
+            f"{k} {n:,}" for k, n in parts
         )
     return facts

@@ -7,16 +7,21 @@ from typing import Annotated
 
 import typer
 
-from .terminal import say
+from . import options
+from .terminal import emit, say
 
 
 def paraview_plugin(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
+    as_json: options.Json = False,
 ) -> None:
     """Write a ParaView plugin: filters and an .mfz reader."""
-    from ..plugins.paraview_install import write
+    from ..plugins.paraview.install import write
 
     plugin, remedy = write(folder)
+    if as_json:
+        emit({"output": plugin, "pythonpath": remedy})
+        return
     start = f"PYTHONPATH={shlex.quote(str(remedy))} paraview"
     if os.pathsep in str(remedy):  # PYTHONPATH cannot hold such a name
         start = f"(cd {shlex.quote(str(remedy))} && PYTHONPATH=. paraview)"

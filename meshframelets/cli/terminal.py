@@ -1,15 +1,19 @@
 """Results go to standard output; notes, progress and errors go to standard error."""
 
 import io
+import json
+import math
+import os
 import signal
 import sys
 import threading
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import MeshFrameletsError, MeshFrameletsWarning, counted
+from ..errors import MeshFrameletsError, MeshFrameletsWarning
 from ..progress import watching
 
 
@@ -23,6 +27,23 @@ def say(text: object) -> None:
     print(plain(text))
 
 
+def emit(report: dict[str, Any]) -> None:
+    """Print a report as JSON, which has no NaN and no infinity: those become null."""
+    print(json.dumps(_strict(report), indent=2, allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # from NumPy
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def tell(kind: str, text: object) -> None:
     """Print a note or an error."""
     print(f"{kind}: {plain(text)}", file=sys.stderr, flush=True)
@@ -32,16 +53,23 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: int = 1
     """Print a table whose first `left` columns are text, and the others numbers."""
     # By hand, since loading Rich's tables takes a tenth of a short run.
     lines = [[plain(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        cells = [(c.ljust if i < left else c.rjust)(widths[i]) for i, c in enumerate(line)]
+        gaps = (" " * (width - _width(c)) for c, width in zip(line, widths, strict=True))
+        cells = [line[i] + gap if i < left else gap + line[i] for i, gap in enumerate(gaps)]
         print("  ".join(cells).rstrip())
 
 
-def written(output: object, steps: Sequence[dict[str, Any]]) -> None:
-    """Say what an analysis wrote."""
-    series = f"{len(steps):,} steps; shown is the last, with " if len(steps) > 1 else ""
-    say(f"Wrote {output}: {series}{counted(steps[-1]['triangles'], 'triangle')}")
+def _width(text: str) -> int:
+    """Return the columns that text takes: two for a Chinese letter, and none for an accent."""
+    letters = [c for c in text if unicodedata.category(c) != "Mn"]
+    return len(letters) + sum(unicodedata.east_asian_width(c) in "WF" for c in letters)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Return a value to some digits; up to a million it reads ``34,500`` and not ``3.45e+04``."""
+    text = f"{value:.{digits}g}"
+    return f"{float(text):,.0f}" if "e+" in text and abs(float(text)) <= 1e6 else text
 
 
 def size(count: float) -> str:

@@ -11,15 +11,15 @@ import cases
 import numpy as np
 import pytest
 import pyvista as pv
-from distributed import Client, LocalCluster
+from clusters import local_client
 from meshes import lagrange, square
 
 import meshframelets as mf
-from meshframelets.api import batch
-from meshframelets.io import output
+from meshframelets.io.writing import output
 from meshframelets.mesh import memory
-from meshframelets.mesh.triangles import Triangles
+from meshframelets.mesh.elements import Elements
 from meshframelets.progress import watching
+from meshframelets.runs import process as batch
 
 COMMANDS = {
     "decompose": ["-o", "out.pvd", "--scope", "mesh"],
@@ -55,13 +55,7 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+    with local_client(2) as client:
         yield client
 
 
@@ -209,14 +203,14 @@ def test_a_series_lets_go_of_its_earlier_meshes(tmp_path, monkeypatch):
     source = cases.save_series(cases.grid_mesh(5), tmp_path / "in.pvd", 6)
     for step in range(6):
         cases.save_raw(cases.grid_mesh(5 + step), tmp_path / f"in_{step}.vtu")
-    alive, counts, build = weakref.WeakSet(), [], Triangles.__init__
+    alive, counts, build = weakref.WeakSet(), [], Elements.__init__
 
-    def counted(self, grid):
+    def counted(self, *arguments):
         counts.append(len(alive))
         alive.add(self)
-        build(self, grid)
+        build(self, *arguments)
 
-    monkeypatch.setattr(Triangles, "__init__", counted)
+    monkeypatch.setattr(Elements, "__init__", counted)
     for name in ("decompose", "smoothness", "denoise"):
         batch.process(name, source, tmp_path / f"{name}.pvd")
     assert counts == [0] * 18

@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..errors import ArgumentError, InputError, note
-from ..io.staging import Inputs, Staging, check_target, remove_leftovers, writing
+from ..io.writing.claims import WAITING, Claim, remove_leftovers, writing
+from ..io.writing.marks import is_cut_short, mark_of
+from ..io.writing.staging import Inputs, Staging, check_target, take_name
 from ..progress import advance
-from .tasks import Execution, run_tasks
+from .workers import Execution, run_tasks, version
+
+_RUNNING, _FINISHED = ".meshframelets-running", ".meshframelets-finished"
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,18 @@ class Workspace:
 
     Parameters
     ----------
-    folder : Path
-        Where the journal is kept.
+    claims : sequence of Claim
+        The outputs that the parts belong to. The first one's folder has the journal.
     settings : object
         Its text differs between runs whose results differ.
     """
 
-    def __init__(self, folder: Path, settings: object, inputs: Inputs, how: Execution) -> None:
-        self._settings, self._inputs, self._how = settings, inputs, how
-        self._running, self._finished = folder / ".running", folder / ".finished"
-        self._folders, self._staging = {folder}, Staging(inputs)
+    def __init__(
+        self, claims: Sequence[Claim], settings: object, inputs: Inputs, how: Execution
+    ) -> None:
+        self._claims, self._settings, self._inputs, self._how = claims, settings, inputs, how
+        self._folder, self._staging = claims[0].folder, Staging(inputs)
+        self._running, self._finished = self._folder / _RUNNING, self._folder / _FINISHED
         self._entries: dict[str, dict[str, Any]] = {}
         self._made: list[Path] = []
         self._places: dict[Path, Path] = {}
@@ -52,12 +57,12 @@ class Workspace:
 
     def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
         refused = isinstance(error, InputError | ArgumentError) and not self._how.resume
+        if not self._claims[0].lock.is_held():
+            return  # the files are another run's now
         if error and (refused or not self._entries):
-            _remove([*self._made, self._running])
+            _remove([*filter(mark_of, self._made), self._running])
         elif error and self._running.exists():
             note("the parts that are finished are kept; --resume carries on from there")
-        for folder in self._folders:
-            remove_leftovers(folder)
         self._staging.__exit__(kind)
 
     def place(self, path: Path) -> Path:
@@ -66,10 +71,9 @@ class Workspace:
 
     def run(self, task: Callable[[Any], Any], parts: Sequence[Part]) -> list[Any]:
         """Return each part's result, from ``task((what, files))`` or from an earlier run."""
-        self._folders |= {path.parent for part in parts for path in part.writes}
-        for folder in self._folders:
+        for folder in {path.parent for part in parts for path in part.writes}:
             self._staging.folder(folder)
-        earlier = self._read_journals() if self._how.resume else {}
+        earlier = _read_journals(self._folder) if self._how.resume else {}
         waiting = []
         for part in parts:
             for path in part.writes:
@@ -78,7 +82,7 @@ class Workspace:
                 self._entries[entry["part"]] = entry
             else:
                 self._places |= {
-                    p: p.with_name(f".new.{p.name}") if p.exists() else p for p in part.writes
+                    p: p.with_name(WAITING + p.name) if p.exists() else p for p in part.writes
                 }
                 self._made += map(self.place, part.writes)
                 waiting.append((part, self._stamp(part)))
@@ -109,9 +113,13 @@ class Workspace:
     def commit(self) -> None:
         """Give the parts their names. The journal stays, for a series that grows."""
         with writing(self._finished):
+            named = {claim.path for claim in self._claims}
+            moving = [p for p, place in self._places.items() if place != p and p not in named]
+            for claim in self._claims:
+                claim.check([path for path in moving if path.parent == claim.folder])
             for path, place in self._places.items():
                 if place != path and place.exists():
-                    place.replace(path)
+                    take_name(place, path)
             lines = [
                 json.dumps(entry | {"files": _final(entry)})
                 for _, entry in sorted(self._entries.items())
@@ -121,29 +129,28 @@ class Workspace:
 
     def discard(self) -> None:
         """Remove the parts, which have served their purpose, and their folder."""
-        _remove([*self._places, *self._places.values(), self._running])
+        _remove([*self._folder.glob("*[0-9].mfz"), self._running])
+        remove_leftovers(self._folder, "*")
         with suppress(OSError):
             self._running.parent.rmdir()
 
     def _stamp(self, part: Part) -> str:
-        files = [(p.name, (s := p.stat()).st_size, s.st_mtime_ns) for p in part.reads if p.exists()]
+        # A copy can keep a file's name, size and time, but not its place, inode and time of change.
+        files = [
+            (str(p.resolve()), (s := p.stat()).st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino)
+            for p in part.reads
+            if p.exists()
+        ]
+        if not files:  # nothing tells one mesh in memory from another
+            return ""
         return hashlib.sha256(
-            ascii((__version__, self._settings, part.what, files)).encode()
+            ascii((version(), self._settings, part.what, files)).encode()
         ).hexdigest()
-
-    def _read_journals(self) -> dict[str, dict[str, Any]]:
-        entries = {}
-        for path in (self._finished, self._running):
-            with suppress(OSError, ValueError):
-                for line in path.read_text().splitlines():
-                    with suppress(ValueError, LookupError, TypeError):  # the last may be cut short
-                        entry = json.loads(line)
-                        entries[entry["part"]] = entry
-        return entries
 
     def _still_good(self, part: Part, entry: dict[str, Any] | None) -> dict[str, Any] | None:
         if (
             not entry
+            or not entry.get("stamp")
             or entry.get("stamp") != self._stamp(part)
             or list(_final(entry)) != [p.name for p in part.writes]
         ):
@@ -158,8 +165,25 @@ class Workspace:
         return entry
 
 
+def spoiled(folder: Path) -> list[str]:
+    """Return the parts that a folder's journal lists, and which have been cut short since."""
+    sizes = (item for entry in _read_journals(folder).values() for item in entry["files"].items())
+    return [name for name, size in sizes if size and is_cut_short(folder / name, size)]
+
+
+def _read_journals(folder: Path) -> dict[str, dict[str, Any]]:
+    entries = {}
+    for name in (_FINISHED, _RUNNING):
+        with suppress(OSError, ValueError):
+            for line in (folder / name).read_text().splitlines():
+                with suppress(ValueError, LookupError, TypeError):  # the last may be cut short
+                    entry = json.loads(line)
+                    entries[entry["part"]] = entry
+    return entries
+
+
 def _final(entry: dict[str, Any]) -> dict[str, int | None]:
-    return {name.removeprefix(".new."): size for name, size in entry["files"].items()}
+    return {name.removeprefix(WAITING): size for name, size in entry["files"].items()}
 
 
 def _size(path: Path) -> int | None:

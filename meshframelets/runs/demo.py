@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..io import output
-from ..io.staging import Staging
+from ..errors import InputError
+from ..io.vtk.xml import read_grid
+from ..io.writing import output
+from ..io.writing.claims import free_name, is_free
+from ..io.writing.marks import RESULTS, Mark
+from ..io.writing.staging import Staging
 from ..mesh.attach import attach
 from ..mesh.cells import TRIANGLE
 from ..mesh.grid import Grid
-from .batch import run
 from .jobs import Decompose
+from .process import run
 
 
 def _field(x: Array, y: Array) -> Array:
@@ -38,8 +42,26 @@ def _mesh() -> Grid:
 
 def run_demo(target: Path) -> tuple[Path, list[dict[str, Any]]]:
     """Decompose the case into `target`; return where the case itself is saved, and the summary."""
-    mesh, source = _mesh(), target.with_name(f"{target.stem}_input.vtu")
+    mesh, mark = _mesh(), Mark(RESULTS, "demo")
     summaries = run(Decompose(), mesh, target)
+
+    def usable(path: Path) -> bool:
+        return is_free(path, mark) or (is_free(path, Mark(RESULTS, None)) and _holds(path, mesh))
+
+    source = free_name(target.with_name(f"{target.stem}_input.vtu"), usable, ".vtu")
     with Staging() as staging:
-        output.save(staging, source, mesh)
+        output.save_grid(staging, source, mesh, "demo")
     return source, summaries
+
+
+def _holds(path: Path, mesh: Grid) -> bool:
+    """Tell whether a file with no mark is this case, as version 0.1.0 wrote it."""
+    try:
+        old = read_grid(path)
+    except InputError:
+        return False
+    return (
+        [*old.point_data, *old.cell_data] == ["u"]
+        and old.points.shape == mesh.points.shape
+        and np.allclose(old.point_data["u"], mesh.point_data["u"], rtol=0, atol=1e-12)
+    )

@@ -1,0 +1,44 @@
+"""Help, tables and numbers, as a terminal shows them."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+import typer
+
+from meshframelets.cli import app
+from meshframelets.cli.terminal import number, table
+
+COMMANDS = typer.main.get_command(app).commands
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_names_the_argument_plainly_and_has_every_flag(command, name):
+    text = command(name, "--help").out
+    taken = {"demo": "", "decompress": " IN.mfz...", "paraview-plugin": " DIR"}.get(name, " IN...")
+    assert text.splitlines()[0] == f"Usage: meshframelets {name} [OPTIONS]{taken}"
+    assert "Path" not in text
+    flags = [flag for p in COMMANDS[name].params for flag in p.opts if flag[0] == "-"]
+    assert [flag for flag in [*flags, "--help"] if flag not in text] == []
+
+
+def test_no_commands_summary_is_cut_short(command):
+    assert "..." not in command("--help").out.partition("Commands:")[2]
+
+
+def test_wide_letters_and_accents_keep_the_columns(capsys):
+    table(["Field", "n"], [["温度", 1], ["e\u0301$", 22]])
+    assert capsys.readouterr().out.splitlines() == ["Field   n", "温度    1", "e\u0301$     22"]
+
+
+def test_numbers_read_plainly():
+    values = 439.2, 34_512, 0.00033, 2.5e-9, 1.576e12, float("nan"), float("inf")
+    assert " ".join(number(x, 2) for x in values) == "440 35,000 0.00033 2.5e-09 1.6e+12 nan inf"
+
+
+def test_denoise_says_what_it_removes_beyond_the_noise(command, tmp_path):
+    mesh = pv.Plane(i_resolution=30, j_resolution=30).cast_to_unstructured_grid()
+    mesh.clear_data()
+    mesh["clean"] = mesh.points[:, 0].astype(float)
+    mesh["p"] = mesh["clean"] + 0.1 * (-1) ** np.arange(mesh.n_points)
+    mesh.save(tmp_path / "a.vtu")
+    assert "change in p is odd–even wiggles" in command("denoise", tmp_path / "a.vtu").out
