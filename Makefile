@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTHON310 ?= python3.10
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench paraview-python
 
 demo: $(VENV)/.installed
 	mkdir -p out
@@ -21,6 +22,14 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
 	mkdir -p out
 	$(BIN)/python benchmarks/all.py --plot out/compression.png $(FILES)
+
+# About what Kitware's ParaView 5.12 and 5.13 bundle. The plugin's tests use it if it is there.
+paraview-python: .venv-paraview/.installed
+
+.venv-paraview/.installed:
+	"$(PYTHON310)" -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-deps numpy==1.25.2 scipy==1.11.2 vtk==9.3.1
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -9,13 +9,13 @@ from typing import Any
 
 def _read(path: Any) -> Any:
     from ..api.series import one_step
-    from ..io.meshio_objects import to_meshio
+    from ..io.objects.meshio import to_meshio
 
     return to_meshio(one_step(path, None))
 
 
 def _write(path: Any, mesh: Any, **options: Any) -> None:
-    from ..api.compression import compress
+    from ..runs.compression import compress
 
     compress(mesh, path, **options)
 

@@ -4,18 +4,22 @@ from typing import Any
 
 import pyvista
 
-from ..api.compression import compress
-from ..api.decomposition import decompose
+from ..api.decompose import decompose
 from ..api.denoising import denoise
 from ..api.series import one_step
 from ..api.smoothness import smoothness
+from ..api.spectrum import Spectrum
+from ..mesh.fields import field_names
+from ..runs.compression import compress
+from ..runs.sizes import size_field
+from ..runs.spectra import spectrum
 
 
 @pyvista.register_dataset_accessor("framelets", pyvista.DataObject)
 class Framelets:
     """``mesh.framelets``: each method takes the options of the function of its name.
 
-    They return a new ``pyvista.UnstructuredGrid``, and leave the mesh untouched.
+    They leave the mesh untouched, and all but `spectrum` return a new ``pyvista.UnstructuredGrid``.
     """
 
     def __init__(self, mesh: Any) -> None:
@@ -33,9 +37,22 @@ class Framelets:
         """Return the field without its noise; see `meshframelets.denoise`."""
         return denoise(self._mesh, self._field(field), **options).to_pyvista()
 
+    def spectrum(self, field: Any = None, **options: Any) -> Spectrum:
+        """Return the energy against the wavelength; see `meshframelets.spectrum`."""
+        return spectrum(self._mesh, self._field(field), **options)
+
+    def size_field(self, field: Any = None, **options: Any) -> Any:
+        """Return the cell sizes for a better mesh; see `meshframelets.size_field`."""
+        return size_field(self._mesh, self._field(field), **options).to_pyvista()
+
     def _field(self, field: Any) -> Any:
         """With no field, take the active scalars, as PyVista's own filters do."""
-        return getattr(self._mesh, "active_scalars_name", None) if field is None else field
+        name = getattr(self._mesh, "active_scalars_name", None)
+        if field is not None or name is None:
+            return field
+        where = self._mesh.active_scalars_info.association.name.lower()
+        names = field_names(self._mesh.point_data.keys(), self._mesh.cell_data.keys())
+        return next((key for key, entry in names.items() if entry == (where, name)), name)
 
 
 def read(path: str, /, *, step: int | None = None) -> Any:

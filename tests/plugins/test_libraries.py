@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 import skfem
-from meshes import total_energy
+from meshes import box, total_energy
 
 import meshframelets as mf
 
@@ -41,11 +41,25 @@ pv.read("x.mfz").save("back.vtu")
     )
 
 
+@pytest.mark.filterwarnings("ignore::meshframelets.MeshFrameletsWarning")
+@pytest.mark.parametrize("code", [9, 10, 12, 13, 14, 70, 71, 72, 73])
+def test_the_accessor_keeps_each_cells_shape(code):
+    mesh = box(code, 2)
+    mesh.clear_data()
+    mesh["u"] = mesh.points @ [1.0, 2, 3]
+    for name in "decompose", "smoothness", "denoise":
+        result = getattr(mesh.framelets, name)(cells="native")
+        assert np.array_equal(result.celltypes, mesh.celltypes)
+        assert np.allclose(result["u"], result.points @ [1, 2, 3], atol=1e-5)
+
+
 def test_pyvistas_blocks_surfaces_and_steps(data, tmp_path):
     sphere = pv.Sphere().elevation()
     assert "Elevation_approx" in sphere.framelets.decompose(scope="mesh").point_data
     assert (
-        pv.MultiBlock([sphere, sphere]).framelets.smoothness("Elevation").n_cells
+        pv.MultiBlock([sphere, sphere.translate((2, 0, 0))])
+        .framelets.smoothness("Elevation")
+        .n_cells
         == 2 * sphere.n_cells
     )
     sphere.save(tmp_path / "x.mfz", rel_tol=0)
@@ -107,5 +121,5 @@ def test_curved_scikit_fem_cells_and_mistakes():
     assert total_energy(d).sum() == pytest.approx(basis.dx.sum())
     with pytest.raises(mf.ArgumentError, match="solution vector"):
         mf.decompose(basis)
-    with pytest.raises(mf.ArgumentError, match="triangle mesh"):
-        mf.decompose(skfem.Basis(skfem.MeshQuad(), skfem.ElementQuad1()), np.ones(4))
+    with pytest.raises(mf.ArgumentError, match="on triangles"):
+        mf.decompose(skfem.Basis(skfem.MeshLine(), skfem.ElementLineP1()), np.ones(2))

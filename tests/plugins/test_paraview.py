@@ -1,58 +1,25 @@
 """The plugin in real pvpython. One process runs all cases, and saves what each gives."""
 
-import json
+import ast
 import os
 import runpy
 import shutil
 import subprocess
 import sys
+import sysconfig
+import venv
 
 import numpy as np
 import pytest
-import pyvista as pv
 from conftest import ROOT
+from paraview_cases import CASES, Cases, assert_same
 
 import meshframelets as mf
-from meshframelets.api.jobs import Assess, Decompose, Denoise, Runner
-from meshframelets.plugins.paraview_decoder import Decoder
-from meshframelets.plugins.paraview_install import write
+from meshframelets.plugins.paraview.decoder import Decoder
+from meshframelets.plugins.paraview.install import write
+from meshframelets.runs.jobs import Decompose, Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::meshframelets.MeshFrameletsWarning")
-
-# Each case: the input, the filter, its properties, and the job that it must equal.
-CASES = {
-    "element": ("corner.vtu", "Decomposition", {}, Decompose()),
-    "options": (
-        "corner.vtu",
-        "Decomposition",
-        {"Levels": 2, "Rule": "kronecker"},
-        Decompose(levels=2, rule="kronecker"),
-    ),
-    "mesh": (
-        "flow.vtu",
-        "Decomposition",
-        {"Scope": "mesh", "Levels": 2, "Fields": ["u"]},
-        Decompose(("u",), "mesh", 2),
-    ),
-    "blocks": ("blocks.vtm", "Decomposition", {}, Decompose()),
-    "surface": (
-        "box.vti",
-        "Decomposition",
-        {"OuterSurface": 1, "Fields": ["coordinates"]},
-        Decompose(("coordinates",)),
-    ),
-    "all": ("flow.vtu", "Smoothness", {}, Assess()),
-    "ghosts": ("ghosts.vtu", "Smoothness", {"Fraction": 0.9}, Assess(fraction=0.9)),
-    "tolerance": ("front.vtu", "Smoothness", {"Tolerance": 1e-4}, Assess(tolerance=1e-4)),
-    "denoise": ("corner.vtu", "Denoise", {}, Denoise()),
-    "sigma": ("corner.vtu", "Denoise", {"Sigma": 0.1, "Levels": 2}, Denoise(sigma=0.1, levels=2)),
-    "ringing": (
-        "front.vtu",
-        "Denoise",
-        {"Scope": "element", "Strength": 2.0, "TroubledOnly": 1},
-        Denoise(scope="element", strength=2.0, troubled_only=True),
-    ),
-}
 
 SCRIPT = """
 import json, sys
@@ -66,7 +33,7 @@ simple.LoadPlugin(plugin)
 def save(name, source, time=0, port=0):
     source.UpdatePipeline(time)
     data = source.GetClientSideObject().GetOutputDataObject(port)
-    tables = data.GetPointData(), data.GetCellData()
+    tables = [data.GetRowData()] if data.IsA("vtkTable") else [data.GetPointData(), data.GetCellData()]
     arrays = [t.GetArray(i) for t in tables for i in range(t.GetNumberOfArrays())]
     np.savez(name, **{a.GetName(): vtk_to_numpy(a) for a in arrays})
 
@@ -85,7 +52,10 @@ for step in 7, 2:
 save("off", result, port=1)
 np.savez("worker", pid=archive.GetClientSideObject()._decoder._process.pid)
 
+save("spectrum7", simple.FrameletSpectrum(Input=archive), archive.TimestepValues[7])
+
 corner = simple.OpenDataFile(cases["element"][0])
+save("no_size", simple.FrameletSizeField(Input=corner, MinSize=2, MaxSize=1))
 result = simple.FrameletSmoothness(Input=corner, Fields=["uu"])
 save("bad", result)
 result.Fields = []
@@ -95,7 +65,7 @@ parts = simple.GroupDatasets(Input=[corner, simple.OpenDataFile(cases["ringing"]
 parts = simple.ConvertToPartitionedDataSetCollection(Input=parts)
 save("parts", simple.FrameletSmoothness(Input=parts))
 
-from meshframelets.api.jobs import Outcome
+from meshframelets.runs.jobs import Outcome
 def exhausted(self):
     raise MemoryError
 Outcome.cloud = exhausted
@@ -120,28 +90,13 @@ def pvpython(folder, *arguments, cwd):
     return done
 
 
-class Run:
+class Run(Cases):
     def __init__(self, folder):
-        self.folder = folder
-        self.plugin = write(folder / 'it\'s a "plugin" \\ é')[0]
-        corner = pv.read(ROOT / "data/corner.vtu")
-        pv.MultiBlock([corner, corner.translate((3, 0, 0))]).save(folder / "blocks.vtm")
-        corner.cell_data["vtkGhostType"] = (np.arange(corner.n_cells) < 9).astype(np.uint8)
-        corner.save(folder / "ghosts.vtu")
-        pv.ImageData(dimensions=(3, 4, 5)).save(folder / "box.vti")
+        super().__init__(folder)
         mf.compress(ROOT / "data/heat.pvd", folder / "heat.mfz", rel_tol=1e-3)
-        cases = {k: (str(self.path(v[0])), *v[1:3]) for k, v in CASES.items()}
-        (folder / "cases.json").write_text(json.dumps([str(self.plugin), cases]))
         (folder / "script.py").write_text(SCRIPT)
         done = pvpython(self.plugin.parent, "script.py", cwd=folder)
         self.messages = done.stdout + done.stderr
-
-    def path(self, name):
-        return self.folder / name if (self.folder / name).exists() else ROOT / "data" / name
-
-    def __getitem__(self, name):
-        with np.load(self.folder / f"{name}.npz") as arrays:
-            return dict(arrays)
 
 
 @pytest.fixture(scope="module")
@@ -149,25 +104,20 @@ def run(tmp_path_factory):
     return Run(tmp_path_factory.mktemp("paraview"))
 
 
-def assert_same(arrays, grid):
-    expected = grid.point_data | grid.cell_data
-    assert arrays.keys() == expected.keys()
-    for name, values in expected.items():
-        # A logarithm of rounding errors differs between versions of NumPy.
-        loose = name.endswith(("_persson", "_decay"))
-        np.testing.assert_allclose(
-            arrays[name], values, 1e-6, 1e-2 if loose else 1e-9, err_msg=name
-        )
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_filters_give_the_librarys_values(run, name):
-    file, kind, properties, job = CASES[name]
-    source = pv.read(run.path(file)) if file.endswith(".vti") else run.path(file)
-    outcome = Runner()(job, mf.read(source, surface="OuterSurface" in properties)[0])
-    assert_same(run[name], outcome.grid)
-    if kind == "Decomposition":
-        assert_same(run[f"{name}_cloud"], outcome.cloud())
+    run.check(name)
+
+
+def test_native_cells_and_the_fill_value_change_the_result(run):
+    assert 2 * len(run["native"]["u_energy1"]) == len(run["halved"]["u_energy1"]) == 32
+    assert np.isnan(run["fill"]["u_error"]).any()
+
+
+@pytest.mark.parametrize("name", ["norm", "regions", "box", "split_only"])
+def test_each_property_of_smoothness_changes_the_result(run, name):
+    array = "u_error" if name in ("norm", "regions") else "u_marking"
+    assert not np.allclose(run[name][array], run["materials"][array])
 
 
 def test_partitions_are_merged(run):
@@ -180,6 +130,11 @@ def test_reader_and_filter_follow_time(run):
     for step in 7, 2:
         np.testing.assert_array_equal(run[f"archive{step}"]["u"], series[step].point_data["u"])
         assert_same(run[f"time{step}"], Runner()(Decompose(), series[step]).grid)
+
+
+def test_the_spectrum_is_that_of_the_current_step(run):
+    expected = mf.spectrum(run.path("heat.mfz"), "u", step=7)
+    np.testing.assert_allclose(run["spectrum7"]["u_energy"], expected.energy, 1e-5)
 
 
 def test_the_decoder_ends_with_paraview(run):
@@ -200,13 +155,15 @@ def test_messages_are_single_lines(run):
     assert "Framelet Smoothness: there is no field 'uu'; did you mean 'u'?" in run.messages
     assert run.messages.count("dropped 9 ghost cells") == 1
     assert "Scope 'mesh' shows the larger scales" in run.messages
+    assert not run["no_size"]
+    assert "Framelet Size Field: Min Size 2.0 is above Max Size 1.0" in run.messages
     assert "Traceback" not in run.messages
 
 
 def test_example(tmp_path):
     plugin, _ = write(tmp_path)
     done = pvpython(tmp_path, "examples/paraview_batch.py", plugin, cwd=ROOT)
-    assert done.stdout == "67 troubled cells\n"
+    assert done.stdout == "87 troubled cells\n"
 
 
 def test_decoder_survives_errors_and_a_foreign_environment(tmp_path, data, monkeypatch):
@@ -246,3 +203,45 @@ def test_plugin_says_why_it_cannot_load(tmp_path, monkeypatch, target, value, me
     with pytest.raises(RuntimeError, match=message), monkeypatch.context() as patch:
         patch.setattr(target, value)
         runpy.run_path(str(plugin))
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_the_plugin_file_of_a_release_still_loads(run, tmp_path, version):
+    text = (ROOT / f"tests/released/{version}_plugin.txt").read_text()
+    text = text.replace("'@PACKAGE@'", ascii(str(ROOT / "meshframelets")))
+    (tmp_path / "old.py").write_text(text.replace("'@INTERPRETER@'", ascii(sys.executable)))
+    script = f"""
+from paraview import simple
+simple.LoadPlugin({str(tmp_path / "old.py")!r})
+for kind in "Decomposition", "Smoothness", "Denoise":
+    result = getattr(simple, "Framelet" + kind)(Input=simple.OpenDataFile("heat.mfz"))
+    result.UpdatePipeline()
+    print("cells", result.GetDataInformation().GetNumberOfCells())
+"""
+    cells = len(mf.read(ROOT / "data/heat.pvd")[0].types)
+    printed = pvpython(run.plugin.parent, "-c", script, cwd=run.folder).stdout
+    assert printed.count(f"cells {cells}\n") == 3
+
+
+@pytest.fixture
+def bare_python(tmp_path):
+    """An interpreter with no packages of its own, as Spack has them."""
+    venv.create(tmp_path / "bare", symlinks=os.name != "nt")
+    return str(tmp_path / "bare" / ("Scripts" if os.name == "nt" else "bin") / "python")
+
+
+def test_dependencies_that_come_through_pythonpath(bare_python, tmp_path, data, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", sysconfig.get_path("purelib"))
+    assert len(Decoder(bare_python).times(str(data / "heat.pvd"))) == 12  # nothing was recorded
+    plugin, _ = write(tmp_path / "plugin")
+    line = next(x for x in plugin.read_text().splitlines() if x.startswith("SEARCH_PATHS = "))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))  # as ParaView's launcher does
+    decoder = Decoder(bare_python, ast.literal_eval(line.partition(" = ")[2]))
+    assert len(decoder.times(str(data / "heat.pvd"))) == 12
+
+
+def test_a_worker_that_fails_shows_its_cause(bare_python):
+    with pytest.raises(
+        mf.InputError, match="status 1: ModuleNotFoundError: No module named 'numpy'"
+    ):
+        Decoder(bare_python, {}).times("any.mfz")

@@ -6,6 +6,9 @@ from xml.sax.saxutils import escape, quoteattr
 
 from paraview.util.vtkAlgorithm import smhint, smproperty, smproxy
 
+from ...analysis.indicators.norms import NORMS
+from ...runs.jobs import Assess
+
 _INPUT = """
 <InputProperty name="Input" command="SetInputConnection">
   <ProxyGroupDomain name="groups"><Group name="sources"/><Group name="filters"/></ProxyGroupDomain>
@@ -41,7 +44,8 @@ def option(
     name, kind, domain = label.replace(" ", ""), "Double", ""
     if isinstance(default, str):
         strings = "".join(f'<String value="{choice}"/>' for choice in choices)
-        kind, domain = "String", f'<StringListDomain name="list">{strings}</StringListDomain>'
+        kind = "String"
+        domain = f'<StringListDomain name="list">{strings}</StringListDomain>' if choices else ""
     elif isinstance(default, bool):
         kind, domain, default = "Int", '<BooleanDomain name="bool"/>', int(default)
     elif isinstance(default, int):
@@ -57,6 +61,23 @@ def option(
     )
 
 
+NORM = option(
+    "Norm",
+    Assess.norm,
+    "Measure the error of the values, of their gradient, or of a displacement's strain.",
+    choices=NORMS,
+)
+REGIONS = option(
+    "Regions", "", "A cell array of material numbers, whose interfaces count as no error."
+)
+
+
+def coordinates_option(scope: str | None = None) -> str:
+    """Return the property that says what the mesh's x and y are."""
+    text = "With lonlat, x and y are degrees and wavelengths are metres. auto follows the file."
+    return option("Coordinates", "auto", text, choices=("auto", "lonlat", "plane"), scope=scope)
+
+
 def documentation(text: str) -> str:
     """Return the help of a filter or reader, whose first sentence is also its tooltip."""
     short = quoteattr(text.partition(". ")[0])
@@ -65,9 +86,21 @@ def documentation(text: str) -> str:
 
 def framelet_filter(label: str, text: str, *options: str, hints: str = "") -> Callable[[type], Any]:
     """Register a filter with the shared properties and its own, in the order given."""
-    surface = option("Outer Surface", False, "Take a volume mesh's outer surface.")
+    shared = [
+        option(
+            "Native Cells",
+            False,
+            "Take the cells of the highest dimension as they are, and split none into triangles.",
+        ),
+        option("Outer Surface", False, "Take a volume mesh's outer surface."),
+        option(
+            "Fill Value",
+            "",
+            "The number that marks missing values; nan for none. Empty: found where plain.",
+        ),
+    ]
     # In one piece, because ParaView sorts separately declared properties by name.
-    xml = "".join([documentation(text), _INPUT, _FIELDS, *options, surface])
+    xml = "".join([documentation(text), _INPUT, _FIELDS, *options, *shared])
 
     def register(cls: type) -> Any:
         cls = smproperty.xml(xml)(cls)

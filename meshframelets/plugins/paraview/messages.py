@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 
-from ..errors import MeshFrameletsError, MeshFrameletsWarning
+from ...errors import MeshFrameletsError, MeshFrameletsWarning
 
 # The library's advice names the command's options, which are properties here.
 _PROPERTIES = {
@@ -18,8 +18,19 @@ _PROPERTIES = {
     "--surface (surface=True in Python)": "Outer Surface",
     "--surface": "Outer Surface",
     "--levels": "Levels",
+    "--coordinates": "Coordinates",
     "--sigma": "Sigma",
     "--rule": "Rule",
+    "--wavelengths": "Wavelengths",
+    "--norm": "Norm",
+    "--regions": "Regions",
+    "--box": "Box",
+    "--count": "Count",
+    "--error": "Error",
+    "--min-size": "Min Size",
+    "--max-size": "Max Size",
+    "--max-aspect": "Max Aspect",
+    "--grading": "Grading",
 }
 _OPTION = re.compile("|".join(map(re.escape, _PROPERTIES)))
 

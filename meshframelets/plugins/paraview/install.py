@@ -1,10 +1,16 @@
 """Write the small file through which ParaView finds this installation."""
 
+import hashlib
+import os
+import re
 import sys
 from pathlib import Path
 
-from ..errors import OutputError
-from ..io.staging import Staging, writing
+from ...errors import OutputError
+from ...io.writing.claims import free_name, is_free, writing
+from ...io.writing.marks import RESULTS, Mark
+from ...io.writing.staging import Staging
+from .decoder import search_paths
 
 # Any Python 3 must be able to parse this, or an old one could not say that it is too old.
 _PLUGIN = '''\
@@ -16,12 +22,13 @@ import sys
 
 PACKAGE = {package!a}
 INTERPRETER = {interpreter!a}
+SEARCH_PATHS = {paths!a}
 
 
 def _load():
-    if sys.version_info < (3, 11):
+    if sys.version_info < (3, 10):
         raise RuntimeError(
-            "meshframelets needs a ParaView with Python 3.11 or later; this one has %d.%d"
+            "meshframelets needs a ParaView with Python 3.10 or later; this one has %d.%d"
             % sys.version_info[:2]
         )
     start = os.path.join(PACKAGE, "__init__.py")
@@ -39,16 +46,19 @@ def _load():
 _load()
 
 from meshframelets import __version__ as paraview_plugin_version
-from meshframelets.plugins import paraview_reader
-from meshframelets.plugins.paraview_filters import (
+from meshframelets.plugins.paraview import reader
+from meshframelets.plugins.paraview.filters import (
     FrameletDecomposition,
     FrameletDenoise,
     FrameletSmoothness,
 )
-from meshframelets.plugins.paraview_reader import MFZReader
+from meshframelets.plugins.paraview.reader import MFZReader
+from meshframelets.plugins.paraview.size_field import FrameletSizeField
+from meshframelets.plugins.paraview.spectrum import FrameletSpectrum
 
 paraview_plugin_name = "meshframelets"
-paraview_reader.interpreter = INTERPRETER
+reader.interpreter = INTERPRETER
+reader.search_paths = SEARCH_PATHS
 '''
 
 _REMEDY = '''\
@@ -60,19 +70,38 @@ if not hasattr(inspect, "getargspec"):
     inspect.getargspec = inspect.getfullargspec
 '''
 
+# The two files of version 0.1.0, which have no mark: their digests, without the paths in them.
+_UNMARKED = ("e17ede33d6d15bce", "930c08546820b1db")
+
+
+def _usable(path: Path) -> bool:
+    if is_free(path, Mark(RESULTS, "plugin")):
+        return True
+    if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    text = re.sub(r"(?m)^(PACKAGE|INTERPRETER) = .*", "", path.read_text("latin-1"))
+    return hashlib.sha256(text.encode()).hexdigest()[:16] in _UNMARKED
+
+
+def _usable_folder(path: Path) -> bool:
+    return _usable(path / "sitecustomize.py") if path.is_dir() else not os.path.lexists(path)
+
 
 def write(folder: Path) -> tuple[Path, Path]:
     """Write the plugin; return it, and the folder that mends ParaView 5.11 from ``PYTHONPATH``."""
     folder = folder.absolute()
-    plugin, remedy = folder / "meshframelets_plugin.py", folder / "debian"
     with writing(folder):
         if folder.exists() and not folder.is_dir():
             raise OutputError(f"{folder}: this is a file; name a folder")
         folder.mkdir(parents=True, exist_ok=True)
+        plugin = free_name(folder / "meshframelets_plugin.py", _usable, ".py")
+        remedy = free_name(folder / "debian", _usable_folder)
     # The interpreter stays unresolved: behind its link, it is outside its virtual environment.
-    text = _PLUGIN.format(package=str(Path(__file__).parents[1]), interpreter=sys.executable)
+    text = _PLUGIN.format(
+        package=str(Path(__file__).parents[2]), interpreter=sys.executable, paths=search_paths()
+    )
     with Staging() as staging:
         for path, content in (plugin, text), (staging.folder(remedy) / "sitecustomize.py", _REMEDY):
-            with staging.file(path) as hidden:
+            with staging.file(path, "plugin") as hidden:
                 hidden.write_text(content, encoding="ascii")
     return plugin, remedy

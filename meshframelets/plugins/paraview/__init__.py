@@ -1,0 +1,1 @@
+"""The ParaView plugin. All but `install` runs in ParaView's own Python."""
