@@ -7,7 +7,7 @@ import pyvista as pv
 
 def test_examples_are_small(data):
     files = [path for path in data.rglob("*") if path.is_file() and path.suffix != ".pyc"]
-    assert sum(path.stat().st_size for path in files) < 3_000_000
+    assert sum(path.stat().st_size for path in files) < 3_500_000
 
 
 def test_each_file_has_its_script(data):
@@ -21,7 +21,9 @@ def test_series_lists_every_step(data):
     assert listed == sorted((data / "heat").glob("*.vtu"))
 
 
-@pytest.mark.parametrize("name", ["wave", "corner", "front", "flow", "sphere", "heat/heat_00"])
+@pytest.mark.parametrize(
+    "name", ["wave", "charges", "corner", "front", "flow", "sphere", "heat/heat_00"]
+)
 def test_only_the_discontinuous_field_repeats_nodes(data, name):
     grid = pv.read(data / f"{name}.vtu")
     assert grid.points.dtype == grid["u"].dtype == np.float64
@@ -43,3 +45,11 @@ def test_corner_probed_between_nodes_is_the_exact_solution(data):
     assert error.max() < 1e-2
     # The singularity pollutes the whole domain, but far less away from the corner.
     assert error[r > 0.5].max() < 5e-4
+
+
+def test_charges_fill_the_cube_and_vanish_on_its_walls(data):
+    grid = pv.read(data / "charges.vtu")
+    # With a wrong node order, VTK's small tetrahedra would overlap.
+    assert np.abs(grid.compute_cell_sizes()["Volume"]).sum() == pytest.approx(1)
+    walls = (np.abs(grid.points - 0.5) > 0.5 - 1e-9).any(axis=1)
+    assert np.abs(grid["u"][walls]).max() < 1e-12 < 1 < grid["u"].max()
