@@ -4,8 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = """transform reading large_runs cluster mesh_scope troubled error denoising
-compression compression_speed"""
+NAMES = """transform reading large_runs cluster answers physical_scales
+troubled error denoising
+compression compression_speed mesh_compression"""
 
 for name in NAMES.split():
     print(f"## {name}.py", flush=True)

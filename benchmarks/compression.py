@@ -1,7 +1,8 @@
 """Archive sizes against SZ3, ZFP and xz: ``python benchmarks/compression.py [FILE[:FIELD] ...]``.
 
-It takes the first component of one field at the last step. SZ3 *tuned* drops repeated nodes, and
-takes the best of three orders and two predictors; we are given the nodes as they are.
+It takes the first component of one field at the last step; the field ``*`` stands for each in turn.
+SZ3 *tuned* drops repeated nodes, even where their values differ, and takes the best of three orders
+and two predictors; we are given the nodes as they are.
 """
 
 import argparse
@@ -66,11 +67,17 @@ def xz(*arrays):
     return len(lzma.compress(b"".join(np.ascontiguousarray(a).tobytes() for a in arrays)))
 
 
-def measure(argument, folder):
-    """Return a file's name, its field's sizes by tolerance and codec, and its row of whole sizes."""
+def fields(argument):
+    """Return the path, mesh and name of each field that an argument asks for."""
     path, _, name = argument.partition(":")
     mesh = mf.read(path)[-1]
-    name = name or next(k for k, v in mesh.point_data.items() if v.dtype.kind == "f")
+    firsts = {k: v.reshape(len(v), -1)[:, 0] for k, v in mesh.point_data.items()}
+    names = [k for k, v in firsts.items() if v.dtype.kind == "f" and np.ptp(v) > 0]
+    return [(path, mesh, each) for each in {"*": names, "": names[:1]}.get(name, [name])]
+
+
+def measure(path, mesh, name, folder):
+    """Return a field's name, its sizes by tolerance and codec, and its file's row of whole sizes."""
     u = np.ascontiguousarray(mesh.point_data[name].reshape(len(mesh.points), -1)[:, 0])
     one = replace(mesh, point_data={name: u}, cell_data={}, field_data={})
     archive, sizes = folder / "x.mfz", {}
@@ -84,14 +91,14 @@ def measure(argument, folder):
             "SZ3": sz3(u, bound),
             "ZFP": len(zfpy.compress_numpy(u, tolerance=bound)),
         }
-    start = time.perf_counter()
+    start = time.process_time()
     report = mf.compress(path, archive, rel_tol=1e-4)
-    middle = time.perf_counter()
+    middle = time.process_time()
     list(mf.decompress(archive))
-    times = f"{middle - start:.2f}", f"{time.perf_counter() - middle:.2f}"
+    times = f"{middle - start:.2f}", f"{time.process_time() - middle:.2f}"
     rival = min(xz(mesh.points, mesh.connectivity.astype(kind)) for kind in (np.int32, np.int64))
     whole = report["input"], report["bytes"]["total"], report["bytes"]["mesh"], rival
-    return Path(path).stem, sizes, [*(f"{n / 1000:,.0f}" for n in whole), *times]
+    return f"{Path(path).stem}\n{name}", sizes, [*(f"{n / 1000:,.0f}" for n in whole), *times]
 
 
 def draw(results, path):
@@ -120,9 +127,12 @@ if __name__ == "__main__":
     options = parser.parse_args()
     warnings.simplefilter("ignore", mf.MeshFrameletsWarning)
     with tempfile.TemporaryDirectory() as temporary:
-        results = [measure(argument, Path(temporary)) for argument in options.files]
+        results = [measure(*one, Path(temporary)) for file in options.files for one in fields(file)]
     rows = [
-        [name, *(f"{s[t]['meshframelets']:,} / {s[t]['SZ3 tuned']:,}" for t in TOLERANCES)]
+        [
+            name.replace("\n", ": "),
+            *(f"{s[t]['meshframelets']:,} / {s[t]['SZ3 tuned']:,}" for t in TOLERANCES),
+        ]
         for name, s, _ in results
     ]
     for rival in ("SZ3 tuned", "SZ3", "ZFP"):
@@ -143,5 +153,5 @@ if __name__ == "__main__":
         "Compress, s",
         "Decompress, s",
     ]
-    table(header, ([name, *row] for name, _, row in results))
+    table(header, ([name.split("\n")[0], *row] for name, _, row in results))
     draw(results, options.plot)

@@ -1,23 +1,54 @@
-"""`error` against the true L² error of each cell, for Poisson problems solved with scikit-fem.
+"""`error` against the true error of each cell, for problems solved with scikit-fem and NGSolve.
 
-The figures are Spearman's rank correlation, and in brackets the estimated over the true total.
+Each figure is the estimated total over the true one, and in brackets Spearman's rank correlation.
 """
 
+from functools import partial
+
 import numpy as np
-from cases import PROBLEMS, solve
+import solves
+from cases import PROBLEMS
 from scipy.stats import spearmanr
 from timing import table
 
 import meshframelets as mf
 
+DEGREES = (1, 2, 3, 4)
+# The constants were chosen with these in view.
+SEEN = {name: (partial(solves.plane, name), DEGREES) for name in PROBLEMS} | solves.OTHERS
+SEEN["two materials"] = solves.two_materials, DEGREES
+KEPT_ASIDE = {name: (partial(solves.with_ngsolve, name), DEGREES) for name in ("disc", "L", "ball")}
 
-def figure(problem, degree):
-    mesh, true = solve(problem, degree)
-    error = mf.smoothness(mesh, "u").error
-    return f"{spearmanr(error, true)[0]:.2f} ({np.linalg.norm(error) / np.linalg.norm(true):.2f})"
+
+def figure(solve, norm):
+    regions = "material" if "material" in solve.mesh.cell_data else None
+    error = mf.smoothness(solve.mesh, "u", norm=norm, regions=regions, cells="native").error
+    true = solve.errors[norm]
+    return f"{np.linalg.norm(error) / np.linalg.norm(true):.2f} ({spearmanr(error, true)[0]:.2f})"
+
+
+def rows(problems):
+    for name, (make, degrees) in problems.items():
+        solved = {p: make(p) for p in degrees}
+        for norm in ("l2", "gradient"):
+            yield [name, norm, *(figure(solved[p], norm) if p in solved else "" for p in DEGREES)]
+
+
+def bent(cell, degree):
+    mesh, true = solves.bent_layer(cell, degree)
+    return f"{np.linalg.norm(mf.smoothness(mesh, 'u', cells='native').error) / true:.2f}"
 
 
 if __name__ == "__main__":
+    for problems in (KEPT_ASIDE, SEEN):
+        table(["Problem", "Norm", *(f"Degree {p}" for p in DEGREES)], rows(problems))
     table(
-        ["Degree", *PROBLEMS], ([p, *(figure(name, p) for name in PROBLEMS)] for p in (1, 2, 3, 4))
+        ["Wall layer on bent cells, l2", "Degree 2", "Degree 3"],
+        ([cell, bent(cell, 2), bent(cell, 3)] for cell in ("triangle", "quadrilateral")),
+    )
+    beams = [(shape, n, p) for shape in ("Tri", "Quad") for n, p in ((2, 1), (8, 1), (2, 2))]
+    norms = ("l2", "gradient", "strain")
+    table(
+        ["Cantilever", "Cells deep", "Degree", *norms],
+        ([s, n, p, *(figure(solves.cantilever(n, s, p), k) for k in norms)] for s, n, p in beams),
     )

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from cases import grid_mesh, save_raw, save_series
+from cases import grid_mesh, save_raw, save_series, tetrahedra
 from timing import ours, process, table
 
 # Reads the input, and writes raw appended data of the size that it is told.
@@ -41,23 +41,25 @@ def fresh(target, call, repeats=3):
     return min(runs)
 
 
-def snapshot(folder, n, degree):
-    source, target = save_raw(grid_mesh(n, degree), folder / "in.vtu"), folder / "out.vtu"
+def snapshot(folder, mesh, kind):
+    source, target = save_raw(mesh, folder / "in.vtu"), folder / "out.vtu"
     time, memory = fresh(target, lambda: ours("decompose", source, "-o", target))
     size = target.stat().st_size
     bare, _ = fresh(
         target,
         lambda: process(sys.executable, "-c", BARE, source, target, size - source.stat().st_size),
     )
-    cells = f"{2 * (n - 1) ** 2:,} of degree {degree}"
+    cells = f"{mesh.n_cells:,} {kind}"
     return cells, f"{size / 1e6:,.0f}", f"{time:.2f}", f"{time / bare:.2f}", f"{memory / 1e6:,.0f}"
 
 
 def series(folder, steps):
     source = save_series(grid_mesh(300), folder / "run.pvd", steps)
+    archive = folder / "out.mfz"
     peaks = [
         ours("decompose", source, "-o", folder / f"out{steps}.pvd")[1],
-        ours("compress", source, "-o", folder / "out.mfz", "--rel-tol", 1e-4)[1],
+        # Twice, as the first run may compile the kernels.
+        fresh(archive, lambda: ours("compress", source, "-o", archive, "--rel-tol", 1e-4), 2)[1],
     ]
     return steps, *(f"{peak / 1e6:,.0f}" for peak in peaks)
 
@@ -66,8 +68,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         sizes = [(101, 4), (317, 4), (317, 1), (1001, 1), (2238, 1)]
-        header = ["Triangles", "Output, MB", "s", "÷ bare VTK", "Peak memory, MB"]
-        table(header, (snapshot(folder, *size) for size in sizes))
+        header = ["Cells", "Output, MB", "s", "÷ bare VTK", "Peak memory, MB"]
+        rows = [snapshot(folder, grid_mesh(n, p), f"triangles of degree {p}") for n, p in sizes]
+        table(header, [*rows, snapshot(folder, tetrahedra(96), "tetrahedra of degree 1")])
         header = ["Steps of 90,000 nodes", "`decompose`, peak MB", "`compress`, peak MB"]
         table(header, (series(folder, steps) for steps in (10, 100)))
     start = min(ours("--help")[0] for _ in range(20))

@@ -1,5 +1,8 @@
 """What the benchmarks share: timing and Markdown tables."""
 
+import compileall
+import functools
+import importlib.util
 import resource
 import subprocess
 import sys
@@ -34,8 +37,16 @@ def process(*command):
     return tuple(map(float, result.stdout.split()))
 
 
+@functools.cache
+def _compile():
+    """Write the bytecode, as pip does for the peers but not for an editable install."""
+    [folder] = importlib.util.find_spec("meshframelets").submodule_search_locations
+    compileall.compile_dir(folder, quiet=1)
+
+
 def ours(*arguments):
     """Return `process` for our own command."""
+    _compile()
     return process(sys.executable, "-m", "meshframelets", *arguments)
 
 

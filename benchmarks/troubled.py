@@ -1,10 +1,11 @@
-"""How well `troubled` finds the cells that a jump cuts, beside two well-known sensors.
+"""How well `troubled` finds fronts: in real solves, and at ideal jumps beside two known sensors.
 
-Each case is a unit jump along a line, a circle or a wave, on a wavy background, interpolated and
-projected on 1,152 cells. The figures are the mean F1 score, with the worst case's in brackets. The
-two sensors get the one threshold for each degree that suits them best; `troubled` has no setting.
+The solves are those of `flows`. Each ideal case is a unit jump along a line, a circle or a wave, on a
+wavy background, interpolated and projected on 1,152 cells. Its figures are the mean F1 score, with the
+worst case's in brackets. The two sensors get the one threshold for each degree that suits them best.
 """
 
+import flows
 import modepy
 import numpy as np
 from cases import FRONTS, background, f1, grid_mesh, jump_case
@@ -47,7 +48,19 @@ def row(degree):
     return degree, *[*(f"{a:.2f} ({b:.2f})" for a, b in scores), "-"][:3], f"{smooth:.1%}"
 
 
+def solve_row(name, make):
+    solve = make()
+    flags = mf.smoothness(solve.mesh, solve.field).troubled
+    found, near = flows.score(solve, flags)
+    figures = ("–", "–") if found is None else (f"{found:.0%}", f"{near:.0%}")
+    return name, "yes" if name in flows.KEPT_ASIDE else "no", *figures, f"{flags.mean():.1%}"
+
+
 if __name__ == "__main__":
+    table(
+        ["Solve", "Kept aside", "Found", "Near", "Flagged"],
+        (solve_row(*case) for case in (flows.KEPT_ASIDE | flows.TUNING).items()),
+    )
     header = [
         "Degree",
         "`troubled`",
