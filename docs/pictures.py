@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 import meshframelets as mf
+from meshframelets.cli import main
 
 DATA, IMAGES = Path(__file__).parents[1] / "data", Path(__file__).parent / "images"
 
@@ -22,7 +23,13 @@ noisy = flow.point_data["u"] + np.random.default_rng(0).normal(0, 0.05, len(flow
 draw("wave", mf.decompose(DATA / "wave.vtu", levels=4))
 draw("flow", mf.decompose(flow, "u", scope="mesh"))
 draw("sphere", mf.decompose(DATA / "sphere.vtu", scope="mesh", levels=2))
+draw("charges", mf.smoothness(DATA / "charges.vtu"))
 draw("energy", mf.decompose(DATA / "corner.vtu"), "energy")
 draw("coefficients", mf.decompose(DATA / "front.vtu", levels=3), "coefficients")
 draw("troubled", mf.smoothness(DATA / "front.vtu"))
 draw("denoised", mf.denoise(flow, noisy, name="u with noise"))
+draw(
+    "eddies",
+    mf.decompose(DATA / "eddies.vtu", "vorticity", scope="mesh", wavelengths=[200e3, 60e3]),
+)
+main(["spectrum", str(DATA / "eddies.vtu"), "-o", str(IMAGES / "spectrum.png")])

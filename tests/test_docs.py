@@ -42,6 +42,13 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def test_the_walk_through_shows_what_is_printed(command, data):
+    text = (ROOT / "docs" / "getting-started.md").read_text(encoding="utf-8")
+    printed = command("decompose", data / "flow.vtu", "--scope", "mesh").out
+    shown, found = ([float(x) for x in re.findall(r"(\S+)%", t)] for t in (text, printed))
+    assert shown == pytest.approx(found, abs=0.5)
+
+
 def test_the_interface_page_names_all_that_is_public():
     text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     commands = typer.main.get_command(app).commands
