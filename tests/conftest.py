@@ -79,6 +79,13 @@ def rendering():
         pytest.skip(str(error))
 
 
+def pytest_runtest_setup():
+    """Undo what Gmsh did in an earlier test, for the tests' own pipes and Dask clients."""
+    from meshframelets.runs.workers import _survive_closed_pipes
+
+    _survive_closed_pipes()
+
+
 def pytest_sessionfinish(session):
     """With MESHFRAMELETS_NO_SKIPS set, as in CI, a skipped test fails the run.
 

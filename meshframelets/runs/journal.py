@@ -17,7 +17,8 @@ from ..io.writing.claims import WAITING, Claim, remove_leftovers, writing
 from ..io.writing.marks import is_cut_short, mark_of
 from ..io.writing.staging import Inputs, Staging, check_target, take_name
 from ..progress import advance
-from .workers import Execution, run_tasks, version
+from .calls import version
+from .workers import Execution, run_tasks
 
 _RUNNING, _FINISHED = ".meshframelets-running", ".meshframelets-finished"
 

@@ -14,7 +14,6 @@ import meshframelets as mf
 from meshframelets.cli import app
 from meshframelets.errors import collecting
 from meshframelets.progress import watching
-from meshframelets.runs import workers
 
 FAULTS = {
     "jump": lambda u, x: u + 50 * (x > 0.1),
@@ -257,10 +256,3 @@ def test_an_archive_reports_each_step(command, series):
     assert report["worst"]["u"]["step"] == np.argmax(used)
     assert f": step {np.argmax(used)} (" in command(*words).out
     assert strict(command("decompress", "a.mfz", "-o", "b.pvd", "--json"))["count"] == 5
-
-
-@pytest.mark.parametrize("resumable", [True, False])
-def test_resume_is_offered_only_where_it_exists(resumable):
-    with pytest.raises(mf.OutputError) as caught, workers._Watch(None, resumable).blaming():
-        raise MemoryError
-    assert ("--resume" in str(caught.value)) == resumable

@@ -10,7 +10,8 @@ from distributed import Client
 import meshframelets as mf
 from meshframelets.errors import collecting
 from meshframelets.progress import watching
-from meshframelets.runs import workers
+from meshframelets.runs import calls, workers
+from meshframelets.runs.cluster import _submit
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def test_a_worker_of_another_version_is_refused(run, tmp_path, monkeypatch):
 
 
 def test_a_worker_that_joins_later_is_checked_too():
-    error, _ = workers._call("run", b"", None, "99.0")
+    error, _ = calls.call("run", b"", "99.0", None)
     assert isinstance(error, mf.OutputError)
     assert "this is 99.0" in str(error)
 
@@ -48,7 +49,7 @@ def test_a_loss_is_named(run, cluster, monkeypatch, lost, message):
         if done == 1:
             getattr(cluster, lost).kill()
 
-    monkeypatch.setattr(workers, "_PATIENCE", 0.5)
+    monkeypatch.setattr("meshframelets.runs.cluster._PATIENCE", 0.5)
     with collecting() as notes, watching(stop), pytest.raises(mf.OutputError, match=message):
         run()
     assert any("finished are kept" in text for text in notes)
@@ -77,7 +78,7 @@ def test_stopping_while_a_lost_result_is_awaited_logs_nothing(cluster, monkeypat
 
     monkeypatch.setattr(Client, "_gather", lose_and_gather)
     with Client(cluster.address, set_as_default=False) as client:
-        future = workers._submit(client, abs, -1)
+        future = _submit(client, abs, -1)
         assert awaited.wait(60)
         future.cancel()
         assert client.nthreads()
