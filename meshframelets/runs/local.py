@@ -6,6 +6,7 @@ for ever if a worker ends halfway through a large result.
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -71,7 +72,7 @@ class _Worker:
     def send(self, work: Callable[[Any], Any], item: Any) -> None:
         with self._blaming():
             self._ready = self._ready or self.pipe.recv()
-            self.pipe.send((work, item))
+            _send(self.pipe, (work, item))
 
     def receive(self) -> Any:
         with self._blaming():
@@ -94,18 +95,23 @@ class _Worker:
             raise OutputError(f"a worker failed ({end}); {cause}") from error
 
 
+def _send(pipe: Connection, message: Any) -> None:
+    # If `pipe.send` fails, Python 3.12 crashes on collecting the buffer in its traceback.
+    pipe.send_bytes(pickle.dumps(message))
+
+
 def _serve(pipe: Connection, threads: int, advice: str) -> None:
     os.environ["OMP_NUM_THREADS"] = str(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):  # the pipe has closed
-        pipe.send(True)
+        _send(pipe, True)
         while True:
             work, item = pipe.recv()
             try:
-                pipe.send((work(item), None))
+                _send(pipe, (work(item), None))
             except Exception as error:  # sent in words, since not every exception unpickles
-                pipe.send((None, failure(error, advice)))
+                _send(pipe, (None, failure(error, advice)))
 
 
 def _end_with_parent() -> None:
