@@ -206,6 +206,7 @@ def decompose(
     name: str | None = None,
     fill_value: float | None = None,
     cells: str | None = None,
+    cell_fields: str | None = None,
     threshold: float | None = None,
     wavelengths: "ArrayLike | None" = None,
     coordinates: str | None = None,
@@ -246,6 +247,10 @@ def decompose(
     cells : {"native"}, optional
         Take the cells of the highest dimension as they are. By default, a mesh whose surface cells
         all split into triangles is taken as those triangles, and any other mesh natively.
+    cell_fields : {"means", "constant"}, optional
+        Take cell values as the means of a finite-volume scheme of second order, or as constants of
+        degree 0. The default is ``"means"`` in a finite-volume solver's format. It changes what
+        counts as error, and not the levels.
     threshold : float, optional
         Drop the detail coefficients of magnitude up to this, in the field's units. The output then
         has only the coefficients that are kept, and the field ``u_reconstructed`` that they rebuild.

@@ -96,12 +96,13 @@ def denoise(
     name: str | None = None,
     fill_value: float | None = None,
     cells: str | None = None,
+    cell_fields: str | None = None,
 ) -> "Denoised":
     """Remove white noise and odd–even wiggles but keep fronts sharp, or damp Gibbs ringing.
 
     Parameters
     ----------
-    mesh, field, step, surface, degree, nodes, name, fill_value, cells
+    mesh, field, step, surface, degree, nodes, name, fill_value, cells, cell_fields
         As for `decompose`.
     sigma : float, optional
         The standard deviation of the noise in each value. By default it is estimated for each

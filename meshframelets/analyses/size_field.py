@@ -228,6 +228,7 @@ def size_field(
     name: str | None = None,
     fill_value: float | None = None,
     cells: str | None = None,
+    cell_fields: str | None = None,
     jobs: int = 1,
     client: Any = None,
 ) -> "SizeField":
@@ -235,7 +236,7 @@ def size_field(
 
     Parameters
     ----------
-    mesh, surface, degree, nodes, fill_value, cells
+    mesh, surface, degree, nodes, fill_value, cells, cell_fields
         As for `decompose`.
     field : optional
         As for `decompose`, or a list of names. The default is every floating-point field.

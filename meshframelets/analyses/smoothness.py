@@ -168,12 +168,13 @@ def smoothness(
     name: str | None = None,
     fill_value: float | None = None,
     cells: str | None = None,
+    cell_fields: str | None = None,
 ) -> "Smoothness":
     """Find where a field is under-resolved, and mark cells for hp-refinement.
 
     Parameters
     ----------
-    mesh, field, step, surface, degree, nodes, name, fill_value, cells
+    mesh, field, step, surface, degree, nodes, name, fill_value, cells, cell_fields
         As for `decompose`.
     tolerance : float, optional
         Mark the cells whose `Smoothness.error` exceeds this.

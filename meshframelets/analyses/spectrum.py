@@ -199,6 +199,7 @@ def spectrum(
     name: str | None = None,
     fill_value: float | None = None,
     cells: str | None = None,
+    cell_fields: str | None = None,
     jobs: int = 1,
     client: Any = None,
 ) -> "Spectrum":
@@ -206,7 +207,7 @@ def spectrum(
 
     Parameters
     ----------
-    mesh, field, coordinates, surface, degree, nodes, name, fill_value, cells
+    mesh, field, coordinates, surface, degree, nodes, name, fill_value, cells, cell_fields
         As for `decompose`.
     wavelengths : sequence of float, optional
         Where to cut, in the mesh's unit; ``n`` cuts give ``n + 1`` bands. The default is two bands

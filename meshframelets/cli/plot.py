@@ -21,7 +21,15 @@ class View(StrEnum):
 
 
 @options.adding(
-    options_of(DecomposeAnalysis, "levels", "wavelengths", "coordinates", "threshold", "cells")
+    options_of(
+        DecomposeAnalysis,
+        "levels",
+        "wavelengths",
+        "coordinates",
+        "threshold",
+        "cells",
+        "cell_fields",
+    )
 )
 def plot(
     source: options.Input,

@@ -1,7 +1,7 @@
 """Choose fields among a grid's arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -34,12 +34,16 @@ class Field:
     degree : int
         Its degree in the cells that have at least that degree.
     elements : Elements
+    means : bool
+        Whether its values are the cell means of a smooth field, as in a finite-volume scheme of
+        second order, and not constants.
     """
 
     name: str
     values: Array
     degree: int
     elements: Elements
+    means: bool = False
 
     @property
     def components(self) -> int:
@@ -85,7 +89,7 @@ class Field:
         if elements.halves is None:
             return self
         values = self.values if self.degree else self.values[elements.first_halves]
-        return Field(self.name, values, self.degree, elements.whole)
+        return replace(self, values=values, elements=elements.whole)
 
     def from_whole(self, values: Array) -> Array:
         """Return values like those of `whole` where this field has its own."""
@@ -204,7 +208,7 @@ def field_of(grid: Grid, elements: Elements, key: str) -> Field:
     if name != key:
         note(f"{name!r} is both a point and a cell array; the cell array is called {key!r} here")
     if where == "cell":
-        field = Field(key, elements.on_cells(values), 0, elements)
+        field = Field(key, elements.on_cells(values), 0, elements, grid.cell_means)
     else:
         degree = max(1, min(grid.field_degrees.get(name, elements.degree), elements.degree))
         field = Field(key, elements.on_points(values), degree, elements)

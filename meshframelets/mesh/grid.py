@@ -44,6 +44,8 @@ class Grid:
         By array name, where the source names the components.
     roles : dict of str
         VTK's active attributes, such as ``{"PointData.Normals": "n"}``.
+    cell_means : bool
+        Whether the cell arrays are the means of a finite-volume solver, and not constants.
     """
 
     points: Array
@@ -58,6 +60,7 @@ class Grid:
     field_degrees: dict[str, int] = field(default_factory=dict)
     component_names: dict[str, list[str]] = field(default_factory=dict)
     roles: dict[str, str] = field(default_factory=dict)
+    cell_means: bool = False
 
     @classmethod
     def from_blocks(cls, points: Array, blocks: Iterable[tuple[int, Array]], **data: Any) -> "Self":

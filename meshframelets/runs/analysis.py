@@ -7,13 +7,13 @@ its mathematics inside the methods that need it.
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ..errors import note
 from ..text import number, table
-from .options import CELLS, options_of
+from .options import CELL_FIELDS, CELLS, options_of
 
 if TYPE_CHECKING:
     from typing import Self
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..mesh.grid import Grid
     from .report import Report
 
+G = TypeVar("G", bound="Grid")
 R = TypeVar("R")  # one field's result in one step
 F = TypeVar("F", bound=Mapping[str, Any])  # its figures: a TypedDict, with the keys of the JSON
 S = TypeVar("S")  # its share of a sum over the steps: a dataclass of arrays and numbers
@@ -61,6 +62,7 @@ class Analysis(ABC, Generic[R, F]):
 
     fields: tuple[str, ...] = ()
     cells: Annotated[str | None, CELLS] = None
+    cell_fields: Annotated[str | None, CELL_FIELDS] = None
 
     measure: ClassVar[Measure]
     # The suffixes that its output may have, and the help of -o and of the step.
@@ -88,6 +90,11 @@ class Analysis(ABC, Generic[R, F]):
 
     def check(self) -> None:
         """Refuse options that do not go together."""
+
+    def taken(self, grid: G) -> G:
+        """Return a step with its cell arrays taken as `cell_fields` says."""
+        how = self.cell_fields
+        return grid if how is None else replace(grid, cell_means=how == "means")
 
     def choose(self, origin: "Origin") -> list["Field"]:
         """Return the fields of a step that it takes."""

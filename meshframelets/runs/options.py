@@ -71,7 +71,7 @@ class Declared(NamedTuple):
 
 def options_of(analysis: Any, *only: str) -> Iterator[Declared]:
     """Yield all options of an analysis or its class, or `only` some; those of all come last."""
-    for field in sorted(fields(analysis), key=lambda field: field.name == "cells"):
+    for field in sorted(fields(analysis), key=lambda field: field.name.startswith("cell")):
         if get_origin(field.type) is Annotated and (not only or field.name in only):
             types, *_, option = get_args(field.type)
             yield Declared(field.name, (*get_args(types), types)[0], field.default, option)
@@ -104,6 +104,11 @@ CELLS = Option(
     "Take the cells of the highest dimension as they are.",
     choices=("native",),
     unset="triangles, if the surface cells split into them",
+)
+CELL_FIELDS = Option(
+    "Take cell values as a finite-volume solver's means, or as constants of degree 0.",
+    choices=("means", "constant"),
+    unset="means in a finite-volume solver's format, or else constant",
 )
 LEVELS = Option(
     "How many detail levels to take, from the finest down.",

@@ -51,7 +51,7 @@ def result_of(
         if not stored:
             grid, field = attach(grid, name or "u", field, degree, nodes, cells), name or "u"
             grid = read(grid, fill_value=fill_value)[0] if fill_value is not None else grid
-        origin = Origin(grid, Elements(grid, cells), mesh.time, files_of(series))
+        origin = Origin(analysis.taken(grid), Elements(grid, cells), mesh.time, files_of(series))
         chosen = origin.field(*origin.names([] if field is None else [field], single=True))
         chosen = replace(chosen, name=name or chosen.name)
         if not isinstance(analysis, Summed):

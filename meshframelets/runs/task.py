@@ -47,7 +47,7 @@ class Stepper:
 
     def __call__(self, analysis: Analysis, mesh: Mesh, anchor: Any = None) -> Outcome:
         """Analyse a step."""
-        origin = replace(self.origin(mesh, analysis.cells), anchor=anchor)
+        origin = replace(self.origin(analysis.taken(mesh), analysis.cells), anchor=anchor)
         fields = analysis.choose(origin)
         results = dict(zip((f.name for f in fields), analysis.step(origin, fields), strict=True))
         if not isinstance(analysis, Stepwise):
