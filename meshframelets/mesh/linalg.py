@@ -6,9 +6,11 @@ For matrices of order 2 or 3, this is some ten times quicker than LAPACK.
 import numpy as np
 
 from ..arrays import Array
+from ..chunks import for_chunks
 from .geometry import inverse_jacobian
 
-_PIVOT_TOLERANCE = 1e-14  # a pivot that has shrunk to this share of its entry is rounding
+# This share of a sum of squares is its own rounding. So aspect ratios up to some 10⁶ are resolved.
+_ROUNDING = 1e-14
 
 
 def matvec(matrices: Array, vectors: Array) -> Array:
@@ -16,21 +18,65 @@ def matvec(matrices: Array, vectors: Array) -> Array:
     return np.einsum("ijn,jn->in", matrices, vectors)
 
 
-def solve_semidefinite(matrices: Array, vectors: Array) -> Array:
-    """Solve systems ``(k, k, n)`` for ``(k, n)`` by Gaussian elimination without pivoting.
+def pseudo_inverse(gram: Array, floor: Array | None = None) -> Array:
+    """Invert the matrices ``G = Σ d dᵀ`` of least-squares fits, within the span of the offsets ``d``.
 
-    An unknown whose pivot vanishes is set to 0. Cramer's rule would lose all digits on needles.
+    The fit's slope is then ``matvec(pseudo_inverse(gram), Σ d Δu)``. A direction ``v`` is spanned if
+    ``vᵀGv > vᵀFv``, where ``F`` is the `floor` plus the rounding of ``G``. The result is ``Σ v vᵀ/λ``
+    over the solutions of ``Gv = λFv``, ``vᵀFv = 1`` with ``λ > 1``, so any other direction gets 0, and
+    the axes do not matter.
+
+    Parameters
+    ----------
+    gram : (k, k, n) array
+        Symmetric and positive semidefinite, in double precision. One that is not finite gives 0.
+    floor : (k, k, n) or (k, k, 1) array, optional
+        The spread that is too small to count. The offsets alone cannot tell thin cells from one
+        layer of cells with rounded coordinates; a small share of the cells' own shape can.
+
+    Returns
+    -------
+    (k, k, n) array
     """
-    a, v = matrices.copy(), vectors.copy()
+    result, identity = np.empty(gram.shape), np.eye(len(gram))[..., None]
+    floors = np.broadcast_to(0.0 if floor is None else floor, gram.shape)
+
+    def work(part: slice) -> None:
+        g, f = gram[..., part], floors[..., part]
+        f = f + _ROUNDING * (np.trace(g) + np.trace(f)) * identity
+        root = _whitening(g)
+        inverse = np.einsum("kin,kjn->ijn", root, root)
+        # This sum is Σ 1/λ, so nearly all matrices need no eigenvalues.
+        low = np.flatnonzero(~(np.einsum("ijn,ijn->n", inverse, f) < 1))
+        if len(low):
+            inverse[..., low] = _truncated(g[..., low], f[..., low])
+        result[..., part] = inverse
+
+    for_chunks(work, gram.shape[-1], 4)
+    return result
+
+
+def _whitening(a: Array) -> Array:
+    """Return ``W`` with ``WAWᵀ = 1`` by Cholesky's method; NaN where ``A`` is not definite."""
+    w = np.zeros(a.shape)
     for i in range(len(a)):
-        a[i, i] = np.where(a[i, i] > _PIVOT_TOLERANCE * matrices[i, i], a[i, i], np.inf)
-        for j in range(i + 1, len(a)):
-            factor = a[j, i] / a[i, i]
-            a[j, i + 1 :] -= factor * a[i, i + 1 :]
-            v[j] -= factor * v[i]
-    for i in reversed(range(len(a))):
-        v[i] = (v[i] - (a[i, i + 1 :] * v[i + 1 :]).sum(axis=0)) / a[i, i]
-    return v
+        row = np.einsum("jkn,kn->jn", w[:i, :i], a[i, :i])
+        pivot = a[i, i] - np.einsum("jn,jn->n", row, row)
+        w[i, i] = 1 / np.sqrt(np.where(pivot > 0, pivot, np.nan))
+        w[i, :i] = np.einsum("jn,jkn->kn", row, w[:i, :i]) * -w[i, i]
+    return w
+
+
+def _truncated(gram: Array, floor: Array) -> Array:
+    root = _whitening(floor).transpose(2, 0, 1)
+    white = root @ gram.transpose(2, 0, 1) @ root.transpose(0, 2, 1)
+    undefined = ~np.isfinite(white).all(axis=(1, 2))
+    white[undefined] = root[undefined] = 0
+    values, vectors = np.linalg.eigh(white)
+    axes = (
+        root.transpose(0, 2, 1) @ vectors / np.sqrt(np.where(values > 1, values, np.inf))[:, None]
+    )
+    return (axes @ axes.transpose(0, 2, 1)).transpose(1, 2, 0)
 
 
 def invert_definite(a: Array) -> Array:

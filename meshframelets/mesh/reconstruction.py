@@ -5,23 +5,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .linalg import matvec
 from .rows import diagonal, per_entry, row_sums, with_entries
 from .stencil import Stencil
 
 # A corner has one cell, and needs those of two more rings to see a slope.
 _GRADIENT_RINGS = 2
-# The centres of one layer of cells have no slope across it. Each sweep of damped least squares
-# gains two digits along the directions that the centres span, and nothing along the others.
-_REGULARISATION, _REFINEMENTS = 5e-4, 6
+# The centres of one layer of cells have no slope across it. A direction counts where their
+# variance along it is over this share of the edges' mean square.
+_MIN_SPREAD = 1e-4
 
 
 class NodalReconstruction:
     """Linear reconstruction: a node at ``x`` takes ``ū + G·(x − c̄)``.
 
     ``ū`` and ``c̄`` are the means of its cells' values and centres. ``G`` is the least-squares
-    gradient ``(Σ d dᵀ)⁻¹ Σ d (u − ū)`` with ``d = c − c̄``, found by iterated Tikhonov
-    regularisation, so that it is 0 along any direction that the centres do not span.
+    gradient ``(Σ d dᵀ)⁺ Σ d (u − ū)`` with ``d = c − c̄``, which is 0 along any direction that the
+    centres do not span.
 
     Parameters
     ----------
@@ -52,12 +51,9 @@ class NodalReconstruction:
         self._offset_sums = list(map(row_sums, self._moments))  # rounding, but beside thin cells
         gram = np.array([[row_sums(weighted(a * b)) for a in offsets] for b in offsets])
         gram = stencil.smoothed(gram, _GRADIENT_RINGS)
-        # Taken through the cells, the damping is the same on both sides of a single layer.
+        # Taken through the cells, the floor is the same on both sides of a single layer.
         sizes = np.array([[around @ (means @ entry) for entry in row] for row in stencil.gram])
-        damped = gram + _REGULARISATION * sizes
-        self._weights, to_node = np.zeros_like(mean_centre), stencil.x - mean_centre
-        for _ in range(_REFINEMENTS):
-            self._weights += stencil.solve(damped, to_node - matvec(gram, self._weights))
+        self._weights = stencil.solve(gram, stencil.x - mean_centre, _MIN_SPREAD * sizes)
 
     def to_nodes(self, values: Array) -> Array:
         """Return finite values ``(m,)`` at the nodes."""

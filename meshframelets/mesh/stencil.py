@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..chunks import for_chunks, for_each
 from .geometry import area_normals
-from .linalg import matvec, solve_semidefinite
+from .linalg import matvec, pseudo_inverse
 from .rows import connected_parts, from_pairs, per_entry, repeated, row_sums, with_entries
 
 # Below this many nodes, starting threads costs more than they save.
@@ -77,20 +77,28 @@ class Stencil:
         sums = [np.bincount(self._parts, row) for row in values.reshape(-1, values.shape[-1])]
         return (sums / np.bincount(self._parts))[:, self._parts].reshape(values.shape)
 
-    def solve(self, gram: Array, vectors: Array) -> Array:
-        """Return ``gram⁻¹ vectors`` as ``(k, nodes)``; on a surface, within its tangent planes."""
+    def solve(self, gram: Array, vectors: Array, floor: Array | None = None) -> Array:
+        """Return ``gram⁺ vectors`` as ``(k, nodes)``; on a surface, within its tangent planes.
+
+        See `pseudo_inverse` for the `floor`.
+        """
         result = np.empty_like(vectors)
 
         def work(part: slice) -> None:
             a, v = gram[..., part], vectors[:, part]
+            low = None if floor is None else floor[..., part]
             if self.normals is None:
-                result[:, part] = solve_semidefinite(a, v)
+                result[:, part] = matvec(pseudo_inverse(a, low), v)
                 return
             normals = self.normals[..., part]
             along = np.eye(3)[..., None] - normals
-            a = np.einsum("ijn,jkn->ikn", along, np.einsum("ijn,jkn->ikn", a, along))
-            v = solve_semidefinite(a + normals * np.trace(a), matvec(along, v))
-            result[:, part] = matvec(along, v)
+
+            def flattened(b: Array) -> Array:
+                b = np.einsum("ijn,jkn->ikn", along, np.einsum("ijn,jkn->ikn", b, along))
+                return b + normals * np.trace(b)
+
+            inverse = pseudo_inverse(flattened(a), None if low is None else flattened(low))
+            result[:, part] = matvec(along, matvec(inverse, matvec(along, v)))
 
         for_chunks(work, vectors.shape[1], 4)
         return result
