@@ -160,7 +160,8 @@ class Fronts:
                 for column in amplitudes.T[:2]:
                     column[low] = np.maximum(column, self._levels.around(column, 0))[low]
             floor = max(NOISE_FLOOR, self._rounding / 4)  # typical rounding, not the worst
-            decay = np.where(self._linear, decay, _rate(amplitudes / floor, s.degrees))
+            degrees = np.maximum(s.degrees_above(floor * self._scale), 2)
+            decay = np.where(self._linear, decay, _rate(amplitudes / floor, degrees))
         return decay.clip(0, MAX_DECAY)
 
     @cached_property

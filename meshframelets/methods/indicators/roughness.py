@@ -21,10 +21,11 @@ def roughness(spectra: Spectra, across: Array) -> Array:
     Below degree 3 a cell has too few levels, and interpolates `across` ``(points,)``.
     """
     field, degrees = spectra.field, spectra.degrees
+    own = {block: int(degrees[block.cells].max()) for block in field.elements.blocks}
     modes = spectra.modes if degrees.max() > 2 else {}
 
     def nodal(block: Block, part: slice) -> Array:
-        degree = int(degrees[block.cells[0]])
+        degree = own[block]
         if degree <= 2:
             corners = across[block.nodes[part][:, block.kind.corners]]
             corners[spectra.undefined[block.cells[part]]] = np.nan

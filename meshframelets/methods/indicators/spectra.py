@@ -5,18 +5,19 @@ Amplitudes are compared only with each other or with the field's range, and thos
 ignore the mean, so neither an offset nor a scale changes a verdict.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from ...arrays import Array, columns, doubled, squared
 from ...core.basis import mode_degrees
+from ...core.cell import Cell
 from ...core.nodes import to_spectrum
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from ...mesh.traces import jumps
 
-_UNUSED_SHARE = 1e-3  # a degree this far below the jumps of slope holds only rounding
+_FEWEST_DIGITS = 5  # no solver prints fewer, so values that have fewer are exact
 
 
 class Spectra:
@@ -66,16 +67,23 @@ class Spectra:
 
     @cached_property
     def degrees(self) -> Array:
-        """The ``(m,)`` degrees: lower than the cells' where a field is stored on richer ones."""
-        degrees = np.empty(len(self.elements), int)
-        for block in self.elements.blocks:
-            degrees[block.cells] = max(self.field.degree_in(block), 1)
-        for degree in range(degrees.max(), 1, -1):
-            if (cells := degrees == degree).any():
-                kinks = np.sqrt(_mean(self.jumps[1][cells])).mean()
-                if self.amplitudes[cells, degree].mean() < _UNUSED_SHARE * kinks / degree:
-                    degrees[cells] -= 1
-        return degrees
+        """Each cell's own degree ``(m,)``: the highest that holds more than rounding, or 1.
+
+        An hp solver writes every cell at its highest degree, and a mixed one every field.
+        """
+        return self.degrees_above(0.0)
+
+    def degrees_above(self, floor: float) -> Array:
+        """Return the `degrees` ``(m,)`` if an amplitude under `floor` does not count either."""
+        degrees = np.ones(len(self.elements), np.int8)
+        if self.field.degree > 1:
+            rounding = max(self.rounding, _printed_rounding(self.field.real_columns()))
+            for block in self.elements.blocks:
+                limits = np.maximum(rounding * _gains(block.cell, block.degree), floor)
+                for degree in range(2, self.field.degree_in(block) + 1):
+                    used = self.amplitudes[block.cells, degree] > limits[degree]
+                    degrees[block.cells[used]] = degree
+        return degrees.astype(int)
 
     @cached_property
     def top(self) -> Array:
@@ -101,6 +109,26 @@ def _extent(field: Field) -> tuple[float, float]:
     extent = float(np.linalg.norm(extents))
     rounding = max(2 * np.finfo(field.values.dtype).eps, 1e-13) * size
     return extent, max(float(rounding), 1e-150)
+
+
+def _printed_rounding(values: Array) -> float:
+    """Return how far off doubles ``(n, k)`` may be that were once single, or printed as text."""
+    sample = np.abs(values[:: len(values) // 1000 + 1])
+    sample = np.unique(sample[(sample > 1e-30) & (sample < 1e30)])
+    if len(sample) < 10:  # a few levels are round by design
+        return 0.0
+    mantissas = sample / 10 ** np.floor(np.log10(sample))
+    for digits in range(_FEWEST_DIGITS - 1, 13):
+        if np.abs(mantissas - mantissas.round(digits - 1)).max() < 1e-14:
+            return float(5 * 10.0**-digits * sample[-1] * (digits >= _FEWEST_DIGITS))
+    return float(2.0**-22 * sample[-1] * (sample.astype(np.float32) == sample).all())
+
+
+@cache
+def _gains(cell: Cell, degree: int) -> Array:
+    """Return the amplitude ``(degree + 1,)`` of each degree in nodal noise of size 1, at least 1."""
+    power = np.bincount(mode_degrees(cell, degree), (to_spectrum(cell, degree) ** 2).sum(axis=1))
+    return np.sqrt(np.maximum(power, 1))
 
 
 def _spectra(field: Field) -> dict[Block, Array]:
