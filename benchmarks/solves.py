@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pyvista as pv
+import rough
 import skfem
 from cases import PROBLEMS, square, tetrahedra
 from skfem.helpers import ddot, dot, sym_grad
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import meshframelets as mf
+from meshframelets.core.basis import gradients
 from meshframelets.core.cell import CELLS
-from meshframelets.core.nodes import equispaced, interpolation
+from meshframelets.core.nodes import equispaced, interpolation, to_spectrum
 from meshframelets.core.quadrature import gauss
 
 _LAGRANGE = {"triangle": 69, "quadrilateral": 70, "tetrahedron": 71, "hexahedron": 72}
@@ -254,6 +256,38 @@ OTHERS = {
 }
 
 
+def interpolated(points, simplices, degree, exact=rough.smooth):
+    """A function's values at the nodes of straight simplices, as `rough` makes them."""
+    mesh, d = rough.mesh_of(points, simplices, degree, exact), simplices.shape[1] - 1
+    cell = CELLS["triangle" if d == 2 else "tetrahedron"]
+    rule, edges = gauss(cell, degree + 2), points[simplices[:, 1:]] - points[simplices[:, :1]]
+    x = (points[simplices[:, :1]] + rule.points @ edges).transpose(2, 0, 1)
+    u = mesh["u"][mesh.cell_connectivity].reshape(len(simplices), -1)
+    along = (gradients(cell, degree, rule.points) @ to_spectrum(cell, degree) @ (u - u[:, :1]).T).T
+    slope = along @ np.linalg.inv(edges[..., :d]).transpose(0, 2, 1)
+    true = np.stack([exact(*(x + 1e-30j * e[:, None, None])).imag for e in np.eye(3)[:d]], -1)
+    squares = {
+        "l2": (u @ interpolation(cell, degree, rule.points).T - exact(*x)) ** 2,
+        "gradient": ((slope - 1e30 * true) ** 2).sum(axis=2),
+    }
+    sizes = cell.volume * np.abs(np.linalg.det(edges[..., :d]))
+    return Solve(mesh, {k: np.sqrt(v @ rule.weights * sizes) for k, v in squares.items()})
+
+
+def galerkin(points, simplices, degree, waves=1.0):
+    """`rough.smooth`, with its wavenumbers times `waves`, solved by NGSolve on the same simplices."""
+    import ngsolve as ng
+    from netgen.meshing import Mesh
+
+    d = simplices.shape[1] - 1
+    made = Mesh(dim=d)
+    made.AddPoints(np.ascontiguousarray(points))
+    made.AddElements(d, made.AddRegion("all", dim=d), simplices.astype(np.int32), base=0)
+    x, y, z = (waves * t for t in (ng.x, ng.y, ng.z))
+    exact = ng.sin(2 * x + y + 0.5) * ng.cos(1.5 * y - z) + 0.5 * ng.sin(2 * z + x)
+    return _solved(ng.H1(ng.Mesh(made), order=degree), exact, mass=1.0)
+
+
 def with_ngsolve(shape, degree):
     """Poisson on Netgen's unstructured ``"disc"``, ``"L"`` or ``"ball"``, curved to the degree."""
     import ngsolve as ng
@@ -268,18 +302,27 @@ def with_ngsolve(shape, degree):
         solid = occ.MoveTo(-1, -1).Rectangle(2, 2).Face() - occ.Rectangle(1, 1).Face()
         turn = ng.atan2(x - y, -x - y)  # from the line that halves the domain
         size, exact = 0.1, (x * x + y * y) ** (1 / 3) * ng.cos(2 / 3 * turn)
-    d, cell, kind = (3, "tetrahedron", ng.TET) if shape == "ball" else (2, "triangle", ng.TRIG)
-    mesh = ng.Mesh(occ.OCCGeometry(solid, dim=d).GenerateMesh(maxh=size))
+    mesh = ng.Mesh(occ.OCCGeometry(solid, dim=2 + (shape == "ball")).GenerateMesh(maxh=size))
     mesh.Curve(degree)
-    axes, space = (x, y, z)[:d], ng.H1(mesh, order=degree, dirichlet=".*")
-    slope = ng.CF(tuple(exact.Diff(a) for a in axes))
+    return _solved(ng.H1(mesh, order=degree, dirichlet=".*"), exact, harmonic=shape == "L")
+
+
+def _solved(space, exact, harmonic=False, mass=0.0, degree=None):
+    """Solve ``−Δu + mass·u = f`` in one of NGSolve's spaces; write every cell at one degree."""
+    import ngsolve as ng
+
+    mesh, degree = space.mesh, degree or space.globalorder
+    cell, kind = ("tetrahedron", ng.TET) if mesh.dim == 3 else ("triangle", ng.TRIG)
+    slope = ng.CF(tuple(exact.Diff(a) for a in (ng.x, ng.y, ng.z)[: mesh.dim]))
     (u, v), found = space.TnT(), ng.GridFunction(space)
-    a = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx).Assemble().mat
+    a = ng.BilinearForm((ng.grad(u) * ng.grad(v) + mass * u * v) * ng.dx).Assemble().mat
     b = ng.LinearForm(space)
-    if shape != "L":
-        b += slope * ng.grad(v) * ng.dx(bonus_intorder=4)
-    found.Set(exact, ng.BND)
-    found.vec.data += a.Inverse(space.FreeDofs()) * (b.Assemble().vec - a * found.vec)
+    if not harmonic:
+        b += (slope * ng.grad(v) + mass * exact * v) * ng.dx(bonus_intorder=6)
+    if not mass:
+        found.Set(exact, ng.BND)
+    solver = a.Inverse(space.FreeDofs(), "sparsecholesky")
+    found.vec.data += solver * (b.Assemble().vec - a * found.vec)
     misses = {"l2": found - exact, "gradient": ng.grad(found) - slope}
     errors = {
         k: np.sqrt(ng.Integrate(e * e, mesh, order=2 * degree + 8, element_wise=True).NumPy())
@@ -289,4 +332,5 @@ def with_ngsolve(shape, degree):
     at = mesh.MapToAllElements(
         {kind: ng.IntegrationRule(list(map(tuple, nodes)), [1] * len(nodes))}, ng.VOL
     )
-    return Solve(separate(ng.CF((x, y, z))(at), found(at).ravel(), cell, len(nodes)), errors)
+    places = ng.CF((ng.x, ng.y, ng.z))(at)
+    return Solve(separate(places, found(at).ravel(), cell, len(nodes)), errors)
