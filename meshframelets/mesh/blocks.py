@@ -103,7 +103,7 @@ class Block:
         x = np.ascontiguousarray(self.gather(points, part).transpose(1, 2, 0))
         return derivatives[:, None] @ (x - x[:, :1])
 
-    def local_sizes(self, points: Array, part: slice, rule: Rule) -> Array:
+    def local_sizes(self, points: Array, part: slice | Array, rule: Rule) -> Array:
         """Return ``|det J|`` times the reference cell's volume at a rule's points, ``(q, m)``."""
         d, derivatives = self.cell.dimension, _rule_derivatives(self.cell, self.degree, rule)
         tangents = self.jacobians(points, part, derivatives)
@@ -140,8 +140,10 @@ def groups(grid: Grid) -> Iterator[tuple[int, int, Array]]:
 
 
 def blocks_of(grid: Grid, degrees: Array | None) -> Iterator[Block]:
-    """Interpret all cells, or refuse some by name. `degrees` ``(m, 3)`` are their orders each way."""
+    """Interpret all cells but polytopes, or refuse some. `degrees` ``(m, 3)`` are their orders."""
     for code, size, cells in groups(grid):
+        if code in vtk.POLYTOPES:
+            continue
         for orders, chosen in by_order(code, cells, degrees):
             kind, nodes = kind_of(code, size, orders), grid.nodes_of(chosen, size)
             if isinstance(kind, Kind) and (real := lobatto_kind(code, kind, grid.points, nodes)):
@@ -160,8 +162,6 @@ def _refusal(grid: Grid, code: int, count: int, size: int, reason: str) -> str:
         return f"cannot interpret {vtk.count_cells(count, code)} of {size} nodes: {reason}"
     cells = vtk.count_cells(np.count_nonzero(grid.types == code), code)
     remedy = "tetrahedralise the mesh, or take its `surface=True`"
-    if code == vtk.POLYHEDRON:
-        remedy += ". In OpenFOAM, foamToVTK -poly-decomp splits just these cells"
     return f"cannot interpret {cells}: {reason}; {remedy}"
 
 

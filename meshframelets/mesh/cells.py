@@ -85,6 +85,8 @@ CELL_TYPES = {
     81: CellType("Bézier pyramid", 3, 0),
 }
 DIMENSIONS = np.array([CELL_TYPES.get(c, CELL_TYPES[0]).dimension for c in range(256)], np.uint8)
+# The cells that are known by their faces alone.
+POLYTOPES = POLYGON, 15, 16, POLYHEDRON
 
 
 def count_cells(number: SupportsInt, code: SupportsInt) -> str:

@@ -79,9 +79,7 @@ class Field:
     def separate(self) -> Array:
         """Return its values on each element's own nodes."""
         separate = self.elements.separate
-        if self.degree:
-            return separate.spread(self.values)
-        return separate.per_node(self.spectrum, self.values)
+        return separate.spread(self.values) if self.degree else separate.repeated(self.values)
 
     def whole(self) -> "Field":
         """Return the same field on `Elements.whole`, where no quadrilateral is split."""
@@ -102,7 +100,10 @@ class Field:
         bad = undefined_rows(self.values)
         if self.degree == 0:
             return bad
-        return self.elements.per_cell(lambda b, part: bad[b.nodes[part]].max(axis=1), dtype=bool)
+        found = self.elements.per_cell(lambda b, part: bad[b.nodes[part]].max(axis=1), dtype=bool)
+        if polytopes := self.elements.polytopes:
+            found[polytopes.cells] = polytopes.corners.sums(bad[polytopes.corners.points]) > 0
+        return found
 
 
 class Location(NamedTuple):

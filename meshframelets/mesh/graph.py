@@ -9,10 +9,11 @@ from ..arrays import Array, index_type, offsets_of
 from ..chunks import for_chunks
 from .blocks import Block
 from .cache import Cache
-from .faces import Faces, ShapeGroup
+from .faces import Faces, ShapeGroup, padded
 from .geometry import barycentric_gradients
 from .numbering import numbering
 from .operator import Operator
+from .polytopes import Polytopes
 from .rows import diagonal, from_pairs, from_rows, row_sums
 from .stencil import edge_sums
 
@@ -22,7 +23,7 @@ class Graph:
 
     A small cell that is no simplex gives one at each of its corners, so that no diagonal counts
     more than another. The nodes that serendipity cells leave out are added as *virtual* points,
-    which follow the grid's own.
+    which follow the grid's own. After them come the centres of the `Polytopes.simplices`.
 
     Attributes
     ----------
@@ -37,15 +38,22 @@ class Graph:
     constraints : sparse (nodes, nodes) matrix or None
         Gives each hanging node the value of the face that it lies on, and any other its own.
     boundary : (k, 4) int array
-        The nodes of the boundary's faces, `padded`.
+        The nodes of the boundary's faces, `padded`. A face with more corners takes several rows.
     cache : Cache
         The operators on this graph.
     """
 
-    def __init__(self, points: Array, blocks: list[Block], faces: Faces | None) -> None:
-        self.dimension, self._blocks, self._stored = blocks[0].cell.dimension, blocks, len(points)
-        places = self.with_virtual(points)
-        index = index_type(max(len(places), *(block.cells[-1] for block in blocks)))
+    def __init__(
+        self,
+        points: Array,
+        blocks: list[Block],
+        faces: Faces | None,
+        polytopes: Polytopes | None = None,
+    ) -> None:
+        self._blocks, self._polytopes, self._stored = blocks, polytopes, len(points)
+        self.dimension = polytopes.dimension if polytopes else blocks[0].cell.dimension
+        places, count = self.with_virtual(points), len(polytopes or ())
+        index = index_type(max(len(places), count + sum(len(block.cells) for block in blocks)))
         small = self._small_cells(index)
         parts, cell, share = [], [], []
         for block, (shape, _, corners) in zip(blocks, small, strict=True):
@@ -53,23 +61,30 @@ class Graph:
             parts.append(corners[:, simplices].reshape(-1, self.dimension + 1))
             cell.append(np.repeat(block.cells, len(parts[-1]) // len(block.cells)))
             share.append(np.full(len(parts[-1]), shape.volume / len(simplices)))
+        if polytopes:
+            parts.append(polytopes.simplices.astype(index))
+            parts[-1][:, -1] += len(places) - count - len(points)
+            cell.append(polytopes.owner)
+            share.append(_shares(polytopes))
         self.simplices, self.cell = np.vstack(parts, dtype=index), np.hstack(cell, dtype=index)
         self._share = np.hstack(share)
         if faces is None:
-            sound = np.ones(sum(len(cells) for _, cells, _ in small), bool)
-            faces = Faces(places, small, sound, len(places) - len(points))
+            sound = np.ones(sum(len(cells) for _, cells, _ in small) + count, bool)
+            last = np.arange(len(sound) - count, len(sound))
+            faces = Faces(places, small, sound, len(places) - len(points), polytopes, last)
 
-        leaders = np.flatnonzero(faces.first == np.arange(len(places)))
+        first = np.r_[faces.first, np.arange(len(faces.first), len(places))]
+        leaders = np.flatnonzero(first == np.arange(len(places)))
         number = np.empty(len(places), index)
         number[leaders] = np.arange(len(leaders))
-        corners = number[faces.first][self.simplices]
+        corners = number[first][self.simplices]
         ends = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
         adjacency = from_pairs(np.ones(corners.size, bool), *ends, (len(leaders), len(leaders)))
         leaders = leaders[numbering(adjacency + adjacency.T)]
         number[leaders] = np.arange(len(leaders))
-        self.node, self.points = number[faces.first], places[leaders].astype(float)
+        self.node, self.points = number[first], places[leaders].astype(float)
         self.constraints = self._hanging_constraints(faces)
-        self.boundary = self.node[faces.corners_of(faces.boundary)]
+        self.boundary = self.node[self._boundary(faces)]
         self.cache = Cache()
 
     def __len__(self) -> int:
@@ -83,6 +98,8 @@ class Graph:
                 with np.errstate(invalid="ignore"):
                     virtual = np.einsum("vk,mk...->mv...", block.kind.virtual, values[block.nodes])
                 parts.append(virtual.reshape(-1, *values.shape[1:]))
+        if self._polytopes:
+            parts.append(self._polytopes.virtual(values))
         return np.concatenate(parts) if parts[1:] else values
 
     @cached_property
@@ -118,13 +135,23 @@ class Graph:
 
     @cached_property
     def means(self) -> Any:
-        """The sparse ``(m, nodes)`` matrix of each element's mean over the corners of its simplices."""
+        """The sparse ``(m, nodes)`` matrix of each element's mean over the corners of its simplices.
+
+        A polytope's corners have their `Polytopes.weights`, so that its mean place is its centroid.
+        """
         counts = np.bincount(self.cell) * (self.dimension + 1)
         nodes = self.corners.take(np.argsort(self.cell, kind="stable"), axis=0).ravel()
         shares = np.repeat(1 / np.maximum(counts, 1), counts)
         means = from_rows(shares, nodes, offsets_of(counts), len(self))
         if len(self.cell) > len(counts):  # the simplices of one element share corners
             means.sum_duplicates()
+        if polytopes := self._polytopes:
+            others = np.ones(len(counts))
+            others[polytopes.cells], centre = 0, 1 / (self.dimension + 1)
+            shares = np.r_[polytopes.weights.data * (1 - centre), np.full(len(polytopes), centre)]
+            cells = np.r_[polytopes.cells[polytopes.corners.owners()], polytopes.cells]
+            nodes = np.r_[self.node[polytopes.weights.indices], self.node[-len(polytopes) :]]
+            means = diagonal(others) @ means + from_pairs(shares, cells, nodes, means.shape)
         return means
 
     def corners_of(self, valid: Array) -> Array:
@@ -170,6 +197,16 @@ class Graph:
             points, cells = points + count * extra, cells + len(corners)
         return small
 
+    def _boundary(self, faces: Faces) -> Array:
+        sides = faces.boundary
+        if not self._polytopes or self.dimension == 2:
+            return faces.corners_of(sides)
+        facets, side = self._polytopes.facets
+        outer = np.zeros(len(faces.twin), bool)
+        outer[sides] = True
+        triangles = facets[outer[faces.regular :][side]][:, padded([0, 1, 2])]
+        return np.r_[faces.corners_of(sides[sides < faces.regular]), triangles]
+
     def _hanging_constraints(self, faces: Faces) -> Any:
         small, large, weights = faces.hanging
         ours, theirs = self.node[faces.corners_of(small)], self.node[faces.corners_of(large)]
@@ -185,6 +222,13 @@ class Graph:
         for _ in range(3):  # a node may hang on nodes that hang themselves
             constraints = constraints @ constraints
         return constraints
+
+
+def _shares(polytopes: Polytopes) -> Array:
+    """Return the factors on ``|det J|`` with which each cell's simplices add up to its size."""
+    rows = polytopes.side_rows[polytopes.facets[1]]
+    total = np.bincount(rows, np.abs(polytopes.determinants))
+    return (polytopes.sizes / np.where(total > 0, total, np.inf))[rows]
 
 
 def _stiffness(adjacency: Any) -> Any:

@@ -6,12 +6,14 @@ from ..arrays import Array
 from ..errors import ArgumentError, NoCells, note
 from . import cells as vtk
 from .blocks import groups
-from .grid import Grid
+from .grid import MESH_ARRAYS, Grid
 from .kinds import cell_of, kind_of
 from .polygons import triangulate
 
 _QUADS = {vtk.QUAD, vtk.PIXEL, vtk.QUADRATIC_QUAD, vtk.BIQUADRATIC_QUAD, vtk.LAGRANGE_QUAD}
 _FANS = {vtk.TRIANGLE_STRIP, vtk.POLYGON}
+# Each way to take cells, for an analysis that needs a reference cell and so splits all polygons.
+WITHOUT_POLYGONS = {None: "no polygons", "native": "native, no polygons"}
 # The halves of a nine-node quadrilateral, cut along the diagonal 0–2 or 1–3.
 _HALVES = np.array(
     [[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[0, 1, 3, 4, 8, 7], [1, 2, 3, 5, 6, 8]]]
@@ -33,23 +35,27 @@ def with_centres(values: Array, serendipity: Array) -> Array:
 
 def check_cells(cells: object) -> None:
     """Refuse a way to take cells that does not exist."""
-    if cells not in (None, "native"):
+    if cells not in (None, "native", *WITHOUT_POLYGONS.values()):
         raise ArgumentError(f"unknown cells {cells!r}; use 'native', or leave it out")
 
 
-def layout(grid: Grid, native: bool) -> tuple[int, bool]:
-    """Return the dimension of the cells to take, and whether to make triangles of them all.
+def layout(grid: Grid, cells: str | None) -> tuple[int, bool, bool]:
+    """Return the dimension of the cells to take, whether all become triangles, and if polygons stay.
 
-    By default a grid whose surface cells all split into triangles is taken as those triangles.
+    By default a grid whose surface cells all split into triangles is taken as those triangles. But
+    where a polygon has five corners or more, the cells stay whole.
     """
+    native = cells in ("native", WITHOUT_POLYGONS["native"])
     found = [(code, size) for code, size, _ in groups(grid) if size >= 3]
     flat = [(code, size) for code, size in found if vtk.CELL_TYPES[code].dimension == 2]
+    polygons = any(code == vtk.POLYGON and size > 4 for code, size in flat)
+    polygons &= cells not in WITHOUT_POLYGONS.values()
     if not native and flat and all(_splits(code, size) for code, size in flat):
-        return 2, True
+        return 2, not polygons, polygons
     if any(vtk.CELL_TYPES[code].dimension == 3 for code, _ in found):
-        return 3, False
+        return 3, False, False
     if flat:
-        return 2, False
+        return 2, False, polygons
     counts = np.bincount(grid.types)
     only = ", ".join(vtk.count_cells(counts[code], code) for code in np.flatnonzero(counts))
     what = f"triangles or other surface or volume cells, only {only}" if only else "cells"
@@ -64,8 +70,10 @@ def _splits(code: int, size: int) -> bool:
     return code in _FANS or (simplex and not isinstance(kind_of(code, size), str))
 
 
-def select(grid: Grid, dimension: int, centres: bool) -> tuple[Grid, Array | None, Array]:
-    """Return the cells of one dimension, with strips and polygons as triangles.
+def select(
+    grid: Grid, dimension: int, centres: bool, polygons: bool
+) -> tuple[Grid, Array | None, Array]:
+    """Return the cells of one dimension, with strips as triangles, and unless they stay, `polygons`.
 
     With `centres`, eight-node quadrilaterals get their ninth node.
 
@@ -80,16 +88,19 @@ def select(grid: Grid, dimension: int, centres: bool) -> tuple[Grid, Array | Non
     """
     found = [(c, size, cells) for c, size, cells in groups(grid) if vtk.DIMENSIONS[c] == dimension]
     found = [(code, size, cells) for code, size, cells in found if size >= 3 or code not in _FANS]
-    changed = {*_FANS, *[vtk.QUADRATIC_QUAD] * centres}
+    changed = {*_fans(polygons), *[vtk.QUADRATIC_QUAD] * centres}
     parts, serendipity = [], np.zeros((0, 8), int)
     if sum(len(cells) for code, _, cells in found if code not in changed) == len(grid.types):
-        return Grid(grid.points, grid.types, grid.offsets, grid.connectivity), None, serendipity
+        return _plain(grid), None, serendipity
+    if dimension == 3:
+        cells = np.flatnonzero(vtk.DIMENSIONS[grid.types] == 3)
+        return _plain(grid).take_cells(cells), cells, serendipity
     for code, size, cells in found:
         nodes = grid.nodes_of(cells, size)
         if code == vtk.TRIANGLE_STRIP:
             k = np.arange(size - 2)
             parts.append((vtk.TRIANGLE, nodes[:, np.c_[k + k % 2, k + 1 - k % 2, k + 2]], cells))
-        elif code == vtk.POLYGON:
+        elif code == vtk.POLYGON and not polygons:
             parts.append((vtk.TRIANGLE, triangulate(grid.points, nodes), cells))
         elif code in changed:
             serendipity, nodes = nodes, np.c_[nodes, len(grid.points) + np.arange(len(nodes))]
@@ -97,6 +108,14 @@ def select(grid: Grid, dimension: int, centres: bool) -> tuple[Grid, Array | Non
         else:
             parts.append((code, nodes[:, None], cells))
     return *_ordered(with_centres(grid.points, serendipity), parts), serendipity
+
+
+def _fans(polygons: bool) -> set[int]:
+    return _FANS - {vtk.POLYGON} if polygons else _FANS
+
+
+def _plain(grid: Grid) -> Grid:
+    return Grid(**{name: getattr(grid, name) for name in MESH_ARRAYS})
 
 
 def halve(grid: Grid) -> tuple[Grid, Array] | None:
@@ -124,12 +143,12 @@ def _ordered(points: Array, parts: list[tuple[int, Array, Array]]) -> tuple[Grid
     return grid.take_cells(order), parents[order]
 
 
-def report(grid: Grid, parents: Array, dimension: int, halved: bool) -> None:
+def report(grid: Grid, parents: Array, dimension: int, halved: bool, polygons: bool) -> None:
     """Say in one note what was split or skipped."""
     used = np.zeros(len(grid.types), bool)
     used[parents] = True
     counts, taken = (np.bincount(t, minlength=256) for t in (grid.types, grid.types[used]))
-    codes, split = np.flatnonzero(counts).tolist(), _FANS | _QUADS if halved else _FANS
+    codes, split = np.flatnonzero(counts).tolist(), _FANS | _QUADS if halved else _fans(polygons)
     divided = [vtk.count_cells(taken[c], c) for c in codes if taken[c] and c in split]
     skipped = [vtk.count_cells(counts[c] - taken[c], c) for c in codes if counts[c] > taken[c]]
     clauses = [f"split {', '.join(divided)} into triangles on the same nodes"] if divided else []
