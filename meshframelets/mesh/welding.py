@@ -1,25 +1,88 @@
 """Find the points that are copies of one node, as discontinuous and partitioned output has them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
+from ..errors import note
 from .hashing import copies, place_keys
+from .linalg import matvec, pseudo_inverse
 from .rows import connected_parts, from_pairs
 
-# Copies differ by rounding, in single precision or in six printed digits at worst.
+# Copies lie closer together than this share of the shortest edge at either of them.
 _TOLERANCE = 1e-3
+# Six printed digits in each of three coordinates differ by up to this share of the largest.
+_SIX_DIGITS = 2e-5
+# No gap is meant by this share of an edge, or by so many last bits of the largest coordinate.
+_NO_GAP, _LAST_BITS = 1e-6, 4
 
 
 def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
-    """Return for each point the first of its copies.
+    """Return for each point the first of its copies: the `nearby` points that differ by rounding.
+
+    That is at most the sixth digit, and little beside the cells in its own direction. Where it is
+    more than the points' own precision, it might be a gap, and gets a note.
+    """
+    doubts = []
+
+    def rounded(a: Array, b: Array, shortest: Array, first: Array) -> Array:
+        offsets = points[a].astype(float) - points[b]
+        gaps, size = np.linalg.norm(offsets, axis=1), float(np.abs(points).max(axis=1)[edges].max())
+        bits = _LAST_BITS * np.finfo(np.result_type(points, np.float32)).eps * size
+        same = gaps <= np.maximum(_NO_GAP * shortest, bits)
+        open_ = np.flatnonzero(~same & (gaps <= _SIX_DIGITS * size))
+        if len(open_):
+            ends = np.array([a[open_], b[open_]])
+            open_ = open_[_in_edges(points, first[edges], ends).min(axis=0) < _TOLERANCE]
+            same[open_] = True
+            doubts.extend(np.sort(gaps[open_])[-1:])
+        return same
+
+    first = nearby(points, edges, candidates, rounded)
+    if doubts:
+        note(
+            f"joined points up to {max(doubts):.1g} apart, taken for rounded copies; "
+            "if that is a gap, it shows as a jump"
+        )
+    return first
+
+
+def _in_edges(points: Array, edges: Array, pairs: Array) -> Array:
+    """Return ``dᵀ mean(e eᵀ)⁺ d`` for the offsets of pairs ``(2, k)``, and the edges at either end.
+
+    Among flat cells a point may have only long edges, and yet neighbours close above and below.
+    """
+    wanted, ends = np.unique(pairs, return_inverse=True)
+    place = np.full(len(points), -1)
+    place[wanted] = np.arange(len(wanted))
+    edge, end = np.nonzero(place[edges] >= 0)
+    at, e = (
+        place[edges[edge, end]],
+        (points[edges[edge, 0]].astype(float) - points[edges[edge, 1]]).T,
+    )
+    gram = np.array([[np.bincount(at, a * b, len(wanted)) for a in e] for b in e])
+    inverse = pseudo_inverse(gram) * np.bincount(at, minlength=len(wanted))
+    d = (points[pairs[0]].astype(float) - points[pairs[1]]).T
+    return np.array([(d * matvec(inverse[..., i], d)).sum(axis=0) for i in ends.reshape(2, -1)])
+
+
+def nearby(
+    points: Array,
+    edges: Array,
+    candidates: Array | None = None,
+    accept: Callable[[Array, Array, Array, Array], Array] | None = None,
+) -> Array:
+    """Return for each point the first of those that lie far closer to it than its edges are long.
 
     Parameters
     ----------
     points : (n, 3) array
     edges : (e, 2) int array
-        Copies lie far closer together than the shortest edge at either of them.
     candidates : int array, optional
         The ascending points that may have copies; by default, all that have an edge.
+    accept : callable, optional
+        ``accept(a, b, shortest edge, first so far)`` says which pairs of unequal points to join.
     """
     from scipy.spatial import cKDTree
 
@@ -45,6 +108,10 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
         i, k = np.nonzero(distance <= reach[active, None])
         close = distance[i, k] <= reach[active[near[i, k]]]
         i, j = i[close], near[i, k][close]
+        if accept and len(i):
+            a, b = active[i], active[j]
+            close = accept(a, b, np.minimum(reach[a], reach[b]) / _TOLERANCE, first)
+            i, j = i[close], j[close]
         if not len(i):
             break
         group = components(i, j, len(active))

@@ -12,7 +12,7 @@ from ...mesh.blocks import groups
 from ...mesh.fields import quoted
 from ...mesh.grid import Grid, bare
 from ...mesh.hashing import firsts, place_keys
-from ...mesh.welding import weld
+from ...mesh.welding import nearby
 from .. import exact
 from . import cells, layout, moved, points
 from .heights import heights_and_bounds
@@ -40,7 +40,7 @@ class _Room(NamedTuple):
         bounds = bounds[places]
         if (places != np.arange(len(places))).any():
             pairs = np.c_[grid.connectivity[:-1], grid.connectivity[1:]]
-            near = weld(grid.points, pairs, np.flatnonzero(np.isfinite(bounds)))[places]
+            near = nearby(grid.points, pairs, np.flatnonzero(np.isfinite(bounds)))[places]
             least = bounds.copy()
             np.minimum.at(least, near, bounds)
             close = moved.distances(grid.points, grid.points[near]) <= _WELD * least[near]
