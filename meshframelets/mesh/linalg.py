@@ -79,17 +79,6 @@ def _truncated(gram: Array, floor: Array) -> Array:
     return (axes @ axes.transpose(0, 2, 1)).transpose(1, 2, 0)
 
 
-def invert_definite(a: Array) -> Array:
-    """Invert positive definite matrices ``(k, k, n)`` in place, by Gauss–Jordan elimination."""
-    for k in range(len(a)):
-        pivot, a[k, k] = a[k, k].copy(), 1
-        a[k] /= pivot
-        for i in set(range(len(a))) - {k}:
-            factor, a[i, k] = a[i, k].copy(), 0
-            a[i] -= factor * a[k]
-    return a
-
-
 def dual_basis(rows: Array) -> Array:
     """Return the transposed (pseudo-)inverses of matrices ``(2 or 3, 2 or 3, n)``, by cofactors.
 

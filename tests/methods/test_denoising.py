@@ -2,6 +2,7 @@ import cases
 import numpy as np
 import pytest
 import pyvista as pv
+from scipy.spatial.transform import Rotation
 
 import meshframelets as mf
 
@@ -71,3 +72,34 @@ def test_a_dry_region_does_not_hide_the_noise():
     assert result.sigma == pytest.approx(0.05, rel=0.15)
     assert rms((result.denoised - mesh["u"] - 2)[wet]) < 0.05 / 3
     np.testing.assert_array_equal(mf.denoise(mesh, 1.0 * wet).denoised.round(3), wet)
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+@pytest.mark.parametrize("coordinates", ["last bits", "six digits", "thin"])
+@pytest.mark.parametrize("layers", [0, 1, 2])
+def test_a_turned_layer_of_cells_gets_no_noise_from_its_coordinates(layers, coordinates, on_cells):
+    lines = np.linspace(0, 1, 31), np.linspace(0, 1, 31), np.linspace(0, 0.1, layers + 1)
+    mesh = pv.RectilinearGrid(*lines).cast_to_unstructured_grid()
+    x, y, z = np.array((mesh.cell_centers() if on_cells else mesh).points.T)
+    clean = np.sin(3 * x) * np.cos(4 * y) + 3 * z
+    turn = Rotation.from_rotvec([0.3, 0.7, -0.5])
+    mesh.points = turn.apply(mesh.points * [1, 1e-4 if coordinates == "thin" else 1, 1]) + 3
+    if coordinates == "six digits":
+        mesh.points = mesh.points.round(5)
+    np.testing.assert_array_equal(mf.denoise(mesh, clean, cells="native").denoised, clean)
+    noisy = mf.denoise(mesh, clean + noise(len(clean)), cells="native")
+    assert rms(noisy.denoised - clean) < 0.05 / 2
+
+
+@pytest.mark.parametrize("on_cells", [False, True])
+def test_the_noise_of_a_small_mesh_is_the_same_in_any_numbering(on_cells):
+    points, triangles = cases.square(16)
+    rng, sigmas = np.random.default_rng(0), []
+    x = points[triangles].mean(axis=1) if on_cells else points
+    u = np.sin(2 * x[:, 0]) * x[:, 1] + noise(len(x))
+    for _ in range(3):
+        nodes, cells = rng.permutation(len(points)), rng.permutation(len(triangles))
+        mesh = pv.PolyData.from_regular_faces(points[nodes], np.argsort(nodes)[triangles[cells]])
+        sigmas.append(mf.denoise(mesh, u[cells if on_cells else nodes]).sigma)
+    assert sigmas == pytest.approx([sigmas[0]] * 3, rel=1e-5)
+    assert sigmas[0] == pytest.approx(0.05, rel=0.15)

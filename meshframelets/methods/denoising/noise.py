@@ -22,6 +22,7 @@ _MIN_NOISY_SHARE = 0.6  # white noise stands out from the floor on at least this
 _MIN_VARIED_SHARE = 0.05  # fewer sites than this say too little, and then all are taken
 _MIN_SITES_ACROSS = 6  # with fewer sites each way, a field cannot be told from white noise
 _NORMAL_MAD = 0.6745  # the median size of normal noise of deviation 1
+_SCATTER = 4.7  # four standard errors of the median size of n normal values, as a share, times √n
 _MIN_JUMP_SIGMAS = 3.5  # a jump between copies of a node is real from this many deviations
 
 # The top band turns into a wiggle between these multiples of the next one's power.
@@ -109,7 +110,7 @@ def _noise(
     power = _power(graph, bands)
     odd_even = np.interp(power[0] / (power[1] + floor), _ODD_EVEN_RATIOS, (0, 1))
     odd_even *= _patches(graph, zigzag > _ODD_EVEN_RATIOS[0] * (power[1] + floor))
-    shares = _noise_shares(power, np.outer(graph.white_power, _LEAKAGE * odd_even * power[0]))
+    shares = _noise_shares(power, np.outer(graph.white[0], _LEAKAGE * odd_even * power[0]))
     shares[0] = odd_even
     removed = np.einsum("kn,kn->n", shares, bands)
     sigma = sigma or (_white_sigma(graph, bands[:, varied], floor[varied]) if noisy else 0.0)
@@ -117,7 +118,7 @@ def _noise(
         return removed, 0.0
 
     # Each further octave holds a quarter of white noise on a surface, and an eighth in a volume.
-    unit = graph.white_power
+    unit = graph.white[0]
     unit = np.r_[unit, unit[-1] / 2.0 ** (dimension * np.arange(1, levels))]
     noise, u = sigma**2 * unit[:, None], u - removed
     # Cut open along its fronts, the mesh is smoothed on each side, and nothing leaks across.
@@ -167,15 +168,18 @@ def _patches(graph: SiteGraph, marked: Array) -> Array:
 def _white_sigma(graph: SiteGraph, bands: Array, floor: Array) -> float:
     """Estimate white noise's deviation in the band ``(bands, sites)`` that shows the least of it.
 
-    A band gives ``median|b|/0.6745``, the estimate of Donoho and Johnstone (1994), over the root of
-    its `SiteGraph.white_power`. A median ignores fronts.
+    A band gives ``median|b|``, as in Donoho and Johnstone (1994), over that of the `SiteGraph.white`
+    noise. A median ignores fronts. The bands are compared at the top of their scatter, or on a
+    small mesh chance would choose.
     """
     sizes = np.median(np.abs(bands), axis=1) / _NORMAL_MAD
-    each = sizes / np.sqrt(graph.white_power)
+    power, unit = graph.white
+    each = sizes * _NORMAL_MAD / unit
+    upper = each * np.exp(_SCATTER / np.sqrt(power * bands.shape[1]))
     # Where wiggles fill the top band, a coarser one must itself stand out from the floor.
     finest = np.argmax(each <= 2 * each.min())
     evident = not finest or sizes[finest] ** 2 > _ODD_EVEN_RATIOS[1] * np.median(floor)
-    return float(each.min()) if evident else 0.0
+    return float(each[upper.argmin()]) if evident else 0.0
 
 
 def _fronts(graph: SiteGraph, noisy: Array, rough: Array, sigma: float) -> Array:

@@ -14,9 +14,10 @@ from numpy.polynomial.chebyshev import chebdiv, chebsub
 from ...arrays import Array
 from ...chunks import for_chunks
 from ...core.filters import FilterBank
-from ...mesh.linalg import invert_definite, matvec
+from ...mesh.linalg import matvec, pseudo_inverse
 from ...mesh.rows import Rows, per_entry
 from .. import chebyshev
+from .places import Places
 
 # The bands are the top one and then octaves. So many of the finest are free of linear fields.
 FINE_BANDS = 3
@@ -27,7 +28,10 @@ _SERIES_TERMS = 12  # of the first octave's series; longer ones ring more and re
 _KAISER_BETA = 2  # a mild window, which damps the Gibbs ripples of the cut-off series
 _BLUR_STEPS = 4  # so many means hide wiggles from the slope
 _FIT_STEPS = 2  # so many give the weights of a plane's fit
-_REGULARISATION = 1e-14  # of the squared extent: the rounding in a covariance
+# This share stays unblurred, as the means leave nothing of a slope across two layers of cells.
+_UNBLURRED = 0.03
+_ROUNDING = 1e-14  # in a covariance, as a share of the squared extent
+_PROBE_VALUES = 2**16  # so many random values give the deviation of white noise to some 1%
 
 
 @cache
@@ -60,7 +64,7 @@ class SiteGraph:
     members : sparse (groups, sites) matrix of ones
     weights : (groups,) array
         A group of weight 0 links nothing.
-    places : (d, sites) array
+    places : Places
 
     Attributes
     ----------
@@ -68,7 +72,7 @@ class SiteGraph:
         The sites that have a neighbour; any other is its own mean.
     """
 
-    def __init__(self, members: Any, weights: Array, places: Array) -> None:
+    def __init__(self, members: Any, weights: Array, places: Places) -> None:
         self.members, self.weights, self.places = members, weights, places
         sizes = np.diff(members.indptr)
         weights = weights * (sizes > 1)
@@ -157,7 +161,7 @@ class SiteGraph:
         The places are blurred alike, so a linear field is met exactly, at a boundary too.
         """
         x, centres, inverse = self._geometry
-        u = self.mean(values, _BLUR_STEPS)
+        u = self._blurred(values)
         middle = self.mean(u, _FIT_STEPS)
         moments = np.array([self.mean(axis * u, _FIT_STEPS) for axis in x]) - centres * middle
         slope = matvec(inverse, moments)
@@ -171,10 +175,13 @@ class SiteGraph:
     def bands(self, values: Array, slope: Array, count: int = FINE_BANDS) -> Array:
         """Return the finest bands ``(count, sites)``, less what the slope of `fit_planes` adds."""
         if count > FINE_BANDS:  # long waves reach too far for a local slope; take the overall one
-            x = self.places[:, self.linked]
+            x = self.places.x[:, self.linked]
             x -= x.mean(axis=1, keepdims=True)
-            overall = np.linalg.lstsq(x @ x.T, x @ values[self.linked], rcond=None)[0]
-            values, slope = values - overall @ self.places, slope - overall[:, None]
+            floor = x.shape[1] * self.places.floor.mean(axis=2, keepdims=True)
+            overall = pseudo_inverse((x @ x.T)[..., None], floor)[..., 0] @ (
+                x @ values[self.linked]
+            )
+            values, slope = values - overall @ self.places.x, slope - overall[:, None]
         bands = self._plain_bands(values, max(count, FINE_BANDS))
         planar = self._bands_of_places
 
@@ -185,29 +192,42 @@ class SiteGraph:
         return bands[:count]
 
     @cached_property
-    def white_power(self) -> Array:
-        """The power that white noise of deviation 1 has in each of the `FINE_BANDS`."""
-        # Only its mean power is used, so no result shows where the probe was high or low.
-        probe = np.random.default_rng(0).normal(size=len(self.linked))
-        return np.mean(self._plain_bands(probe, FINE_BANDS)[:, self.linked] ** 2, axis=1)
+    def white(self) -> tuple[Array, Array]:
+        """The power and the median size of white noise of deviation 1 in the `FINE_BANDS`."""
+        from scipy.sparse import identity, kron
+
+        # Only those two are used, so no result shows where the probe was high or low.
+        count, graph = len(self.linked), self
+        copies = max(_PROBE_VALUES // count, 1)
+        probe = np.empty((copies, count))
+        probe[:, np.argsort(self.places.heights)] = np.random.default_rng(0).normal(
+            size=probe.shape
+        )
+        if copies > 1:
+            members = kron(identity(copies), self.members, "csr")
+            graph = SiteGraph(members, np.tile(self.weights, copies), self.places)
+        bands = np.abs(graph._plain_bands(probe.ravel(), FINE_BANDS)[:, graph.linked])
+        return np.mean(bands**2, axis=1), np.median(bands, axis=1)
+
+    def _blurred(self, values: Array) -> Array:
+        return (1 - _UNBLURRED) * self.mean(values, _BLUR_STEPS) + _UNBLURRED * values
 
     @cached_property
     def _off_centre(self) -> Array:
-        return np.array([axis - self.mean(axis) for axis in self.places])
+        return np.array([axis - self.mean(axis) for axis in self.places.x])
 
     @cached_property
     def _bands_of_places(self) -> Array:
-        return np.array([self._plain_bands(axis, FINE_BANDS) for axis in self.places])
+        return np.array([self._plain_bands(axis, FINE_BANDS) for axis in self.places.x])
 
     @cached_property
     def _geometry(self) -> tuple[Array, Array, Array]:
         """The blurred places, and their local means and inverse covariance."""
-        x = np.array([self.mean(axis, _BLUR_STEPS) for axis in self.places])
+        x = np.array([self._blurred(axis) for axis in self.places.x])
         centres = np.array([self.mean(axis, _FIT_STEPS) for axis in x])
         spread = np.empty((len(x), *x.shape))
         for i, j in combinations_with_replacement(range(len(x)), 2):
             product = self.mean(x[i] * x[j], _FIT_STEPS)
             spread[i, j] = spread[j, i] = product - centres[i] * centres[j]
-        for i, axis in enumerate(x):  # a surface has no spread along its normal
-            spread[i, i] += _REGULARISATION * np.max(axis**2) + np.finfo(np.float32).tiny
-        return x, centres, invert_definite(spread)
+        rounding = np.diag(_ROUNDING * np.max(x**2, axis=1))[..., None]
+        return x, centres, pseudo_inverse(spread, _UNBLURRED**2 * self.places.floor + rounding)

@@ -7,6 +7,7 @@ from ...mesh.cache import Cache
 from ...mesh.elements import Elements
 from ...mesh.fields import Field
 from ...mesh.rows import from_pairs, from_rows
+from .places import Places
 from .site_graph import SiteGraph
 
 # Linked through inner nodes alone, a cell at the boundary counts half, as a node there does.
@@ -45,8 +46,8 @@ class Sites:
             starts = np.arange(0, len(nodes) + 1, width)
             members = from_rows(np.ones(len(nodes)), nodes, starts, len(graph))
             weights = np.ones(len(graph.corners))
-        axes = [axis - axis.mean() for axis in places.T if np.ptp(axis)] or [places[:, 0]]
-        self._all, self._cache = SiteGraph(members, weights, np.array(axes)), Cache()
+        self._all = SiteGraph(members, weights, Places.of(places, graph, on_cells))
+        self._cache = Cache()
 
     @staticmethod
     def of(elements: Elements, on_cells: bool) -> "Sites":
