@@ -12,6 +12,7 @@ from ..mesh.elements import Elements
 from ..mesh.fields import Field, quoted
 from ..methods.indicators.spectra import Spectra
 from ..runs.analysis import Stepwise
+from ..runs.layers import as_surface
 from ..runs.options import options_of
 from ..view import crops, planes
 from .decompose import DecomposeAnalysis
@@ -66,7 +67,8 @@ def draw(
             note(f"showing {name!r}; with `field=` you can choose {quoted(others)}")
         if kind is DecomposeAnalysis and not given.keys() & {"scope", "wavelengths"}:
             analysis = DecomposeAnalysis(**given, scope=_scope_for(origin.field(name)))
-        (result,) = analysis.step(origin, replace(analysis, fields=(name,)).choose(origin))
+        analysis, origin = as_surface(replace(analysis, fields=(name,)), origin)
+        (result,) = analysis.step(origin, analysis.choose(origin))
         result.plot(view, component=component, plane=plane, box=box, screenshot=target)
     return {"field": name, "step": step, "view": view, "scope": getattr(analysis, "scope", None)}
 

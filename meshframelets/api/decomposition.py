@@ -65,7 +65,7 @@ class Decomposition(Result):
 
     def __repr__(self) -> str:
         return (
-            f"<Decomposition of {self.name!r}: {(e := self._origin.elements).counted(len(e))}, "
+            f"<Decomposition of {self.name!r}: {(e := self._origin.given.elements).counted(len(e))}, "
             f"{self.scope} scope, levels {self.levels}>"
         )
 
@@ -80,16 +80,16 @@ class Decomposition(Result):
     @property
     def values(self) -> Array:
         """The field as read, ``(n, ...)``."""
-        return self._scales.values()
+        return self._lifted(self._scales.values())
 
     @property
     def approx(self) -> Array:
         """The approximation ``(n, ...)``: the field without any of its details."""
-        return self._scales.band(None)
+        return self._lifted(self._scales.band(None))
 
     def detail(self, level: int) -> Array:
         """Return one level's detail field ``(n, ...)``. With `approx`, they add up to the field."""
-        return self._scales.band(self._checked(level))
+        return self._lifted(self._scales.band(self._checked(level)))
 
     def energy(self, level: int | str) -> Array:
         """Return the energy ``(elements,)`` of a level or of ``"approx"``, over all components."""
@@ -121,7 +121,7 @@ class Decomposition(Result):
 
     def reconstruct(self) -> Array:
         """Return the field ``(n, ...)`` that `coefficients` stand for, with any edits to them."""
-        return self._scales.reconstruct(vars(self).get("coefficients"))
+        return self._lifted(self._scales.reconstruct(vars(self).get("coefficients")))
 
     def to_pyvista(self, *, coefficients: bool = False) -> Any:
         """Return the elements with all output arrays, or the coefficients as a point cloud."""
@@ -209,7 +209,10 @@ class Decomposition(Result):
 
     @staticmethod
     def _cloud(results: Sequence["Decomposition"]) -> Grid:
-        return cloud([result._scales for result in results], results[0]._sparse)
+        found = cloud([result._scales for result in results], results[0]._sparse)
+        if layer := results[0]._origin.layer:
+            found.points += layer.shift
+        return found
 
 
 def joined_energies(pieces: Sequence[Energies]) -> Energies:

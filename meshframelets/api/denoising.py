@@ -46,7 +46,7 @@ class Denoised(Result):
         self, origin: Origin, field: Field, values: Array, denoised: Array, sigma: float | None
     ) -> None:
         super().__init__(origin, field, separate=sigma is None)
-        self.values, self.denoised, self.sigma = values, denoised, sigma
+        self.values, self.denoised, self.sigma = self._lifted(values), self._lifted(denoised), sigma
 
     def __repr__(self) -> str:
         return f"<Denoised {self.name!r}: sigma {self.sigma}>"

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import ArgumentError, note
 from ..io.objects import to_pyvista
@@ -17,6 +19,7 @@ from ..mesh.cache import Cache
 from ..mesh.elements import Elements
 from ..mesh.fields import Field, choose, field_of, quoted
 from ..mesh.grid import Grid
+from ..mesh.layer import Layer
 from ..view import figure
 from ..view.panels import Panels
 
@@ -33,6 +36,9 @@ class Origin:
         What was read, and so may not be replaced.
     anchor : optional
         In a sum over steps, what the analysis keeps of the last one.
+    solid, layer : optional
+        Where this is the surface that a mesh one cell thick stands for: that mesh's step, whose
+        elements are these one for one, and how the two belong together.
     """
 
     grid: Grid
@@ -41,6 +47,13 @@ class Origin:
     files: Inputs = NO_INPUTS
     anchor: Any = None
     _cache: Cache = dataclasses.field(default_factory=Cache)
+    solid: "Origin | None" = None
+    layer: Layer | None = None
+
+    @property
+    def given(self) -> "Origin":
+        """The step on the user's own cells, on which the results are given."""
+        return self.solid or self
 
     def names(self, wanted: Sequence[str], single: bool = False) -> list[str]:
         """Check the names of some fields, or with none, return all that are floating-point."""
@@ -75,7 +88,7 @@ class Result(ABC):
     @property
     def points(self) -> Array:
         """The ``(n, 3)`` points on which point values are given."""
-        elements = self._origin.elements
+        elements = self._origin.given.elements
         return (elements.separate if self._separate else elements).grid.points
 
     def to_pyvista(self) -> Any:
@@ -126,7 +139,9 @@ class Result(ABC):
             raise ArgumentError(f"unknown view {view!r}; this result has {quoted(self._views)}")
         grid = assemble([self])
         origin = self._origin
-        builder = Panels(grid, origin.elements, self.name, component, plane, box, origin.time)
+        if plane is None and origin.layer:
+            plane = origin.layer.normal, origin.layer.surface.points[0] + origin.layer.shift
+        builder = Panels(grid, origin.given.elements, self.name, component, plane, box, origin.time)
         panels = self._panels(builder, view or self._views[0])
         path = None if screenshot is None else Path(screenshot)
         return figure.show(builder.crop, panels, path, self._origin.files, show, options)
@@ -134,6 +149,18 @@ class Result(ABC):
     def _panels(self, builder: Panels, view: str) -> list[figure.Panel]:
         """Return the panels of one of `_views`."""
         raise NotImplementedError
+
+    def _lifted(self, values: Array) -> Array:
+        """Return values on the points of a layer's surface on `points`, and others as they are."""
+        origin, layer = self._origin, self._origin.layer
+        if not layer or not (self._separate or self._field.degree):
+            return values
+        foot = origin.once(_separate_feet) if self._separate else layer.foot
+        if len(values) == len(foot):
+            return values
+        values = values[foot]
+        values[foot < 0] = np.nan if values.dtype.kind in "fc" else 0
+        return values
 
     def _placed(
         self, values: dict[str, Array], cells: dict[str, Array]
@@ -155,9 +182,14 @@ class Result(ABC):
         return None
 
 
+def _separate_feet(origin: Origin) -> Array:
+    assert origin.layer
+    return origin.layer.nodes_under(*(x.elements.separate.grid for x in (origin.given, origin)))
+
+
 def assemble(results: Sequence[Result]) -> Grid:
     """Return one grid with the arrays of results that were computed together."""
-    origin, separate = results[0]._origin, results[0]._separate
+    origin, separate = results[0]._origin.given, results[0]._separate
     source, elements = origin.grid, origin.elements
     kept_points = (
         {} if separate else {k: elements.on_points(v) for k, v in source.point_data.items()}
@@ -169,7 +201,9 @@ def assemble(results: Sequence[Result]) -> Grid:
     cells: dict[str, Array] = {}
     component_names = dict(source.component_names)
     for result in results:
-        for data, new in zip((points, cells), result._arrays(), strict=True):
+        on_points, on_cells = result._arrays()
+        on_points = {k: result._lifted(v) for k, v in on_points.items()}
+        for data, new in (points, on_points), (cells, on_cells):
             if clashes := sorted(data.keys() & new.keys()):
                 raise ArgumentError(
                     f"two fields would both write {quoted(clashes)}; choose one of them with `fields=`"

@@ -118,7 +118,7 @@ class Smoothness(Result):
     @property
     def roughness(self) -> Array:
         """The size of the finest coefficients at each of `points`, ``(n,)``, in the field's units."""
-        return self._fronts.roughness
+        return self._lifted(self._fronts.roughness)
 
     def _panels(self, builder: Panels, view: str) -> list[Panel]:
         return builder.troubled(self._exact)
@@ -151,7 +151,7 @@ class Smoothness(Result):
                 {
                     "cell": int(cell),
                     "source": None if elements.parents is None else int(elements.parents[cell]),
-                    "centre": elements.centres(np.array([cell]))[0].tolist(),
+                    "centre": self._origin.given.elements.centres(np.array([cell]))[0].tolist(),
                     "error": float(error[cell]),
                     "decay": float(self.decay[cell]),
                     "troubled": bool(self.troubled[cell]),

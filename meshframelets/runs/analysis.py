@@ -63,6 +63,7 @@ class Analysis(ABC, Generic[R, F]):
     fields: tuple[str, ...] = ()
     cells: Annotated[str | None, CELLS] = None
     cell_fields: Annotated[str | None, CELL_FIELDS] = None
+    solid: bool = False  # take a mesh one cell thick as it is
 
     measure: ClassVar[Measure]
     # The suffixes that its output may have, and the help of -o and of the step.
@@ -90,6 +91,11 @@ class Analysis(ABC, Generic[R, F]):
 
     def check(self) -> None:
         """Refuse options that do not go together."""
+
+    @property
+    def flattens(self) -> bool:
+        """Whether it takes a mesh one cell thick as a surface; the element scope does not."""
+        return not self.solid and getattr(self, "scope", "mesh") == "mesh"
 
     def taken(self, grid: G) -> G:
         """Return a step with its cell arrays taken as `cell_fields` says."""

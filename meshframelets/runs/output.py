@@ -108,6 +108,11 @@ class Output:
         return files_of(self.series)
 
     @property
+    def last(self) -> int:
+        """The last step that the run takes."""
+        return max([*self.written, *self.surveyed])
+
+    @property
     def step_claims(self) -> list[Claim]:
         """The claims on the output, and on any coefficients."""
         return [self.claims[file] for file in self._parts]

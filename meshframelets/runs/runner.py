@@ -13,6 +13,7 @@ from .analysis import Analysis, F, Stepwise, Summed
 from .blow_ups import note_leaps
 from .history import History, Step
 from .journal import Part, Workspace, run_parts, scratch
+from .layers import Unlike
 from .output import Output
 from .report import Report
 from .sums import Sums
@@ -36,7 +37,12 @@ def run(
         runner, total = _Runner(analysis, output, how), None
         files: list[Path] = []
         if isinstance(analysis, Summed):
-            found, total, files = runner.add_up(analysis)
+            try:
+                found, total, files = runner.add_up(analysis)
+            except Unlike:
+                note("not every step is a surface, so all are taken as solids after all")
+                solid = replace(analysis, solid=True)
+                found, total, files = _Runner(solid, output, how).add_up(solid)
         else:
             assert isinstance(analysis, Stepwise)
             found = runner.write(analysis) if path else {}

@@ -12,6 +12,7 @@ from ..mesh.attach import attach
 from ..mesh.elements import Elements
 from ..mesh.grid import Grid
 from .analysis import Analysis, Summed
+from .layers import as_surface
 from .runner import run
 from .workers import Execution
 
@@ -52,8 +53,9 @@ def result_of(
             grid, field = attach(grid, name or "u", field, degree, nodes, cells), name or "u"
             grid = read(grid, fill_value=fill_value)[0] if fill_value is not None else grid
         origin = Origin(analysis.taken(grid), Elements(grid, cells), mesh.time, files_of(series))
-        chosen = origin.field(*origin.names([] if field is None else [field], single=True))
-        chosen = replace(chosen, name=name or chosen.name)
+        (field,) = origin.names([] if field is None else [field], single=True)
+        analysis, origin = as_surface(replace(analysis, fields=(field,)), origin)
+        chosen = replace(origin.field(field), name=name or field)
         if not isinstance(analysis, Summed):
             return analysis.step(origin, [chosen])[0]
         anchor = analysis.anchor(origin)

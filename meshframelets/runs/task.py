@@ -1,13 +1,24 @@
 """What is done to one step, by the command itself, by a worker, or by a filter in ParaView."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..api.results import Origin, assemble
 from ..api.series import Mesh, path_of, read, settings_of
-from ..errors import ArgumentError, InputError, InternalError, NoCells, naming, note, traceback_of
+from ..errors import (
+    ArgumentError,
+    InputError,
+    InternalError,
+    NoCells,
+    collecting,
+    naming,
+    note,
+    traceback_of,
+)
 from ..io.writing import pieces
 from ..io.writing.staging import NO_INPUTS, Inputs
 from ..mesh.elements import Elements
@@ -16,6 +27,7 @@ from ..mesh.grid import Grid
 from ..mesh.repeats import sample_keys
 from .analysis import Analysis, Stepwise, Summed
 from .blow_ups import health
+from .layers import A, Unlike, as_surface
 from .output import Output
 
 
@@ -24,7 +36,7 @@ class Outcome(NamedTuple):
 
     results: dict[str, Any]
     grid: Grid
-    elements: Elements
+    origin: Origin
 
     def cloud(self) -> Grid | None:
         """Return the coefficients of a `Stepwise` analysis, if it has any."""
@@ -45,18 +57,28 @@ class Stepper:
             self._last = Origin(replace(mesh, point_data={}, cell_data={}), Elements(mesh, cells))
         return replace(self._last, grid=mesh, time=mesh.time, files=files)
 
-    def __call__(self, analysis: Analysis, mesh: Mesh, anchor: Any = None) -> Outcome:
-        """Analyse a step."""
-        origin = replace(self.origin(analysis.taken(mesh), analysis.cells), anchor=anchor)
+    def __call__(
+        self,
+        analysis: Analysis,
+        mesh: Mesh,
+        anchor: Any = None,
+        allowed: Callable[[bool], bool] | None = None,
+    ) -> Outcome:
+        """Analyse a step; `allowed` is as for `as_surface`."""
+        origin = self.origin(analysis.taken(mesh), analysis.cells)
+        analysis, origin = as_surface(analysis, origin, allowed)
+        origin = replace(origin, anchor=anchor)
         fields = analysis.choose(origin)
+        if anchor is not None and allowed and allowed(True) and not origin.layer:
+            raise Unlike("the last step is a surface, and this one is not")
         results = dict(zip((f.name for f in fields), analysis.step(origin, fields), strict=True))
         if not isinstance(analysis, Stepwise):
-            return Outcome(results, mesh, origin.elements)
+            return Outcome(results, mesh, origin)
         grid = assemble(list(results.values()))
         points = [name for name, (where, _) in catalogue(mesh).items() if where == "point"]
         if not analysis.fields and (lost := [k for k in points if k not in grid.point_data]):
             note(f"left out the point arrays {quoted(lost)}; name one with `fields=` to take it")
-        return Outcome(results, grid, origin.elements)
+        return Outcome(results, grid, origin)
 
 
 class Item(NamedTuple):
@@ -103,6 +125,7 @@ class Task:
     def __init__(self, analysis: Analysis, output: Output) -> None:
         self._analysis, self._output, self._stepper = analysis, output, Stepper()
         self._anchor: Any = None
+        self._flat: bool | None = None  # whether the run's last step is taken as a surface
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Task, (self._analysis, self._output)  # a worker reads the meshes for itself
@@ -112,10 +135,21 @@ class Task:
         analysis, output = self._analysis, self._output
         if self._anchor is None and isinstance(analysis, Summed):
             mesh = output.series[output.written[-1]] if last is None else last
-            self._anchor = analysis.anchor(
-                self._stepper.origin(mesh, analysis.cells, output.inputs)
-            )
+            analysis, origin = self._taken(analysis, mesh)
+            self._anchor, self._flat = analysis.anchor(origin), bool(origin.layer)
         return self._anchor
+
+    def _taken(self, analysis: A, mesh: Mesh) -> tuple[A, Origin]:
+        origin = self._stepper.origin(analysis.taken(mesh), analysis.cells, self._output.inputs)
+        return as_surface(analysis, origin)
+
+    def _allows_surface(self, step: int, on_points: bool) -> bool:
+        """A solid whose run starts from a uniform state is a solid then too: the last step tells."""
+        if self._flat is None and on_points and step != (last := self._output.last):
+            self._flat = True
+            with collecting(), suppress(ArgumentError, InputError):  # said in that step's turn
+                self._flat = bool(self._taken(self._analysis, self._output.series[last])[1].layer)
+        return self._flat is not False
 
     def __call__(self, work: tuple[Item, list[Path]]) -> Any:
         item, files = work
@@ -138,10 +172,12 @@ class Task:
         anchor = self.anchor(mesh if item.step in output.written[-1:] else None)
         fields, peaks = {}, {}
         with naming(f"step {item.step}" if len(series) > 1 else None):
-            outcome = results, grid, elements = self._stepper(analysis, mesh, anchor)
+            allowed = partial(self._allows_surface, item.step)
+            outcome = results, grid, origin = self._stepper(analysis, mesh, anchor, allowed)
             for name, result in results.items():
                 nonfinite, peaks[name] = health(mesh, name)
                 fields[name] = {**analysis.summary(result, grid), "nonfinite": nonfinite}
+        elements = origin.given.elements
         summary = Summary(mesh.time, fields, peaks, elements.counted(len(elements)), len(elements))
         if files:
             output.save_step(files, grid, outcome.cloud)
