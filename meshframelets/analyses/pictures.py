@@ -61,7 +61,7 @@ def draw(
     step = resolve_step(series, step, "run smoothness to find the worst")
     mesh = series[step]
     with naming(path_of(series)):
-        origin = Origin(analysis.taken(mesh), Elements(mesh, analysis.cells), mesh.time, inputs)
+        origin = Origin(analysis.taken(mesh), Elements(mesh, analysis.layout), mesh.time, inputs)
         name, *others = DecomposeAnalysis.originals(origin.names([field] if field else []))
         if others:
             note(f"showing {name!r}; with `field=` you can choose {quoted(others)}")

@@ -93,6 +93,11 @@ class Analysis(ABC, Generic[R, F]):
         """Refuse options that do not go together."""
 
     @property
+    def layout(self) -> str | None:
+        """How `Elements` takes the cells: as `cells` says, unless the analysis needs more."""
+        return self.cells
+
+    @property
     def flattens(self) -> bool:
         """Whether it takes a mesh one cell thick as a surface; the element scope does not."""
         return not self.solid and getattr(self, "scope", "mesh") == "mesh"

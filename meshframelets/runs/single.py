@@ -39,7 +39,7 @@ def result_of(
     if basis := is_instance(mesh, "skfem", "AbstractBasis"):
         mesh, field = from_skfem(mesh, field, name or "u"), name or "u"
         analysis = replace(analysis, cells="native")
-    how, cells = Execution(jobs, client), analysis.cells
+    how, cells = Execution(jobs, client), analysis.layout
     stored = field is None or isinstance(field, str)
     if stored and (degree is not None or nodes is not None):
         raise ArgumentError("`degree=` and `nodes=` go with a function or per-element values")

@@ -65,7 +65,7 @@ class Stepper:
         allowed: Callable[[bool], bool] | None = None,
     ) -> Outcome:
         """Analyse a step; `allowed` is as for `as_surface`."""
-        origin = self.origin(analysis.taken(mesh), analysis.cells)
+        origin = self.origin(analysis.taken(mesh), analysis.layout)
         analysis, origin = as_surface(analysis, origin, allowed)
         origin = replace(origin, anchor=anchor)
         fields = analysis.choose(origin)
@@ -140,7 +140,7 @@ class Task:
         return self._anchor
 
     def _taken(self, analysis: A, mesh: Mesh) -> tuple[A, Origin]:
-        origin = self._stepper.origin(analysis.taken(mesh), analysis.cells, self._output.inputs)
+        origin = self._stepper.origin(analysis.taken(mesh), analysis.layout, self._output.inputs)
         return as_surface(analysis, origin)
 
     def _allows_surface(self, step: int, on_points: bool) -> bool:
