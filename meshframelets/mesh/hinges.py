@@ -1,15 +1,11 @@
 """Where two faces of a wall meet, at what angle, and whether that is an edge or a faceted curve."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..arrays import Array, ragged_range
+from .elements import Elements
 from .rows import from_pairs
 from .walls import Walls
-
-if TYPE_CHECKING:
-    from .elements import Elements
 
 # Below this turn the exponent is above 0.9, and no mesh shows the singularity.
 LEAST_TURN = np.radians(20)
@@ -41,23 +37,21 @@ class Hinges:
         The two borders of each hinge. Where one hangs on the other, it is the first.
     """
 
-    def __init__(self, elements: "Elements", walls: Walls, node: Array) -> None:
-        self._elements, self._walls = elements, walls
-        starts, sizes = walls.starts[:-1], np.diff(walls.starts)
-        self._face = face = np.repeat(np.arange(len(sizes)), sizes)
-        following = np.arange(1, len(face) + 1)
-        following[walls.starts[1:] - 1] = starts
-        self._x = x = elements.grid.points[walls.corners].astype(float)
+    def __init__(self, elements: Elements, walls: Walls, node: Array) -> None:
+        self._elements, self._rings = elements, (rings := walls.corners)
+        self._face = face = rings.owners()
+        self._cells, following = elements.faces.cell_of(walls.sides), rings.following()
+        self._x = x = elements.grid.points[rings.points].astype(float)
         step = x[following] - x
         if elements.dimension == 2:
             self._head, self._axis, self._inward = np.arange(len(face)), 0 * step, _unit(step)
-            self._normal = _unit(_across(walls.outward, self._inward[starts]))[face]
+            self._normal = _unit(_across(walls.outward, self._inward[rings.offsets[:-1]]))[face]
         else:
             self._head, self._axis = following, _unit(step)
-            area = _unit(np.add.reduceat(np.cross(x - x[starts][face], step), starts))
+            area = _unit(rings.areas(elements.grid.points))
             self._inward = _unit(np.cross(area[face], step))
             self._normal = (area * np.sign(_dot(area, walls.outward))[:, None])[face]
-        self.ends = node[np.c_[walls.corners, walls.corners[self._head]]].astype(np.int64)
+        self.ends = node[np.c_[rings.points, rings.points[self._head]]].astype(np.int64)
         keys = edge_keys(self.ends)
         order = np.argsort(keys)
         counts = np.diff(np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1)))
@@ -127,7 +121,7 @@ class Hinges:
         sine = -_dot(inward, normal[:, ::-1]).sum(axis=1)
         angles = np.arctan2(sine, cosine) % (2 * np.pi)
         # Faces that lie on each other hold all or nothing. A blade is the edge of one cell.
-        cells = self._walls.cells[self._face[pairs]]
+        cells = self._cells[self._face[pairs]]
         closed = np.abs(angles - np.pi) > np.pi - LEAST_TURN / 10
         angles[closed] = np.maximum(angles, 2 * np.pi * (angles < np.pi))[closed]
         blade = (cells[:, 0] == cells[:, 1]) & (angles > 2 * np.pi - LEAST_TURN)
@@ -135,7 +129,7 @@ class Hinges:
 
     def _far_corners(self, borders: Array) -> tuple[Array, Array]:
         """Return the corner of each border's face that lies furthest from it, and how far."""
-        starts, face = self._walls.starts, self._face[borders]
+        starts, face = self._rings.offsets, self._face[borders]
         sizes = starts[face + 1] - starts[face]
         corners, own = ragged_range(starts[face], sizes), np.repeat(borders, sizes)
         height = _dot(self._x[corners] - self._x[own], self._inward[own])
@@ -144,13 +138,13 @@ class Hinges:
 
     def _tangents(self, borders: Array, far: Array) -> Array:
         """Return the true directions ``(k, 3)`` in which faces leave the middles of their borders."""
-        result, cells = self._inward[borders], self._walls.cells[self._face[borders]]
-        points = self._walls.corners[np.c_[borders, self._head[borders], far]]
+        result, cells = self._inward[borders], self._cells[self._face[borders]]
+        points = self._rings.points[np.c_[borders, self._head[borders], far]]
         for block in self._elements.blocks:
             if block.degree == 1:
                 continue
             own = np.flatnonzero(np.isin(cells, block.cells))
-            rows = np.searchsorted(block.cells, cells[own])
+            rows = self._elements.among(block, cells[own])[1]
             found = block.nodes[rows][:, None, block.kind.corners] == points[own][:, :, None]
             plain = (found.sum(axis=2) == 1).all(axis=1)  # a collapsed corner has no one place
             own, rows, local = own[plain], rows[plain], found[plain].argmax(axis=2)

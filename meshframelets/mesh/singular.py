@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from .elements import Elements
 from .hinges import LEAST_TURN, MAX_FACET_TURN, Hinges, edge_keys
+from .rows import connected_parts
 from .walls import crack_sides, interface_sides, walls_of
 from .welding import components
 
@@ -20,12 +21,15 @@ from .welding import components
 _KINDS = (
     ("re-entrant corner", "re-entrant edge"),
     ("crack tip", "crack front"),
+    ("staircase", "staircase"),
     ("interface at the boundary", "interface at the boundary"),
     ("corner of an interface", "edge of an interface"),
 )
-_REENTRANT, _CRACK, _JUNCTION, _INTERFACE = range(4)
+_REENTRANT, _CRACK, _STAIRS, _JUNCTION, _INTERFACE = range(5)
 # Faces that open by less lie on each other. Unless they are a seam, they are two meshes' misfit.
 _CLOSED = np.radians(0.5)
+# More right-angled places than two boxes have, each within a cell of the next, are stairs of cubes.
+_MAX_STEPS = 24
 
 
 class Place(TypedDict):
@@ -51,7 +55,7 @@ class Singular:
     Attributes
     ----------
     places : list of Place
-        The strongest and then the longest first; those between materials last.
+        The strongest and then the longest first; staircases and those between materials last.
     place : (m,) int array
         For each element, the first of them on which it has a corner, or -1.
     """
@@ -97,10 +101,14 @@ def _find(given: Elements, regions: Array | None) -> Singular:
     # An edge of the body is called so, even if materials meet there too.
     once = np.unique(edge_keys(pieces.ends), return_index=True)[1]
     ends, angles, kinds = (a[once] for a in pieces)
-    places, rank = _described(points, _Pieces(ends, angles, kinds), elements.dimension)
+    line = _lines(points, _Pieces(ends, angles, kinds))
+    flight = _flights(elements, _Pieces(ends, angles, kinds), line)
+    kinds[flight >= 0] = _STAIRS
+    line = np.unique(np.where(flight < 0, line, -1 - flight), return_inverse=True)[1]
+    places, rank = _described(points, _Pieces(ends, angles, kinds), line, elements.dimension)
     at = np.full(len(points), len(places), np.int32)
     np.minimum.at(at, ends.ravel(), np.repeat(rank, 2))
-    place = np.minimum.reduce([at[column] for column in elements.faces.corners.T])
+    place = np.minimum.reduceat(at[elements.corners.indices], elements.corners.indptr[:-1])
     return Singular(places, given.from_whole(np.where(place < len(places), place, -1)))
 
 
@@ -109,7 +117,7 @@ def _of_boundary(elements: Elements, cracks: Array) -> tuple[_Pieces, Array]:
     first, sides = elements.faces.first, np.r_[elements.faces.boundary, cracks]
     if not len(sides):
         return _joined(), sides
-    opened, node = walls_of(elements, cracks).corners, first.copy()
+    opened, node = walls_of(elements, cracks).corners.points, first.copy()
     node[opened] = opened
     hinges = Hinges(elements, walls_of(elements, sides), node)
     pairs, angles, sharp = hinges.reentrant()
@@ -164,9 +172,23 @@ def _lines(points: Array, pieces: _Pieces) -> Array:
     return components(rays[linked] % count, onward[linked] % count, count)
 
 
-def _described(points: Array, pieces: _Pieces, dimension: int) -> tuple[list[Place], Array]:
+def _flights(elements: Elements, pieces: _Pieces, line: Array) -> Array:
+    """Return the staircase ``(k,)`` that each piece is a step of, or -1."""
+    square = (np.abs(pieces.angles - 1.5 * np.pi) < _CLOSED) & (pieces.kinds == _REENTRANT)
+    if len(np.unique(line[square])) <= _MAX_STEPS:
+        return np.full(len(line), -1)
+    on = np.zeros(len(elements.grid.points), bool)
+    on[pieces.ends[square]] = True
+    near = elements.corners[elements.corners @ on]
+    group = connected_parts(near.T @ near)[pieces.ends[:, 0]]
+    steps = group[square][np.unique(line[square], return_index=True)[1]]
+    return np.where(square & (np.bincount(steps, minlength=len(on))[group] > _MAX_STEPS), group, -1)
+
+
+def _described(
+    points: Array, pieces: _Pieces, line: Array, dimension: int
+) -> tuple[list[Place], Array]:
     """Return the places in order, and which of them each piece is part of."""
-    line = _lines(points, pieces)
     order = np.argsort(line, kind="stable")
     counts = np.bincount(line)
     starts, x = np.cumsum(counts) - counts, points[pieces.ends[order]].astype(float)
@@ -185,7 +207,7 @@ def _described(points: Array, pieces: _Pieces, dimension: int) -> tuple[list[Pla
             "bounds": np.c_[low[i], high[i]].ravel().tolist(),
             "length": float(lengths[i]),
             "angle": None if np.isnan(angles[i]) else float(angles[i]),
-            "exponent": float(180 / angles[i]) if kinds[i] <= _CRACK else None,
+            "exponent": float(180 / angles[i]) if kinds[i] <= _STAIRS else None,
         }
         for i in ranked
     ]

@@ -1,89 +1,88 @@
-"""The faces that bound a body or a material, as loops of corners."""
+"""The faces that bound a body or a material, on the points that their cells store."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, offsets_of
+from .elements import Elements
+from .rings import Rings
 from .welding import components
-
-if TYPE_CHECKING:
-    from .elements import Elements
 
 
 class Walls(NamedTuple):
-    """Some faces, which on a surface are edges.
+    """Some faces, which on a surface are edges. Unlike the `Rim`, they keep a crack's sides apart.
 
     Attributes
     ----------
-    starts : (k + 1,) int array
-        Where each one's `corners` begin.
-    corners : int array
-        The points as their cells store them, going round each face either way.
-    cells : (k,) int array
+    corners : Rings
+        Going round each face either way, and not welded.
+    sides : (k,) int array
+        Their numbers in `Faces`.
     outward : (k, 3) array
         A direction that leaves the cell through the face.
     """
 
-    starts: Array
-    corners: Array
-    cells: Array
+    corners: Rings
+    sides: Array
     outward: Array
 
 
-def walls_of(elements: "Elements", sides: Array) -> Walls:
+def walls_of(elements: Elements, sides: Array) -> Walls:
     """Return some sides of `Elements.faces`, in another order."""
-    cells, face = np.divmod(sides, elements.faces.width)
-    points, first = elements.grid.points, elements.faces.first
-    parts = [(np.zeros(0, int), np.zeros(0, int), cells[:0], np.zeros((0, 3)))]
+    faces, points = elements.faces, elements.grid.points
+    free, sides = sides[sides >= faces.regular], sides[sides < faces.regular]
+    parts = []
     for block in elements.blocks:
-        rows = np.searchsorted(block.cells, cells).clip(max=len(block.cells) - 1)
+        own, rows = elements.among(block, sides // faces.width)
         for number, local in enumerate(block.cell.faces):
-            own = (block.cells[rows] == cells) & (face == number)
-            corners = block.nodes[rows[own]][:, block.kind.corners]
+            chosen = sides[own] % faces.width == number
+            corners = block.nodes[rows[chosen]][:, block.kind.corners]
             x, loops = points[corners].astype(float), corners[:, local]
-            distinct = first[loops] != first[np.roll(loops, 1, axis=1)]
+            distinct = faces.first[loops] != faces.first[np.roll(loops, 1, axis=1)]
             outward = x[:, local].mean(axis=1) - x.mean(axis=1)
-            parts.append((distinct.sum(axis=1), loops[distinct], cells[own], outward))
-    sizes, *rest = map(np.concatenate, zip(*parts, strict=True))
-    return Walls(offsets_of(sizes), *rest)
+            parts.append((distinct.sum(axis=1), loops[distinct], sides[own][chosen], outward))
+    if polytopes := elements.polytopes:
+        rings = polytopes.sides.take(free - faces.regular)
+        if elements.dimension == 3:
+            outward = rings.areas(points)
+        else:
+            steps = points[rings.points[1::2]].astype(float) - points[rings.points[::2]]
+            outward = np.cross(steps, polytopes.normals[polytopes.side_rows[free - faces.regular]])
+        parts.append((rings.sizes, rings.points, free, outward))
+    sizes, corners, *rest = map(np.concatenate, zip(*parts, strict=True))
+    return Walls(Rings(offsets_of(sizes), corners), *rest)
 
 
-def crack_sides(elements: "Elements") -> Array:
+def crack_sides(elements: Elements) -> Array:
     """Return the sides that were welded to their twins, along seams that end within the body.
 
     At such an end the two sides share a node. Partitions and discontinuous cells share none.
     """
-    faces, count = elements.faces, len(elements.grid.points)
-    copied = np.bincount(faces.first, minlength=count)[faces.first] > 1
+    faces, grid, count = elements.faces, elements.grid, len(elements.grid.points)
+    copied = np.bincount(faces.first, minlength=count) > 1
     if not copied.any():
         return np.zeros(0, int)
-    stored = np.empty_like(faces.corners)
-    for block in elements.blocks:
-        columns = np.minimum(np.arange(stored.shape[1]), len(block.kind.corners) - 1)
-        stored[block.cells] = block.nodes[:, block.kind.corners[columns]]
-    touching = copied[stored]
-    if touching.all():
-        return np.zeros(0, int)
-    part = components(stored[:, :-1].ravel(), stored[:, 1:].ravel(), count)[stored[:, 0]]
-    near = np.flatnonzero(touching.any(axis=1))
-    sides = (near[:, None] * faces.width + np.arange(faces.width)).ravel()
-    sides = sides[part[sides // faces.width] == part[faces.twin[sides] // faces.width]]
-    sides = sides[faces.twin[sides] != sides]
-    corners = faces.corners_of(sides)
-    ours, theirs = (stored[s // faces.width] for s in (sides, faces.twin[sides]))
-    common = np.where((ours[:, :, None] == theirs[:, None]).any(axis=2), faces.first[ours], -1)
-    shared = (corners[:, :, None] == common[:, None]).any(axis=2)
-    seam = ~shared.all(axis=1)
-    sides, corners, shared = sides[seam], corners[seam], shared[seam]
-    line = components(corners[:, :-1].ravel(), corners[:, 1:].ravel(), count)[corners[:, 0]]
-    return sides[np.isin(line, line[shared.any(axis=1)])]
+    leading = grid.connectivity[grid.offsets[:-1]]
+    part = components(grid.connectivity, np.repeat(leading, grid.sizes), count)[leading]
+    sides = np.flatnonzero(faces.twin != np.arange(len(faces.twin)))
+    near = elements.corners @ copied
+    ours, theirs = faces.cell_of(sides), faces.cell_of(faces.twin[sides])
+    sides = sides[near[ours] & near[theirs] & (part[ours] == part[theirs])]
+    rings, sides, _ = walls_of(elements, sides)
+    face = rings.owners()
+    keys = np.minimum(sides, faces.twin[sides])[face].astype(np.int64) * count + rings.points
+    _, which, uses = np.unique(keys, return_inverse=True, return_counts=True)
+    shared = np.bincount(face, uses[which] > 1, len(sides))
+    seam, nodes = shared < rings.sizes, faces.first[rings.points]
+    links = nodes[seam[face]], nodes[rings.following()][seam[face]]
+    line = components(*links, count)[nodes[rings.offsets[:-1]]]
+    return sides[seam & np.isin(line, line[seam & (shared > 0)])]
 
 
-def interface_sides(elements: "Elements", regions: Array) -> Array:
+def interface_sides(elements: Elements, regions: Array) -> Array:
     """Return one side of each face between two regions: the smaller, or that of the lower label."""
     faces = elements.faces
-    lower = regions[:, None] < regions[faces.twin.reshape(-1, faces.width) // faces.width]
+    labels = regions[faces.cell_of(np.arange(len(faces.twin), dtype=faces.twin.dtype))]
     small, large, _ = faces.hanging
-    differ = regions[small // faces.width] != regions[large // faces.width]
-    return np.r_[np.flatnonzero(lower), small[differ]]
+    return np.r_[np.flatnonzero(labels < labels[faces.twin]), small[labels[small] != labels[large]]]

@@ -1,6 +1,7 @@
 """Singular places are where the geometry has them, and nowhere else."""
 
 import numpy as np
+import polytopes
 import pytest
 import pyvista as pv
 import rough
@@ -173,3 +174,28 @@ def test_where_materials_meet():
     board["part"] = (board.cell_centers().points[:, :2] > 2).sum(axis=1) % 2
     inner = [p for p in found(board, "part").places if p["kind"] == "edge of an interface"]
     assert [(p["bounds"], p["exponent"]) for p in inner] == [([2, 2, 2, 2, 0, 2], None)]
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_polytopes(dimension):
+    assert not summary(polytopes.voronoi(5, dimension))
+    blocks = polytopes.corners(1, dimension)
+    (place,) = found(blocks.take_cells(np.array([0]))).places  # one cell, which is an L
+    assert place["angle"] == pytest.approx(270)
+    blocks.cell_data["part"] = np.arange(2)
+    assert [p["point"][:2] for p in found(blocks, "part").places if p["angle"]] == [
+        place["point"][:2]
+    ]
+
+
+def test_an_octree_has_the_edges_of_its_pocket():
+    mesh = polytopes.octree(6)
+    x = Elements(mesh).centroids
+    pocket = mesh.take_cells(np.flatnonzero(np.abs(x - 0.5).max(axis=1) > 1 / 3))
+    assert [angle for _, angle, _ in summary(pocket)] == [270] * 12
+
+
+def test_the_steps_of_a_ball_of_cubes_are_one_place():
+    mesh = box(12, blocks=(12, 12, 12))
+    hollow = mesh.extract_cells(np.linalg.norm(mesh.cell_centers().points - 6, axis=1) > 4.4)
+    assert [place["kind"] for place in found(hollow).places] == ["staircase"]
