@@ -169,8 +169,8 @@ def _white_sigma(graph: SiteGraph, bands: Array, floor: Array) -> float:
     """Estimate white noise's deviation in the band ``(bands, sites)`` that shows the least of it.
 
     A band gives ``median|b|``, as in Donoho and Johnstone (1994), over that of the `SiteGraph.white`
-    noise. A median ignores fronts. The bands are compared at the top of their scatter, or on a
-    small mesh chance would choose.
+    noise. A median ignores fronts. The top band has the most values, so it is taken unless another
+    is lower by more than chance.
     """
     sizes = np.median(np.abs(bands), axis=1) / _NORMAL_MAD
     power, unit = graph.white
@@ -179,7 +179,7 @@ def _white_sigma(graph: SiteGraph, bands: Array, floor: Array) -> float:
     # Where wiggles fill the top band, a coarser one must itself stand out from the floor.
     finest = np.argmax(each <= 2 * each.min())
     evident = not finest or sizes[finest] ** 2 > _ODD_EVEN_RATIOS[1] * np.median(floor)
-    return float(each[upper.argmin()]) if evident else 0.0
+    return float(each.min() if upper.argmin() else each[0]) if evident else 0.0
 
 
 def _fronts(graph: SiteGraph, noisy: Array, rough: Array, sigma: float) -> Array:
