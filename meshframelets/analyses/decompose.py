@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-26  # a smaller share of the energy is the square of rounding errors
 
 
+class _Default(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_ELEMENT = _Default("element")
+
+
 @dataclass(frozen=True, kw_only=True)
 class DecomposeAnalysis(Stepwise["Energies"]):
     """Split fields into an approximation and details."""
@@ -32,7 +39,7 @@ class DecomposeAnalysis(Stepwise["Energies"]):
         Option(
             "Scales inside each element, or across the mesh, which suits degrees 1 and 2.",
             choices=SCOPES,
-            unset="element, or mesh with `wavelengths=`",
+            unset="element, or mesh with `wavelengths=` or polyhedra",
             panel="element",
         ),
     ] = None
@@ -89,8 +96,14 @@ class DecomposeAnalysis(Stepwise["Energies"]):
     def by_cell(self) -> bool:
         return self.scope == "element" and self.threshold is None
 
+    @property
+    def layout(self) -> str | None:
+        from ..mesh.splitting import WITHOUT_POLYGONS
+
+        return WITHOUT_POLYGONS[self.cells] if self.scope == "element" else self.cells
+
     def check(self) -> None:
-        object.__setattr__(self, "scope", self.scope or ("mesh" if self.wavelengths else "element"))
+        object.__setattr__(self, "scope", self.scope or ("mesh" if self.wavelengths else _ELEMENT))
         if self.coordinates and not self.wavelengths:
             raise ArgumentError(
                 "`coordinates=` says how `wavelengths=` are measured; give those too"
@@ -108,7 +121,7 @@ class DecomposeAnalysis(Stepwise["Energies"]):
 
     def choose(self, origin: "Origin") -> list["Field"]:
         fields = super().choose(origin)
-        degrees = set() if self.scope == "mesh" else {field.degree for field in fields}
+        degrees = set() if self._across(origin) else {field.degree for field in fields}
         if 1 in degrees:
             note(
                 "at degree 1 an element holds only a slope; `scope='mesh'` shows the larger scales"
@@ -129,7 +142,9 @@ class DecomposeAnalysis(Stepwise["Energies"]):
                 origin.grid, elements, bank, self.wavelengths, self.coordinates
             )
             scales = [physical.PhysicalScales(field, cut) for field in fields]
-        elif self.scope == "mesh":
+        elif self._across(origin):
+            if self.scope != "mesh":
+                note("took `scope='mesh'`, since a polyhedron has no scales inside it")
             across = frame.frame_for(elements, bank, self.levels)
             scales = [mesh_scope.MeshScales(field, across) for field in fields]
         else:
@@ -138,6 +153,17 @@ class DecomposeAnalysis(Stepwise["Energies"]):
         if self.threshold is not None:
             scales = [each.threshold(self.threshold, "hard") for each in scales]
         return [Decomposition(origin, each, self.threshold is not None) for each in scales]
+
+    def _across(self, origin: "Origin") -> bool:
+        """Return whether the levels are the mesh's: as asked, or by default where they must be."""
+        if self.scope == "mesh" or not (polytopes := origin.elements.polytopes):
+            return self.scope == "mesh"
+        if not isinstance(self.scope, _Default) or self.rule != "gauss":
+            raise ArgumentError(
+                f"the element scope needs a polynomial in each cell, and {polytopes.name} have "
+                "none; take `scope='mesh'`, or the outer surface with `surface=True`"
+            )
+        return True
 
     def joined(self, pieces: Sequence["Energies"], alike: bool) -> "Energies":
         from ..api.decomposition import joined_energies
@@ -184,13 +210,6 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2f}%" if share >= 1e-4 or share == 0 else f"{100 * share:.1e}%"
 
 
-class _Default(str):
-    """A default that can be told from the same word given by the caller."""
-
-
-_ELEMENT = _Default("element")
-
-
 def decompose(
     mesh: Any,
     field: Any = None,
@@ -225,7 +244,8 @@ def decompose(
     scope : {"element", "mesh"}, optional
         ``"element"`` gives the scales inside each element, and suits high degrees. ``"mesh"``
         gives scales that span many cells, on the input's own points, and suits degrees 1 and 2.
-        The default is ``"element"``, or ``"mesh"`` with `wavelengths`.
+        The default is ``"element"``, or ``"mesh"`` with `wavelengths` or on polyhedra. The element
+        scope splits polygons into triangles, and the mesh scope keeps them whole.
     levels : int, optional
         How many detail levels to split off, from the finest down. The default is all of an
         element's, or up to 5 that fit into the mesh.

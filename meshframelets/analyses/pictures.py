@@ -60,12 +60,14 @@ def draw(
         check_target(target, inputs, [".png"])
     step = resolve_step(series, step, "run smoothness to find the worst")
     mesh = series[step]
+    choosing = kind is DecomposeAnalysis and not given.keys() & {"scope", "wavelengths"}
     with naming(path_of(series)):
-        origin = Origin(analysis.taken(mesh), Elements(mesh, analysis.layout), mesh.time, inputs)
+        taken = analysis.cells if choosing else analysis.layout
+        origin = Origin(analysis.taken(mesh), Elements(mesh, taken), mesh.time, inputs)
         name, *others = DecomposeAnalysis.originals(origin.names([field] if field else []))
         if others:
             note(f"showing {name!r}; with `field=` you can choose {quoted(others)}")
-        if kind is DecomposeAnalysis and not given.keys() & {"scope", "wavelengths"}:
+        if choosing:
             analysis = DecomposeAnalysis(**given, scope=_scope_for(origin.field(name)))
         analysis, origin = as_surface(replace(analysis, fields=(name,)), origin)
         (result,) = analysis.step(origin, analysis.choose(origin))
@@ -74,6 +76,9 @@ def draw(
 
 
 def _scope_for(field: Field) -> str:
+    if field.elements.polytopes:
+        note(f"took `scope='mesh'`, which suits {field.elements.polytopes.name}")
+        return "mesh"
     degree = _degree(field)
     scope, other = ("mesh", "element") if degree <= _LOW else ("element", "mesh")
     kind = f"degree {degree}" if degree else "one value in each cell"

@@ -112,6 +112,9 @@ def survey(mesh: Grid, cells: str | None = None) -> StepFacts:
             for block in sorted(elements.blocks, key=lambda block: block.degree):
                 key = str(block.degree)
                 facts.degrees[key] = facts.degrees.get(key, 0) + len(block.cells)
+            if elements.polytopes:
+                linear = facts.degrees.pop("1", 0) + len(elements.polytopes)
+                facts.degrees = {"1": linear} | facts.degrees
             odd = _odd_mesh(mesh, elements)
         facts.bounds = [_range(x) for x in mesh.points.T]
         facts.fields = {k: _field(mesh, elements, *entry) for k, entry in catalogue(mesh).items()}

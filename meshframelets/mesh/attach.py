@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .elements import Elements
 from .grid import Grid
 from .kinds import MAX_DEGREE
 from .separate import Separate
+from .splitting import WITHOUT_POLYGONS
 
 Spectra = dict[Block, Array]
 
@@ -35,6 +35,11 @@ def attach(
         degree = whole_number(degree, "the degree")
     if callable(field):
         elements = Elements(grid, cells)
+        if elements.polytopes and degree == 0:
+            return _on_elements(grid, elements, name, _evaluate(field, elements.centroids))
+        if elements.polytopes and degree in (None, 1):
+            return _with_array(grid, name, _evaluate(field, grid.points.astype(float)), "point")
+        elements = _polynomial(grid, elements, cells)
         degree = _supported(elements, elements.degree if degree is None else degree)
         spectra = {b: _project(elements.grid.points, b, field, degree) for b in elements.blocks}
         return _with_spectra(grid, elements, name, spectra, degree)
@@ -56,6 +61,9 @@ def attach(
     elements = Elements(grid, cells)
     if elements.repeats and len(values) == len(grid.types) > len(elements):
         values = elements.on_cells(values)
+    if elements.polytopes and values.shape[:2] == (len(elements), 1) and not degree:
+        return _on_elements(grid, elements, name, values[:, 0])
+    elements = _polynomial(grid, elements, cells)
     if len(values) != len(elements):
         raise ArgumentError(
             f"an array of shape {values.shape} fits neither the {len(grid.points):,} points "
@@ -90,6 +98,25 @@ def attach(
     return _with_spectra(grid, elements, name, spectra, own, values.dtype if single else None)
 
 
+def _polynomial(grid: Grid, elements: Elements, cells: str | None) -> Elements:
+    """Return the elements with any polygons as triangles, so that each can hold a polynomial."""
+    if not elements.polytopes:
+        return elements
+    if elements.dimension == 3:
+        raise ArgumentError(
+            f"polyhedra hold no polynomials; give a value for each of the {len(grid.points):,} points "
+            f"or of the {len(grid.types):,} cells, or a function with a `degree=` of 0 or 1"
+        )
+    return Elements(grid, WITHOUT_POLYGONS[cells])
+
+
+def _on_elements(grid: Grid, elements: Elements, name: str, values: Array) -> Grid:
+    """Attach one value ``(m, ...)`` to each element."""
+    cell_data = elements.cell_arrays(grid, separate=False)
+    own = replace(elements.grid, cell_data=cell_data, field_data=grid.field_data)
+    return _with_array(replace(own, cell_means=grid.cell_means), name, values, "cell")
+
+
 def _supported(elements: Elements, degree: int) -> int:
     if degree > (most := MAX_DEGREE[elements.dimension]):
         raise ArgumentError(
@@ -111,16 +138,16 @@ def _with_spectra(
 ) -> Grid:
     """Attach the polynomials ``(m, ..., modes)`` of each block."""
     like = spectra[elements.blocks[0]][..., 0].astype(dtype or np.result_type(*spectra.values()))
-    cell_data = elements.cell_arrays(grid, separate=degree > 0)
-    with_data = partial(replace, cell_data=cell_data, field_data=grid.field_data)
     if degree == 0:
         means = elements.per_cell(lambda b, p: spectra[b][p, ..., 0], like.shape[1:], like.dtype)
-        return _with_array(with_data(elements.grid), name, means, "cell")
+        return _on_elements(grid, elements, name, means)
     separate = Separate(elements.grid.points, elements.blocks, degree)
     flat = {b: s.reshape(len(s), columns(like).shape[1], -1) for b, s in spectra.items()}
     modes = {b: modes_at_nodes(b.cell, degree, d) for b, d in separate.degrees.items()}
     values = separate.per_node(lambda b, part: apply_last(flat[b][part], modes[b]), like)
-    grid = _with_array(with_data(separate.grid), name, values, "point")
+    cell_data = elements.cell_arrays(grid, separate=True)
+    own = replace(separate.grid, cell_data=cell_data, field_data=grid.field_data)
+    grid = _with_array(own, name, values, "point")
     grid.field_degrees[name] = degree
     return grid
 

@@ -268,7 +268,8 @@ class Elements:
     def graph(self) -> Graph:
         """The welded nodes, and the operator on them."""
         faces = self.faces if self.degree == 1 else None
-        return Graph(self.grid.points, self.blocks, faces, self.polytopes)
+        centroids = self.centroids if self.polytopes else None
+        return Graph(self.grid.points, self.blocks, faces, self.polytopes, centroids)
 
 
 def _through(outer: Array | None, inner: Array | None) -> Array | None:

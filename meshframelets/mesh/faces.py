@@ -184,9 +184,13 @@ class Faces:
 
     def on_boundary(self) -> Array:
         """Return which ``(m, width)`` sides are among the `boundary`."""
+        return self.marked(self.boundary)[: self.regular].reshape(-1, self.width)
+
+    def marked(self, sides: Array) -> Array:
+        """Return a mask over all sides that is True at some."""
         marked = np.zeros(len(self.twin), bool)
-        marked[self.boundary] = True
-        return marked[: self.regular].reshape(-1, self.width)
+        marked[sides] = True
+        return marked
 
     @cached_property
     def neighbours(self) -> Array:

@@ -11,6 +11,7 @@ from .blocks import Block
 from .cache import Cache
 from .faces import Faces, ShapeGroup, padded
 from .geometry import barycentric_gradients
+from .moments import tilted
 from .numbering import numbering
 from .operator import Operator
 from .polytopes import Polytopes
@@ -49,7 +50,9 @@ class Graph:
         blocks: list[Block],
         faces: Faces | None,
         polytopes: Polytopes | None = None,
+        centroids: Array | None = None,
     ) -> None:
+        self._centroids = centroids
         self._blocks, self._polytopes, self._stored = blocks, polytopes, len(points)
         self.dimension = polytopes.dimension if polytopes else blocks[0].cell.dimension
         places, count = self.with_virtual(points), len(polytopes or ())
@@ -137,7 +140,7 @@ class Graph:
     def means(self) -> Any:
         """The sparse ``(m, nodes)`` matrix of each element's mean over the corners of its simplices.
 
-        A polytope's corners have their `Polytopes.weights`, so that its mean place is its centroid.
+        Among polytopes, which are finite volumes as a rule, each cell's mean place is its centroid.
         """
         counts = np.bincount(self.cell) * (self.dimension + 1)
         nodes = self.corners.take(np.argsort(self.cell, kind="stable"), axis=0).ravel()
@@ -145,14 +148,7 @@ class Graph:
         means = from_rows(shares, nodes, offsets_of(counts), len(self))
         if len(self.cell) > len(counts):  # the simplices of one element share corners
             means.sum_duplicates()
-        if polytopes := self._polytopes:
-            others = np.ones(len(counts))
-            others[polytopes.cells], centre = 0, 1 / (self.dimension + 1)
-            shares = np.r_[polytopes.weights.data * (1 - centre), np.full(len(polytopes), centre)]
-            cells = np.r_[polytopes.cells[polytopes.corners.owners()], polytopes.cells]
-            nodes = np.r_[self.node[polytopes.weights.indices], self.node[-len(polytopes) :]]
-            means = diagonal(others) @ means + from_pairs(shares, cells, nodes, means.shape)
-        return means
+        return means if self._centroids is None else tilted(means, self.points, self._centroids)
 
     def corners_of(self, valid: Array) -> Array:
         """Return the `corners` of some simplices."""
@@ -202,9 +198,7 @@ class Graph:
         if not self._polytopes or self.dimension == 2:
             return faces.corners_of(sides)
         facets, side = self._polytopes.facets
-        outer = np.zeros(len(faces.twin), bool)
-        outer[sides] = True
-        triangles = facets[outer[faces.regular :][side]][:, padded([0, 1, 2])]
+        triangles = facets[faces.marked(sides)[faces.regular :][side]][:, padded([0, 1, 2])]
         return np.r_[faces.corners_of(sides[sides < faces.regular]), triangles]
 
     def _hanging_constraints(self, faces: Faces) -> Any:

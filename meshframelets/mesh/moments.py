@@ -1,14 +1,22 @@
 """Where a cell's area or volume lies: its centroid, and its covariance about that."""
 
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, apply_last
+from ..arrays import Array, apply_last, offsets_of, ragged_range
+from ..chunks import for_chunks
 from ..core.cell import Cell
 from ..core.nodes import interpolation
 from ..core.quadrature import Rule, gauss
 from .blocks import Block
+from .geometry import dot
+from .linalg import matvec, pseudo_inverse
+from .rows import with_entries
+
+# A weight shrinks to no less than this share in one step, and so stays positive.
+_LEAST_FACTOR, _TILT_STEPS = 0.2, 12
 
 
 def centroids(points: Array, block: Block, part: slice | Array) -> Array:
@@ -31,6 +39,32 @@ def moments(points: Array, block: Block, part: slice | Array) -> tuple[Array, Ar
     centre = np.einsum("miq,mq->mi", x, weights)
     x -= centre[..., None]
     return centre, (x * weights[:, None]) @ x.transpose(0, 2, 1)
+
+
+def tilted(means: Any, points: Array, targets: Array) -> Any:
+    """Return a CSR matrix of positive means, changed so that it takes `points` to `targets`.
+
+    The weights ``w`` become ``w(1 + (x − x̄)ᵀS⁻¹(c − x̄))``, for their mean ``x̄`` and covariance ``S``
+    and the target ``c``. Where that would not stay positive, it is cut off and repeated.
+    """
+    weights, rounding = means.data.copy(), 16 * np.spacing(np.abs(targets).max())
+    left = np.abs(means @ points - targets).max(axis=1) > rounding
+
+    def work(chosen: Array, part: slice) -> None:
+        rows = chosen[part]
+        sizes = means.indptr[rows + 1] - means.indptr[rows]
+        own = ragged_range(means.indptr[rows], sizes)
+        summed = partial(np.add.reduceat, indices=offsets_of(sizes)[:-1], axis=-1)
+        each, w = partial(np.repeat, repeats=sizes, axis=-1), weights[own]
+        x = points.take(means.indices[own], axis=0).T - each(targets[rows].T)
+        x -= each(mean := summed(w * x))
+        factor = 1 - dot(x, each(matvec(pseudo_inverse(summed((w * x)[:, None] * x)), mean)))
+        w *= np.maximum(factor, _LEAST_FACTOR)
+        weights[own], left[rows] = w / each(summed(w)), summed(factor < _LEAST_FACTOR) > 0
+
+    for _ in range(_TILT_STEPS):
+        for_chunks(partial(work, np.flatnonzero(left)), np.count_nonzero(left), 8)
+    return with_entries(means, weights)
 
 
 def _samples(points: Array, block: Block, part: slice | Array, order: int) -> tuple[Array, Array]:

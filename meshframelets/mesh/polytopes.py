@@ -11,15 +11,13 @@ from . import cells as vtk
 from .geometry import cross, dot, jacobian_determinant
 from .grid import Grid
 from .hashing import place_keys
-from .linalg import matvec, pseudo_inverse
+from .moments import tilted
 from .polygons import triangulate
 from .rings import Rings, faces_of, outward
 from .rows import from_pairs, from_rows
 
 # A cell with less than this share of the square or cube on its radius has only rounding.
 _COLLAPSED = 1e-13
-# A corner's weight shrinks to no less than this share in one step, and so stays positive.
-_LEAST_FACTOR, _WEIGHT_STEPS = 0.2, 12
 
 
 class Polytopes:
@@ -41,6 +39,11 @@ class Polytopes:
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    @property
+    def name(self) -> str:
+        """What they are called."""
+        return "polygons" if self.dimension == 2 else "polyhedra"
 
     @cached_property
     def corners(self) -> Rings:
@@ -87,22 +90,11 @@ class Polytopes:
 
     @cached_property
     def weights(self) -> Any:
-        """The sparse ``(p, points)`` matrix of positive weights by which corners give the centroid.
-
-        Equal weights are tilted by the linear function that moves their mean there. If that would
-        make one negative, it is cut off, and the step is repeated.
-        """
-        weights, rows = np.ones(len(self.corners.points)), np.arange(len(self.centroids))
-        for _ in range(_WEIGHT_STEPS):
-            cut = np.zeros(len(rows), bool)
-
-            def work(part: slice, rows: Array = rows, cut: Array = cut) -> None:
-                cut[part] = self._tilt(weights, rows[part])
-
-            for_chunks(work, len(rows), 8)
-            rows = rows[cut]
+        """The sparse ``(p, points)`` matrix of positive weights by which corners give the centroid."""
         offsets, points = self.corners
-        return from_rows(weights, points, offsets, len(self._points))
+        equal = np.repeat(1 / self.corners.sizes, self.corners.sizes)
+        means = from_rows(equal, points, offsets, len(self._points))
+        return tilted(means, self._points, self.centroids)
 
     def virtual(self, values: Array) -> Array:
         """Return point values ``(points, ...)`` at the centroids; that is exact for a linear field."""
@@ -119,21 +111,19 @@ class Polytopes:
 
         Both cells at a face cut it alike, whatever the numbers of its points.
         """
-        offsets, points = self.sides
         if self.dimension == 2:
-            return points.reshape(-1, 2), np.arange(len(self.side_rows))
-        sizes, keys = self.sides.sizes, place_keys(self._points)
+            return self.sides.points.reshape(-1, 2), np.arange(len(self.side_rows))
+        sizes, keys, points = self.sides.sizes, place_keys(self._points), self.sides.points
         starts = offsets_of(sizes - 2)
         triangles = np.empty((starts[-1], 3), points.dtype)
-        for size in np.flatnonzero(np.bincount(sizes)):
-            sides, steps = np.flatnonzero(sizes == size), np.arange(size)
-            first = keys[points[offsets[sides, None] + steps]].argmin(axis=1)
-            after, before = (keys[points[offsets[sides] + (first + k) % size]] for k in (1, -1))
-            way = np.where(after < before, 1, -1)[:, None]
-            nodes = points[offsets[sides, None] + (first[:, None] + way * steps) % size]
-            found = triangulate(self._points, nodes)
+        for sides, nodes in self.sides.by_size():
+            size, rows = nodes.shape[1], np.arange(len(sides))[:, None]
+            first = keys[nodes].argmin(axis=1)[:, None]
+            after, before = (keys[nodes[rows, (first + k) % size]] for k in (1, -1))
+            way = np.where(after < before, 1, -1)
+            found = triangulate(self._points, nodes[rows, (first + way * np.arange(size)) % size])
             found = np.where(way[..., None] > 0, found, found[..., ::-1])
-            triangles[starts[sides, None] + steps[:-2]] = found
+            triangles[starts[sides, None] + np.arange(size - 2)] = found
         return triangles, np.repeat(np.arange(len(sizes), dtype=points.dtype), sizes - 2)
 
     @cached_property
@@ -175,6 +165,23 @@ class Polytopes:
 
         for_chunks(work, len(rows), 4)
         return signed
+
+    def means_and_variances(self, values: Array) -> tuple[Array, Array]:
+        """Return each cell's mean ``(p, c)`` of real point values ``(points, c)``, and variance ``(p,)``.
+
+        The field is linear on each of the `simplices`. The variance is summed over the components.
+        """
+        (facets, sides), centre, corners = self.facets, self.virtual(values), self.dimension + 1
+        rows = self.side_rows[sides]
+        shares = self.volumes / np.where(self.sizes > 0, self.sizes, np.inf)[rows]
+        shift, square = np.empty(centre.shape), np.zeros(len(self))
+        for k, column in enumerate(values.T):
+            u = column[facets.T] - centre[rows, k]
+            total = u.sum(axis=0)
+            shift[:, k] = np.bincount(rows, shares * total) / corners
+            square += np.bincount(rows, shares * (total**2 + (u**2).sum(axis=0)))
+        variances = square / (corners * (corners + 1)) - (shift**2).sum(axis=1)
+        return centre + shift, np.maximum(variances, 0)
 
     @cached_property
     def normals(self) -> Array:
@@ -238,24 +245,3 @@ class Polytopes:
         middle = np.add.reduceat(a, rings.offsets[:-1], axis=1) / rings.sizes
         middle = np.repeat(middle, rings.sizes, axis=1)
         return apex, [a, b, middle], dot(normal, middle) / 6, starts[:-1]
-
-    def _tilt(self, weights: Array, rows: Array) -> Array:
-        """Take one step of `weights` in some cells, and return in which of them it was cut short."""
-        sizes = self.corners.sizes_of(rows)
-        own, starts = ragged_range(self.corners.offsets[rows], sizes), offsets_of(sizes)[:-1]
-
-        def summed(values: Array) -> Array:
-            return np.add.reduceat(values, starts, axis=-1)
-
-        def each(values: Array) -> Array:
-            return np.repeat(values, sizes, axis=-1)
-
-        w = weights[own] / each(summed(weights[own]))
-        x = self._points.take(self.corners.points[own], axis=0).T - each(self.centroids[rows].T)
-        mean = summed(w * x)
-        x -= each(mean)
-        tilt = matvec(pseudo_inverse(summed((w * x)[:, None] * x)), -mean)
-        factor = 1 + dot(x, each(tilt))
-        w *= np.maximum(factor, _LEAST_FACTOR)
-        weights[own] = w / each(summed(w))
-        return summed(factor < _LEAST_FACTOR) > 0

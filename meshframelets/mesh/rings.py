@@ -1,5 +1,6 @@
 """Lists of points of any length, such as the faces of polyhedra, and which way those face."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,13 @@ class Rings(NamedTuple):
         """Return only some."""
         sizes = self.sizes_of(rings)
         return Rings(offsets_of(sizes), self.points[ragged_range(self.offsets[rings], sizes)])
+
+    def by_size(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the rings ``(k,)`` of each size, and their points ``(k, size)``."""
+        sizes = self.sizes
+        for size in np.flatnonzero(np.bincount(sizes)):
+            rings = np.flatnonzero(sizes == size)
+            yield rings, self.points[self.offsets[rings, None] + np.arange(size)]
 
     def owners(self) -> Array:
         """Return the ring of each of `points`."""

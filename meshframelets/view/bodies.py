@@ -22,7 +22,8 @@ class Body:
     @cached_property
     def hull(self) -> Surface:
         """The boundary."""
-        return self._skin(self._elements.faces.on_boundary())
+        faces = self._elements.faces
+        return skin(self._elements, faces.marked(faces.boundary))
 
     def outline(self, origin: Array) -> tuple[Any, Any]:
         """Return the boundary about `origin` and its sharp edges, as PyVista meshes."""
@@ -36,9 +37,6 @@ class Body:
     def cells(self, chosen: Array) -> Surface | None:
         """Return the sides that show of the elements in a mask, if there are any."""
         faces = self._elements.faces
-        twins = faces.twin.reshape(-1, faces.width) // faces.width
-        hidden = chosen[twins] & (twins != np.arange(len(twins))[:, None])
-        return self._skin(chosen[:, None] & ~hidden) if chosen.any() else None
-
-    def _skin(self, sides: Array) -> Surface:
-        return skin(self._elements.grid.points, self._elements.blocks, sides)
+        own, twins = faces.cell_of(np.arange(len(faces.twin))), faces.cell_of(faces.twin)
+        hidden = chosen[twins] & (twins != own)
+        return skin(self._elements, chosen[own] & ~hidden) if chosen.any() else None

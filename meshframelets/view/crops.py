@@ -81,6 +81,9 @@ def reaching(elements: Elements, box: Box | None) -> Array:
         for block in elements.blocks:
             corners = elements.grid.points[block.nodes[:, block.kind.corners].T]
             inside[block.cells] = _reach(box, corners)
+        if polytopes := elements.polytopes:
+            for rows, nodes in polytopes.corners.by_size():
+                inside[polytopes.cells[rows]] = _reach(box, elements.grid.points[nodes.T])
     return inside
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Array, columns, doubled, squared
 from ..errors import ArgumentError, counted, moment, note
-from ..mesh.blocks import Block, blocks_of
+from ..mesh.blocks import blocks_of
 from ..mesh.box import Box
 from ..mesh.elements import Elements
 from ..mesh.grid import Grid
+from ..mesh.polytopes import Polytopes
 from . import colours, crops, planes
 from .bodies import Body
 from .colours import Colours
@@ -74,16 +75,19 @@ class Panels:
         grid, elements = self._grid, self._elements
         shared = grid.connectivity is elements.grid.connectivity
         blocks = elements.blocks if shared else list(blocks_of(grid, None))
+        polytopes = elements.polytopes
+        if polytopes and not shared:
+            polytopes = Polytopes(grid, polytopes.cells)
         if not self._body:
             if plane:
                 raise ArgumentError(
                     "a plane cuts volume cells, and the cells taken here are surfaces; "
                     "if the file has volumes too, add `cells='native'`"
                 )
-            return sheet(grid.points, blocks, elements.faces)
+            return sheet(grid.points, blocks, polytopes, elements.faces)
 
-        def field(block: Block, rows: Array) -> Array:
-            at = block.nodes[rows] if self._name in grid.point_data else block.cells[rows, None]
+        def field(cells: Array, nodes: Array) -> Array:
+            at = nodes if self._name in grid.point_data else cells[:, None]
             return self._scalar(values[at.ravel()]).reshape(at.shape).astype(float)
 
         if plane is None or plane.offset is None:
@@ -91,8 +95,11 @@ class Panels:
             if not (inside := crops.reaching(elements, box)).any():
                 raise ArgumentError("the box holds no cell of the mesh")
             sizes = elements.sizes * inside
-            plane = planes.auto_plane(grid.points, blocks, sizes, field, normal, box)
-        return Slice(grid.points, blocks, elements.faces, plane)
+            groups = [(block.cells, block.nodes) for block in blocks]
+            if polytopes:
+                groups += [(polytopes.cells[r], nodes) for r, nodes in polytopes.corners.by_size()]
+            plane = planes.auto_plane(grid.points, groups, sizes, field, normal, box)
+        return Slice(grid.points, blocks, polytopes, elements.faces, plane)
 
     def scales(self, captions: dict[int, str]) -> list[Panel]:
         """The field, its approximation and its details."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ArgumentError, InputError
-from ..mesh.blocks import Block
 from ..mesh.box import Box
 from .crops import within
 
@@ -60,24 +59,25 @@ def parse_plane(plane: Any) -> Plane | None:
 
 def auto_plane(
     points: Array,
-    blocks: Sequence[Block],
+    groups: Sequence[tuple[Array, Array]],
     sizes: Array,
-    field: Callable[[Block, Array], Array],
+    field: Callable[[Array, Array], Array],
     normal: Array | None,
     box: Box | None = None,
 ) -> Plane:
     """Return the plane over whose area the field varies most, weighted towards the middle.
 
-    ``field(block, rows)`` gives the values ``(m, k)`` in some cells. With no `normal`, the axes are
-    tried; a thin body has most area across its thinnest direction. It passes through any `box`.
+    The `groups` have cells ``(m,)`` and their nodes ``(m, k)``, and ``field(cells, nodes)`` gives the
+    values there. With no `normal`, the axes are tried; a thin body has most area across its thinnest
+    direction. It passes through any `box`.
     """
     normals = list(_AXES.values()) if normal is None else [normal]
-    share = min(1, _SAMPLE_VALUES / sum(block.nodes.size for block in blocks))
+    share = min(1, _SAMPLE_VALUES / sum(nodes.size for _, nodes in groups))
     random, samples = np.random.default_rng(0), []
-    for block in blocks:
-        chosen = (random.random(len(block.cells)) < share) & (sizes[block.cells] > 0)
+    for cells, nodes in groups:
+        chosen = (random.random(len(cells)) < share) & (sizes[cells] > 0)
         if len(rows := np.flatnonzero(chosen)):
-            samples.append((block.nodes[rows], sizes[block.cells[rows]], field(block, rows)))
+            samples.append((nodes[rows], sizes[cells[rows]], field(cells[rows], nodes[rows])))
     if not samples:
         raise InputError("there is nothing to draw, as no cell has a volume")
 

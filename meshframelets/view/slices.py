@@ -14,6 +14,8 @@ from ..errors import ArgumentError
 from ..mesh.blocks import Block
 from ..mesh.faces import Faces
 from ..mesh.kinds import output_type
+from ..mesh.polytopes import Polytopes
+from .outlines import Filled, section
 from .planes import Plane
 from .surfaces import MAX_TRIANGLES, Patch, Surface, steps_for
 
@@ -47,9 +49,16 @@ class Cut(Patch):
 
 
 class Slice(Surface):
-    """Where a plane cuts the blocks. Only the cells that it meets are subdivided."""
+    """Where a plane cuts the cells. Only the cells that it meets are subdivided."""
 
-    def __init__(self, points: Array, blocks: Sequence[Block], faces: Faces, plane: Plane) -> None:
+    def __init__(
+        self,
+        points: Array,
+        blocks: Sequence[Block],
+        polytopes: Polytopes | None,
+        faces: Faces,
+        plane: Plane,
+    ) -> None:
         assert plane.offset is not None
         self._plane, self.caption = plane, f" on {plane}".replace("-", "−")
         heights = points @ plane.normal
@@ -61,18 +70,22 @@ class Slice(Surface):
 
         met = {block: _met(block, heights) for block in blocks}
         count = max(sum(map(len, met.values())), 1)
-        cuts = []
+        cuts: list[Cut | Filled] = []
+        thickness = []
         for block, rows in met.items():
             most = np.sqrt(min(MAX_TRIANGLES / 4, _MAX_VALUES / block.size) / count)
             if len(rows) and (cut := _cut(block, rows, heights, steps_for(block, most))):
                 cuts.append(cut)
+                thickness.append(np.ptp(heights[block.nodes[rows]], axis=1)[cut.owner])
+        if polytopes and (filled := section(points, polytopes, faces, heights)):
+            cuts.append(filled)
+            thickness.append(np.ptp(heights[filled.ends], axis=0))
         if not cuts:
             raise ArgumentError(
                 f"the plane {plane} meets no cell; {plane.left} runs from {low:.7g} to {high:.7g}"
             )
         super().__init__(points, cuts, faces)
         self.points = self._projected(self.points)
-        thickness = [np.ptp(heights[c.block.nodes[c.rows]], axis=1)[c.owner] for c in cuts]
         self._reach = np.concatenate(thickness) / 2
 
     def near(self, points: Array) -> tuple[Array, Array]:

@@ -11,8 +11,12 @@ from ..core.cell import QUADRILATERAL, TRIANGLE, Cell
 from ..core.lattices import small_cells
 from ..core.nodes import equispaced, interpolation, snapped
 from ..mesh.blocks import Block
+from ..mesh.elements import Elements
 from ..mesh.faces import Faces
 from ..mesh.geometry import area_normals
+from ..mesh.polytopes import Polytopes
+from . import outlines
+from .outlines import Filled
 
 MAX_TRIANGLES = 600_000  # flat triangles in a panel, unless the cells' own nodes make more
 
@@ -82,7 +86,9 @@ class Surface:
 
     caption = ""
 
-    def __init__(self, points: Array, patches: Sequence[Patch], faces: Faces | None = None) -> None:
+    def __init__(
+        self, points: Array, patches: Sequence[Patch | Filled], faces: Faces | None = None
+    ) -> None:
         self._patches = patches
         places, triangles, cells, rim, start = [], [], [], [np.empty((0, 2), int)], 0
         for patch in patches:
@@ -154,19 +160,27 @@ def _tiles(shape: Cell, steps: int) -> tuple[Array, Array]:
     return np.vstack([at, at[small].mean(axis=1)]), fans
 
 
-def sheet(points: Array, blocks: Sequence[Block], faces: Faces) -> Surface:
+def sheet(
+    points: Array, blocks: Sequence[Block], polytopes: Polytopes | None, faces: Faces
+) -> Surface:
     """Return all cells of a two-dimensional mesh."""
     least = sum(len(b.cells) * len(_tiles(b.cell, 1)[1]) for b in blocks)
-    most = np.sqrt(MAX_TRIANGLES / least)
+    most = np.sqrt(MAX_TRIANGLES / (least + len(polytopes.side_rows if polytopes else ())))
     tiles = {b: _tiles(b.cell, steps_for(b, most)) for b in blocks}
-    return Surface(points, [Patch(b, np.arange(len(b.cells)), *tiles[b]) for b in blocks], faces)
+    patches = [Patch(b, np.arange(len(b.cells)), *tiles[b]) for b in blocks]
+    rest = [outlines.polygons(points, polytopes, faces)] if polytopes else []
+    return Surface(points, [*patches, *rest], faces)
 
 
-def skin(points: Array, blocks: Sequence[Block], sides: Array) -> Surface:
-    """Return the sides of volume cells that are marked in ``(elements, width)``."""
-    # Only the shape has to show.
-    patches, most = [], np.sqrt(MAX_TRIANGLES / 16 / max(sides.sum(), 1))
-    for block in blocks:
+def skin(elements: Elements, marked: Array) -> Surface:
+    """Return the sides of volume cells that are `marked` among all in `Faces`."""
+    sides, rest = np.split(marked, [elements.faces.regular])
+    sides = sides.reshape(len(elements), -1)
+    patches: list[Patch | Filled] = []
+    if elements.polytopes and rest.any():
+        patches.append(outlines.sides(elements.polytopes, rest))
+    most = np.sqrt(MAX_TRIANGLES / 16 / max(marked.sum(), 1))  # only the shape has to show
+    for block in elements.blocks:
         for k, face in enumerate(block.cell.faces):
             if len(rows := np.flatnonzero(sides[block.cells, k])):
                 steps = 1 if block.degree == 1 else int(np.clip(most, 1, 2 * block.degree))
@@ -174,4 +188,4 @@ def skin(points: Array, blocks: Sequence[Block], sides: Array) -> Surface:
                 first, second, *_, last = block.cell.corners[face]
                 at = first + at @ [second - first, last - first]
                 patches.append(Patch(block, rows, at, local))
-    return Surface(points, patches)
+    return Surface(elements.grid.points, patches)
