@@ -100,14 +100,14 @@ def attach(
 
 def _polynomial(grid: Grid, elements: Elements, cells: str | None) -> Elements:
     """Return the elements with any polygons as triangles, so that each can hold a polynomial."""
-    if not elements.polytopes:
-        return elements
-    if elements.dimension == 3:
+    if elements.polytopes:
+        elements = Elements(grid, WITHOUT_POLYGONS.get(cells, cells))
+    if elements.polytopes:
         raise ArgumentError(
             f"polyhedra hold no polynomials; give a value for each of the {len(grid.points):,} points "
             f"or of the {len(grid.types):,} cells, or a function with a `degree=` of 0 or 1"
         )
-    return Elements(grid, WITHOUT_POLYGONS[cells])
+    return elements
 
 
 def _on_elements(grid: Grid, elements: Elements, name: str, values: Array) -> Grid:

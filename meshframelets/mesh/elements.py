@@ -13,6 +13,7 @@ from . import cells as vtk
 from . import moments, splitting
 from .blocks import Block, blocks_of
 from .cache import Cache
+from .collapsed import uncollapsed
 from .faces import Faces
 from .graph import Graph
 from .grid import Grid, bare
@@ -36,7 +37,7 @@ class Elements:
     Attributes
     ----------
     grid : Grid
-        The elements on the input's own points.
+        The elements on the input's own points. Collapsed cells are the shapes that they stand for.
     dimension : int
     native : bool
         Whether the cells are taken as they are, and not as triangles.
@@ -69,6 +70,7 @@ class Elements:
             kept = np.delete(np.arange(len(source.types)), copies)
             note(f"skipped {counted(len(copies), 'repeated cell')}; each counts once")
             mesh = mesh.take_cells(kept)
+        mesh = uncollapsed(mesh, self.dimension, cells not in splitting.WITHOUT_POLYGONS.values())
         self._chosen, parents, self._serendipity = splitting.select(
             mesh, self.dimension, triangles, polygons
         )

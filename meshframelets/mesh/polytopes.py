@@ -167,7 +167,7 @@ class Polytopes:
         return signed
 
     def means_and_variances(self, values: Array) -> tuple[Array, Array]:
-        """Return each cell's mean ``(p, c)`` of real point values ``(points, c)``, and variance ``(p,)``.
+        """Return the means ``(p, c)`` and variances ``(p,)`` of real point values ``(points, c)``.
 
         The field is linear on each of the `simplices`. The variance is summed over the components.
         """

@@ -12,7 +12,8 @@ from .polygons import triangulate
 
 _QUADS = {vtk.QUAD, vtk.PIXEL, vtk.QUADRATIC_QUAD, vtk.BIQUADRATIC_QUAD, vtk.LAGRANGE_QUAD}
 _FANS = {vtk.TRIANGLE_STRIP, vtk.POLYGON}
-# Each way to take cells, for an analysis that needs a reference cell and so splits all polygons.
+# Each way to take cells, for an analysis that needs reference cells: it splits all polygons, and
+# makes no polyhedra of collapsed cells.
 WITHOUT_POLYGONS = {None: "no polygons", "native": "native, no polygons"}
 # The halves of a nine-node quadrilateral, cut along the diagonal 0–2 or 1–3.
 _HALVES = np.array(

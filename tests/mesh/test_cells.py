@@ -89,7 +89,7 @@ def test_mixed_cells_keep_their_order_and_data_with_one_note():
         (one_cell(69, SQUARE), "of 9 nodes"),
         (one_cell(69, reference_nodes(21)), "order 21"),
         (one_cell(76, reference_nodes(2), RationalWeights=np.arange(1.0, 7)), "rational Bézier"),
-        (pv.examples.cells.Polyhedron(), "1 polyhedron.*surface=True"),
+        (one_cell(41, SQUARE), "1 convex point set.*surface=True"),
         (one_cell(5, [[0, 0], [1, 0], [np.nan, 1]]), "point 2"),
     ],
 )
