@@ -17,7 +17,6 @@ from .collapsed import uncollapsed
 from .faces import Faces
 from .graph import Graph
 from .grid import Grid, bare
-from .jacobians import AffineMaps
 from .kinds import CODES
 from .polytopes import Polytopes
 from .repeats import Repeats
@@ -260,11 +259,6 @@ class Elements:
         """Which elements meet at each face."""
         corners = [(b.cell, b.cells, b.nodes[:, b.kind.corners]) for b in self.blocks]
         return Faces(self.grid.points, corners, self.sizes > 0, polytopes=self.polytopes)
-
-    @cached_property
-    def affine_maps(self) -> AffineMaps:
-        """The affine map nearest to each element."""
-        return AffineMaps(self)
 
     @cached_property
     def graph(self) -> Graph:

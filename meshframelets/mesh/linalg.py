@@ -90,3 +90,16 @@ def dual_basis(rows: Array) -> Array:
     (a, b), (c, d) = rows
     det = a * d - b * c
     return np.array([[d, -c], [-b, a]]) / np.where(det == 0, np.inf, det)
+
+
+def damped_inverse(gram: Array, damping: Array) -> Array:
+    """Return ``(G + diag(damping))⁻¹`` for semidefinite ``G`` ``(k, k, n)``, which it may overwrite.
+
+    This is `pseudo_inverse` for fits of many terms: Tikhonov's damping ``(k,)`` fades out the
+    directions that the data do not span, and needs no eigenvalues.
+    """
+    np.einsum("iin->in", gram)[...] += damping[:, None]
+    if len(gram) > 10:  # LAPACK pays only for larger matrices
+        return np.linalg.inv(gram.transpose(2, 0, 1)).transpose(1, 2, 0)
+    root = _whitening(gram)
+    return np.einsum("kin,kjn->ijn", root, root)

@@ -1,24 +1,33 @@
-"""The norms in which an error is measured."""
+"""The norms in which an error is measured, cell by cell."""
+
+from functools import cache
 
 import numpy as np
 
-from ...arrays import Array, squared
+from ...arrays import Array, frozen, squared
+from ...core.basis import gradients, vandermonde
+from ...core.cell import Cell
+from ...core.nodes import to_spectrum
+from ...core.quadrature import gauss
 from ...errors import ArgumentError
 from ...mesh.elements import Elements
 from ...mesh.fields import Field
-from ...mesh.linalg import dual_basis
+from ...mesh.geometry import cross, dot, inverse_jacobian
 
-# What an estimate from the solution alone cannot see, in each norm.
-BLIND_SPOTS = {
-    "l2": "error that spreads from elsewhere, such as a beam's being too stiff or a wave's lag",
-    "gradient": "error that spreads from elsewhere, such as a beam's rotation or a wave's lag",
-    "strain": "the locking of nearly incompressible or very thin parts",
-}
+
+def axes_of(elements: Elements) -> Array:
+    """Return the coordinates that count: two for a mesh in a coordinate plane, or else all three."""
+
+    def find() -> Array:
+        varying = np.flatnonzero([np.ptp(column) > 0 for column in elements.grid.points.T])
+        return varying if len(varying) == elements.dimension else np.arange(3)
+
+    return elements.cache.get(axes_of, find)
 
 
 def is_displacement(field: Field) -> bool:
     """Return whether a field is a vector with a component along each axis of its mesh."""
-    return field.components in (3, len(field.elements.whole.affine_maps.axes))
+    return field.components in (3, len(axes_of(field.elements)))
 
 
 def check_field(field: Field, norm: str) -> None:
@@ -30,22 +39,63 @@ def check_field(field: Field, norm: str) -> None:
         )
 
 
-def mean_squares(elements: Elements, cells: Array, terms: Array, maps: Array, norm: str) -> Array:
-    """Return the mean squares ``(k,)`` of polynomials ``(k, components, terms)`` in some cells.
+@cache
+def derivatives(cell: Cell, degree: int) -> Array:
+    """Return the matrices ``(dimension, modes, modes)`` from a spectrum to those of its derivatives."""
+    rule = gauss(cell, degree + 1)
+    modes = rule.weights * vandermonde(cell, degree, rule.points).T
+    return frozen(modes @ gradients(cell, degree, rule.points))
 
-    `maps` ``(dimension, s, terms)`` give their derivatives along the reference axes in orthonormal
-    coordinates, or for ``"l2"`` their values.
+
+@cache
+def _mean_derivatives(cell: Cell, degree: int) -> Array:
+    return frozen(derivatives(cell, degree)[:, 0] @ to_spectrum(cell, degree))
+
+
+def tangents_of(cell: Cell, degree: int, nodal: Array) -> Array:
+    """Return the mean derivatives ``(dimension, c, n)`` of values ``(c, nodes, n)`` along the reference axes."""
+    return (_mean_derivatives(cell, degree) @ (nodal - nodal[:, :1])).swapaxes(0, 1)
+
+
+class Frames:
+    """Some cells' mean Jacobians, by which derivatives along the reference axes become gradients.
+
+    Parameters
+    ----------
+    cell : Cell
+    degree : int
+    x : (3, nodes, n) array
+        The places of the equispaced nodes of that degree.
+    sizes : (n,) array
+        The cells' true sizes, above 0.
     """
-    parts = maps @ np.ascontiguousarray(terms.transpose(1, 2, 0))[:, None]
-    if norm != "l2":
-        affine = elements.affine_maps
-        dual = affine[cells][1]
-        parts = np.einsum("aik,cask->cisk", dual, parts)
-        if norm == "strain":
-            if len(parts) > len(affine.axes):
-                parts = parts[affine.axes]
-            elif len(parts) > len(dual):  # a surface is strained only within itself
-                along = np.einsum("aik,ajk->ijk", dual_basis(dual), dual)
-                parts = np.einsum("jck,cisk->jisk", along, parts)
-            parts = (parts + parts.swapaxes(0, 1)) / 2
-    return squared(parts).reshape(-1, len(cells)).sum(axis=0)
+
+    def __init__(self, cell: Cell, degree: int, x: Array, sizes: Array) -> None:
+        self._tangents = tangents_of(cell, degree, x)
+        dual, size = inverse_jacobian(self._tangents)
+        # A curved cell may have a volume although its mean Jacobian is singular.
+        self.dual = dual * np.minimum(size * cell.volume / sizes, 1)
+
+    def normals(self) -> Array | None:
+        """Return the unit normals ``(3, n)`` of surface cells."""
+        if len(self._tangents) == 3:
+            return None
+        normal = cross(*self._tangents)
+        return normal / np.sqrt(dot(normal, normal)).clip(1e-300)
+
+    def squares(self, parts: Array, norm: str) -> Array:
+        """Return the squares ``(s, n)`` of derivatives ``(c, dimension, s, n)`` along the reference axes."""
+        slopes = np.einsum("ain,casn->cisn", self.dual, parts)
+        return squares_of(slopes, norm, self.normals() if norm == "strain" else None)
+
+
+def squares_of(slopes: Array, norm: str, normals: Array | None) -> Array:
+    """Return ``|∇u|²`` or ``|ε(u)|²`` as ``(s, n)``, from gradients ``(c, 3, s, n)``.
+
+    A surface with the `normals` ``(3, n)`` is strained only within itself: ``ε = sym(P∇u)``.
+    """
+    if norm == "strain":
+        if normals is not None:
+            slopes = slopes - np.einsum("cn,isn->cisn", normals, np.einsum("cn,cisn->isn", normals, slopes))
+        slopes = (slopes + slopes.swapaxes(0, 1)) / 2
+    return squared(slopes).sum(axis=(0, 1))
