@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..errors import counted, note
 from ..runs.analysis import Measure, Stepwise
-from ..runs.options import NORM, NOT_NEGATIVE, REGIONS, Option, must_be
-from ..text import number, table
+from ..runs.options import BOX, NORM, NOT_NEGATIVE, REGIONS, WEIGHTS, Option, must_be
+from ..text import number, plain, table
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -19,10 +20,13 @@ if TYPE_CHECKING:
     from ..runs.report import Report
 
 
-def _bounds(_: str, box: Any) -> tuple[float, ...]:
-    from ..mesh.box import Box
-
-    return Box.parse(box).bounds
+# What an estimate from the solution alone cannot see, in each norm.
+_BLIND_SPOTS = {
+    "l2": "an upwind scheme's smearing, a beam's being too stiff or a wave's lag",
+    "gradient": "an upwind scheme's smearing, a beam's rotation or a wave's lag",
+    "strain": "the locking of nearly incompressible or very thin parts",
+}
+_WIDTH = 96
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +49,8 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
     ] = 0.5
     norm: Annotated[str, NORM] = "l2"
     regions: Annotated[str | None, REGIONS] = None
-    box: Annotated[
-        str | Sequence[float] | None,
-        Option("Mark only among the cells in the box X0,X1,Y0,Y1[,Z0,Z1].", "BOX", _bounds),
-    ] = None
+    weights: Annotated[str | None, WEIGHTS] = None
+    box: Annotated[str | Sequence[float] | None, BOX] = None
     split_only: Annotated[bool, Option("Never mark a cell to raise its degree.")] = False
 
     endings = "decay|error|persson|roughness"
@@ -58,7 +60,7 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
         "error",
         "the largest estimated error",
         {"error": "Estimated error", "troubled": "Troubled cells"},
-        unlisted=("worst",),
+        unlisted=("worst", "singular"),
     )
 
     def choose(self, origin: "Origin") -> list["Field"]:
@@ -67,7 +69,7 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
 
         fields = super().choose(origin)
         if not self.fields:
-            fields = [f for f in fields if f.name != self.regions] or fields
+            fields = [f for f in fields if f.name not in (self.regions, self.weights)] or fields
             if self.norm == "strain" and any(map(is_displacement, fields)):
                 if others := [f.name for f in fields if not is_displacement(f)]:
                     note(f"did not analyse {quoted(others)}: only a vector has a strain")
@@ -78,10 +80,11 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
         from ..api.smoothness import Smoothness
         from ..mesh.box import Box
         from ..methods.indicators.marking import Marking
-        from ..methods.indicators.regions import guess_regions, regions_of
+        from ..methods.indicators.regions import guess_regions, regions_of, weights_of
 
         grid, elements = origin.grid, origin.elements
-        labels = None if self.regions is None else regions_of(grid, elements, self.regions)
+        labels = regions_of(grid, elements, self.regions)
+        weights = weights_of(grid, elements, self.weights)
         if self.regions is None and (name := guess_regions(grid, elements)):
             note(
                 f"if {name!r} tells materials apart, give `regions={name!r}`, "
@@ -89,12 +92,12 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
             )
         box = Box.parse(self.box) if self.box else None
         rule = Marking(self.tolerance, self.fraction, box, self.split_only)
-        return [Smoothness(origin, field, self.norm, labels, rule) for field in fields]
+        return [Smoothness(origin, field, self.norm, labels, weights, rule) for field in fields]
 
     def lines(self, report: "Report[Findings]") -> Iterator[str]:
-        from ..methods.indicators.norms import BLIND_SPOTS
-
         shown = report.history.shown
+        if self.box:
+            yield "In the box:"
         if len(shown) > 1:
             header = ["Field", "Step", "Error", "Relative", "Troubled", "To split", "To raise"]
             lines = [[*header, "Worst cell", "x", "y", "z"], *(_row(*x) for x in shown.items())]
@@ -102,10 +105,40 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
                 lines = [[label, *rest] for label, _, *rest in lines]
             yield from table(lines[0], lines[1:])
         else:
-            yield from _one_field(*shown.popitem())
+            yield from _one_field(*next(iter(shown.items())))
+        yield from _singular_places(shown)
         yield ""
-        unseen = BLIND_SPOTS[self.norm]
-        yield f"The estimate knows the solution, not its equation. It cannot see {unseen}."
+        yield from wrap(
+            "This is the error that each cell makes by its own size. One mesh cannot show error "
+            f"that the equation carries from elsewhere, such as {_BLIND_SPOTS[self.norm]}, and "
+            "that can be several times as large. To learn it, solve on two finer meshes, and see "
+            "how the results converge.",
+            _WIDTH,
+        )
+
+
+def _singular_places(shown: "dict[str, Row[Findings]]") -> Iterator[str]:
+    """List the singular places at which the field that has most of its error there has it."""
+    name, row = max(shown.items(), key=lambda x: sum(p["share"] for p in x[1].figures["singular"]))
+    rows = [
+        [
+            place["kind"],
+            *(f"{x:.7g}" for x in place["point"]),
+            "-" if place["angle"] is None else f"{place['angle']:.0f}°",
+            _percent(place["share"]),
+        ]
+        for place in row.figures["singular"]
+    ]
+    if rows:
+        yield ""
+        yield from table(
+            ["Singular place", "x", "y", "z", "Angle", f"Of {plain(name)}'s error²"], rows
+        )
+        yield from wrap(
+            "At a singular place, a stress or flux may grow without limit as the cells shrink, so its "
+            "peak there means nothing. Round the corner in the model, or judge a little way off.",
+            _WIDTH,
+        )
 
 
 def _row(name: str, row: "Row[Findings]") -> list[str]:
@@ -158,7 +191,8 @@ def smoothness(
     tolerance: float | None = None,
     fraction: float = 0.5,
     norm: str = "l2",
-    regions: str | None = None,
+    regions: "str | ArrayLike | None" = None,
+    weights: "str | ArrayLike | None" = None,
     box: Sequence[float] | str | None = None,
     split_only: bool = False,
     step: int | None = None,
@@ -182,10 +216,13 @@ def smoothness(
         With no tolerance, mark the worst cells that hold this share of the squared error.
     norm : {"l2", "gradient", "strain"}
         Measure the error of the values, of their gradient, or of a displacement's strain.
-    regions : str, optional
-        A cell array of material numbers. The field may bend or jump where they change.
+    regions : str or (cells,) array, optional
+        Material numbers, or the name of their cell array. The field may bend or jump where they change.
+    weights : str or (cells,) array, optional
+        Each cell's conductivity or modulus, by which its squared error is multiplied. With the
+        gradient or the strain, that gives the energy norm.
     box : sequence of float, optional
-        ``(x0, x1, y0, y1[, z0, z1])``: mark only among the cells whose centres lie within.
+        ``(x0, x1, y0, y1[, z0, z1])``: mark and count only the cells whose centres lie within.
     split_only : bool
         Split every marked cell, for a solver whose degree is fixed.
 

@@ -63,7 +63,7 @@ def model_of(
 ) -> ErrorModel | None:
     """Return how a field's error depends on the sizes, or None if it has none above rounding."""
     labels = regions_of(origin.grid, origin.elements, regions) if regions else None
-    found = Smoothness(origin, field, norm, labels, Marking())
+    found = Smoothness(origin, field, norm, labels, None, Marking())
     estimate = found._estimate
     if not estimate.significant.any():
         return None

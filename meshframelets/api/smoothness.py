@@ -1,6 +1,6 @@
 """The result of `smoothness`."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypedDict
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..arrays import Array, narrowed
 from ..chunks import beside
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
+from ..mesh.singular import Place, Singular, singular_places
 from ..methods.indicators.error import Estimate
 from ..methods.indicators.fronts import Fronts
 from ..methods.indicators.marking import RAISE, SPLIT, Marking
@@ -32,7 +33,13 @@ class WorstCell(TypedDict):
     troubled: bool
 
 
-# A field's figures: its estimated error, also as a share of its own norm, and numbers of cells.
+class SingularPlace(Place):
+    """A singular place, and the `share` of the squared error that lies in the cells that touch it."""
+
+    share: float
+
+
+# A field's figures in the box: its error, also as a share of its own norm, and numbers of cells.
 Findings = TypedDict(
     "Findings",
     {
@@ -43,6 +50,7 @@ Findings = TypedDict(
         "raise": int,
         "split": int,
         "worst": list[WorstCell],
+        "singular": list[SingularPlace],
     },
 )
 
@@ -57,15 +65,22 @@ class Smoothness(Result):
     _views = ("troubled",)
 
     def __init__(
-        self, origin: Origin, field: Field, norm: str, regions: Array | None, rule: Marking
+        self,
+        origin: Origin,
+        field: Field,
+        norm: str,
+        regions: Array | None,
+        weights: Array | None,
+        rule: Marking,
     ) -> None:
         super().__init__(origin, field, separate=True)
         self._norm, self._regions, self._rule = norm, regions, rule
         check_field(field, norm)
         # What both need of the mesh comes first, so that it is found once.
-        count = len(field.elements.whole.faces.neighbours)
+        count = field.elements.whole.corners.shape[0]
         self._fronts = fronts = Fronts(field)
-        self._estimate = beside(lambda: Estimate(field, norm, regions), lambda: fronts.decay, count)
+        estimate = partial(Estimate, field, norm, regions, weights)
+        self._estimate = beside(estimate, lambda: fronts.decay, count)
 
     def __repr__(self) -> str:
         flags = self.troubled
@@ -95,25 +110,33 @@ class Smoothness(Result):
         """The Persson–Peraire sensor: log₁₀ of the top degree's share of the cell's energy."""
         return self._fronts.persson
 
+    @property
+    def singular(self) -> Array:
+        """True where a cell touches a sharp re-entrant edge, a crack's tip or a corner of a material."""
+        return self._singular.cells
+
     @cached_property
     def marking(self) -> Array:
         """What hp-refinement should do with each cell: 0 keep, 1 raise the degree, 2 split."""
-        elements = self._origin.elements
+        eligible = self._inside & self._estimate.significant
         return self._rule.actions(
-            elements, self._estimate, self._eligible, self.troubled, self.decay
+            self._field, self._estimate, eligible, self._fronts, self.singular
         )
 
+    @property
+    def _singular(self) -> Singular:
+        return singular_places(self._origin.elements, self._regions)
+
     @cached_property
-    def _eligible(self) -> Array:
-        return self._rule.eligible(self._origin.elements, self._estimate)
+    def _inside(self) -> Array:
+        return self._rule.inside(self._origin.elements)
 
     @property
     def _exact(self) -> bool:
-        """Whether the error is known somewhere, and nowhere more than rounding."""
-        known = self.error[~np.isnan(self.error)]
-        return bool(
-            len(known) and np.isfinite(known).all() and not self._estimate.significant.any()
-        )
+        """Whether the error is known somewhere in the box, and nowhere there more than rounding."""
+        known = self.error[self._inside & ~np.isnan(self.error)]
+        significant = self._estimate.significant.any(where=self._inside)
+        return bool(len(known) and np.isfinite(known).all() and not significant)
 
     @property
     def roughness(self) -> Array:
@@ -128,23 +151,26 @@ class Smoothness(Result):
         cells = {
             f"{u}_{k}": narrowed(getattr(self, k), like) for k in ("decay", "error", "persson")
         }
-        cells |= {f"{u}_troubled": self.troubled.astype(np.uint8), f"{u}_marking": self.marking}
+        for k in "troubled", "marking", "singular":
+            cells[f"{u}_{k}"] = getattr(self, k).astype(np.uint8)
         return {u: self._field.separate(), f"{u}_roughness": self.roughness}, cells
 
     def _summary(self, grid: Grid) -> Findings:
-        total, own = float(np.linalg.norm(np.nan_to_num(self.error))), self._estimate.total
-        if np.isnan(self.error).all():
+        inside, elements = self._inside, self._origin.elements
+        total = float(np.sqrt(np.nansum(self.error**2, where=inside)))
+        if np.isnan(self.error).all(where=inside):
             total = np.nan  # a step with no values is not one with no error
         elif self._exact:
             total = 0.0  # rounding must not make one step worse than another
-        error, elements = np.where(self._eligible, self.error, 0), self._origin.elements
+        own, eligible = self._estimate.total_in(inside), inside & self._estimate.significant
+        error = np.where(eligible, self.error, 0)
         worst = np.argpartition(-error, min(_LISTED, len(error) - 1))[:_LISTED]
         worst = worst[np.argsort(-error[worst], kind="stable")]
         return {
             "error": total,
             "norm": self._norm,
             "share": total / own if own else None,
-            "troubled": int(self.troubled.sum()),
+            "troubled": int(self.troubled.sum(where=inside)),
             "raise": int((self.marking == RAISE).sum()),
             "split": int((self.marking == SPLIT).sum()),
             "worst": [
@@ -156,6 +182,15 @@ class Smoothness(Result):
                     "decay": float(self.decay[cell]),
                     "troubled": bool(self.troubled[cell]),
                 }
-                for cell in worst[self._eligible[worst]]
+                for cell in worst[eligible[worst]]
             ],
+            "singular": self._places(error),
         }
+
+    def _places(self, error: Array) -> list[SingularPlace]:
+        """Return the singular places in the box whose cells hold the most of an error ``(m,)``."""
+        found, cells = self._singular, self.singular & self._inside
+        shares = np.bincount(found.place[cells], error[cells] ** 2) / (error @ error or 1)
+        present = np.unique(found.place[cells])
+        listed = present[np.argsort(-shares[present], kind="stable")[:_LISTED]]
+        return [{**found.places[i], "share": float(shares[i])} for i in listed]

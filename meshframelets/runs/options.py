@@ -95,6 +95,20 @@ def cuts(_: str, wavelengths: Any) -> tuple[float, ...]:
     return tuple(checked_cuts(wavelengths).tolist())
 
 
+def _cell_array(keyword: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    from ..methods.indicators.regions import CellValues
+
+    return value if isinstance(value, CellValues) else CellValues(keyword, value)
+
+
+def _bounds(_: str, box: Any) -> tuple[float, ...]:
+    from ..mesh.box import Box
+
+    return Box.parse(box).bounds
+
+
 POSITIVE = must_be("above 0", lambda x: 0 < x < float("inf"))
 NOT_NEGATIVE = must_be("zero or positive", lambda x: x >= 0)
 SCOPES = "element", "mesh"
@@ -126,5 +140,14 @@ NORM = Option(
     choices=("l2", "gradient", "strain"),
 )
 REGIONS = Option(
-    "A cell array of material numbers, whose interfaces count as no error.", "CELL_ARRAY"
+    "A cell array of material numbers, whose interfaces count as no error.",
+    "CELL_ARRAY",
+    _cell_array,
 )
+WEIGHTS = Option(
+    "A cell array of conductivities or moduli. Each multiplies its cell's squared error, "
+    "which gives the energy norm.",
+    "CELL_ARRAY",
+    _cell_array,
+)
+BOX = Option("Take only the error of the cells in the box X0,X1,Y0,Y1[,Z0,Z1].", "BOX", _bounds)

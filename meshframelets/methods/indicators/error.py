@@ -1,4 +1,4 @@
-"""A field's error in each cell: how far it lies from a polynomial of the next degree that fits the values around."""
+"""A field's error in each cell: how far it lies from a fit of the next degree to the values around."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array, columns, squared
 from ...chunks import for_chunks
 from ...core.basis import mode_count
+from ...errors import note
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from ...mesh.traces import jumps
@@ -23,7 +24,7 @@ MAX_PATCH_DEGREE = 4
 # Beside a front, the patch's misfit is the front's. From degree 3, a cell's own spectrum can tell,
 # and its error is at most this many times its top degree.
 _MAX_OVER_TOP = 5.0
-# A cell that bends by more than this share of its thickness holds a layer that is no polynomial in space.
+# In a cell that bends by this share of its thickness, a wall layer is no polynomial in space.
 _MAX_BEND = 0.1
 # Degrees that hold less than this share of the error without them are not in use.
 _UNUSED_SHARE = 0.1
@@ -62,6 +63,10 @@ class Estimate:
         spectra: Spectra | None = None,
     ) -> None:
         check_field(field, norm)
+        if norm == "strain" and _bends(field):
+            note(
+                f"the strain of {field.name!r} is that within the surface; bending is not measured"
+            )
         given, field = field.elements, field.whole()
         self._spectra = spectra or Spectra(field)
         undefined, sizes = self._spectra.undefined, field.elements.sizes
@@ -69,7 +74,9 @@ class Estimate:
         self._regions = None if regions is None else regions[given.first_halves]
         self._usable, self._rounding = usable, Rounding(field)
         degrees = self._own_degrees(field)
-        squares = self._squares(_in_space(field) if norm == "strain" else field, degrees, usable, norm)
+        squares = self._squares(
+            _in_space(field) if norm == "strain" else field, degrees, usable, norm
+        )
         significant = squares[0] > self._rounding.floor**2
         if significant.any():
             self._rounding.tell(squares[0] @ sizes / sizes.sum(where=usable))
@@ -149,7 +156,10 @@ class Estimate:
         bent = elements.cache.get(_bent, lambda: elements.per_cell(partial(_bent, field), (), bool))
 
         def work(block: Block, degree: int, rows: Array, part: slice) -> None:
-            found, cells = remainders.of_spectrum(field, block, rows[part], degree, norm), block.cells[rows[part]]
+            found, cells = (
+                remainders.of_spectrum(field, block, rows[part], degree, norm),
+                block.cells[rows[part]],
+            )
             found[:2] = np.where(alone[cells], found[:2], np.minimum(found[:2], squares[:2, cells]))
             squares[:, cells] = found
 
@@ -202,12 +212,20 @@ def _on_patches(
 
 
 def _bent(field: Field, block: Block, part: slice) -> Array:
-    """Return which cells leave the multilinear map of their corners by `_MAX_BEND` of their own width."""
+    """Return which cells leave their nearest multilinear map by `_MAX_BEND` of their width."""
     elements = field.elements
     x = block.gather(elements.grid.points, part).transpose(1, 2, 0)
     frames = Frames(block.cell, block.degree, x, elements.sizes[block.cells[part]].clip(1e-300))
     bend = block.spectrum(elements.grid.points, part)[..., mode_count(block.cell, 1) :]
     return squared(np.einsum("ain,nis->asn", frames.dual, bend)).sum(axis=(0, 1)) > _MAX_BEND**2
+
+
+def _bends(field: Field) -> bool:
+    """Return whether a displacement lies on a surface, and can leave it."""
+    axes = axes_of(field.elements)
+    if field.elements.dimension == 3 or field.components < 3:
+        return False
+    return len(axes) == 3 or bool(np.nan_to_num(columns(field.values)[:, 3 - axes.sum()]).any())
 
 
 def _in_space(field: Field) -> Field:

@@ -8,7 +8,9 @@ from ...arrays import Array
 from ...errors import note
 from ...mesh.box import Box
 from ...mesh.elements import Elements
+from ...mesh.fields import Field
 from .error import Estimate
+from .fronts import Fronts
 
 KEEP, RAISE, SPLIT = 0, 1, 2
 # Where one more degree gains less than a factor e, halving the cell gains more.
@@ -24,36 +26,39 @@ class Marking:
     box: Box | None = None
     split_only: bool = False
 
-    def eligible(self, elements: Elements, estimate: Estimate) -> Array:
-        """Return which ``(m,)`` cells lie in the box, with an error above rounding."""
+    def inside(self, elements: Elements) -> Array:
+        """Return which ``(m,)`` cells have their centres in the box."""
         if self.box is None:
-            return estimate.significant
+            return np.ones(len(elements), bool)
         whole = elements.whole
         inside = self.box.holds(whole.centres(np.arange(len(whole))))
         if not inside.any():
             note("no cell has its centre in the box, so none is marked")
-        return estimate.significant & elements.from_whole(inside)
+        return elements.from_whole(inside)
 
     def actions(
-        self, elements: Elements, estimate: Estimate, eligible: Array, troubled: Array, decay: Array
+        self, field: Field, estimate: Estimate, eligible: Array, fronts: Fronts, singular: Array
     ) -> Array:
-        """Return `KEEP`, `RAISE` or `SPLIT` for each cell, from arrays ``(m,)``.
+        """Return `KEEP`, `RAISE` or `SPLIT` for each cell, given which ``(m,)`` may be marked.
 
         A cell is marked if its error is above the tolerance, or without one by `dorfler_threshold`.
-        It is then split if it is troubled or its `decay` is below 1, which is the criterion of
-        Mavriplis (1994). Otherwise its degree is raised.
+        It is then split if it is `singular` or troubled, or its decay is below 1, which is the
+        criterion of Mavriplis (1994). Otherwise its degree is raised, if it has one to raise.
         """
-        error = np.where(eligible, estimate.error, 0)
+        elements, error = field.elements, np.where(eligible, estimate.error, 0)
         if self.tolerance is None:
             marked = eligible & (error >= dorfler_threshold(error, self.fraction))
         else:
             marked = error > self.tolerance
-        # Up to degree 2, the flag of a singularity may fall on the next cell.
-        flags = troubled[elements.first_halves]
-        beside = elements.from_whole(flags[elements.whole.faces.neighbours].max(axis=1))
-        rough = troubled | (beside & (estimate.degrees <= 2)) | (decay < _MIN_DECAY_TO_RAISE)
-        action = np.where(rough | self.split_only, SPLIT, RAISE)
-        return np.where(marked, action, KEEP).astype(np.uint8)
+        if self.split_only or field.means:
+            return marked * np.uint8(SPLIT)
+        rough = singular | fronts.troubled | (fronts.decay < _MIN_DECAY_TO_RAISE)
+        if elements.polytopes:
+            rough[elements.polytopes.cells] = True
+        if fronts.troubled.any():  # up to degree 2, the flag may fall on the next cell
+            corners, flags = elements.whole.corners, fronts.troubled[elements.first_halves]
+            rough |= elements.from_whole(corners @ (corners.T @ flags)) & (estimate.degrees <= 2)
+        return marked * np.where(rough, np.uint8(SPLIT), np.uint8(RAISE))
 
 
 def dorfler_threshold(error: Array, fraction: float) -> float:

@@ -53,7 +53,7 @@ def _mean_derivatives(cell: Cell, degree: int) -> Array:
 
 
 def tangents_of(cell: Cell, degree: int, nodal: Array) -> Array:
-    """Return the mean derivatives ``(dimension, c, n)`` of values ``(c, nodes, n)`` along the reference axes."""
+    """Return the mean reference derivatives ``(dimension, c, n)`` of values ``(c, nodes, n)``."""
     return (_mean_derivatives(cell, degree) @ (nodal - nodal[:, :1])).swapaxes(0, 1)
 
 
@@ -84,7 +84,7 @@ class Frames:
         return normal / np.sqrt(dot(normal, normal)).clip(1e-300)
 
     def squares(self, parts: Array, norm: str) -> Array:
-        """Return the squares ``(s, n)`` of derivatives ``(c, dimension, s, n)`` along the reference axes."""
+        """Return the squares ``(s, n)`` of reference derivatives ``(c, dimension, s, n)``."""
         slopes = np.einsum("ain,casn->cisn", self.dual, parts)
         return squares_of(slopes, norm, self.normals() if norm == "strain" else None)
 
@@ -96,6 +96,8 @@ def squares_of(slopes: Array, norm: str, normals: Array | None) -> Array:
     """
     if norm == "strain":
         if normals is not None:
-            slopes = slopes - np.einsum("cn,isn->cisn", normals, np.einsum("cn,cisn->isn", normals, slopes))
+            slopes = slopes - np.einsum(
+                "cn,isn->cisn", normals, np.einsum("cn,cisn->isn", normals, slopes)
+            )
         slopes = (slopes + slopes.swapaxes(0, 1)) / 2
     return squared(slopes).sum(axis=(0, 1))

@@ -26,12 +26,12 @@ class Samples(NamedTuple):
     of_cells: Any
 
     def on(self, patches: Any) -> Any:
-        """Return the samples' weights in patches ``(s, m)``. A node counts once for each of its cells."""
+        """Return the samples' weights in patches ``(s, m)``. A node counts once for each cell."""
         return patches if self.of_cells is None else _product(patches, self.of_cells)
 
 
 def samples_of(field: Field, degrees: Array) -> Samples:
-    """Return the values at each cell's nodes of its degree in ``(m,)``, or a cell field's at the centroids."""
+    """Return the values at each cell's nodes of its degree ``(m,)``, or at degree 0 its centroid."""
     elements, axes = field.elements, axes_of(field.elements)
     points, values = [elements.grid.points], [doubled(columns(field.values))]
     if not field.degree:
@@ -76,7 +76,9 @@ def on_nodes(field: Field, block: Block, rows: Array | slice, degree: int) -> tu
     """Return some cells' places ``(3, q, n)`` and values ``(c, q, n)`` at the nodes of a degree."""
     matrix = resampling(block.cell, block.degree, degree)
     x = block.gather(field.elements.grid.points, rows)
-    return matrix @ x.transpose(1, 2, 0), matrix @ block.gather(columns(field.values), rows).transpose(1, 2, 0)
+    return matrix @ x.transpose(1, 2, 0), matrix @ block.gather(
+        columns(field.values), rows
+    ).transpose(1, 2, 0)
 
 
 class Patches:
@@ -106,7 +108,7 @@ class Patches:
         raise NotImplementedError
 
     def planes(self, patches: Any) -> Array | None:
-        """Return two orthonormal tangents ``(2, 3, sites)`` of some patches, if they lie on a surface."""
+        """Return two orthonormal tangents ``(2, 3, sites)`` of patches on a surface in space."""
         if self._normals is None:
             return None
         n = self._normals[patches.indices]

@@ -46,7 +46,7 @@ class Polynomials(NamedTuple):
         return np.einsum("tcn,tqn->cqn", terms, monomials(y, degree))
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """Return the gradients ``(c, k, s)`` at ``(k, s)``, and Hessians ``(c, k, k, s)``, of quadratics."""
+        """Return quadratics' gradients ``(c, k, s)`` at ``(k, s)``, and Hessians ``(c, k, k, s)``."""
         d = len(self.frames)
         second = np.zeros((d, d, *self.terms.shape[1:]), self.terms.dtype)
         for (a, b), term in zip(_factors(d, 2)[d + 1 :], self.terms[d + 1 :], strict=True):
@@ -181,7 +181,9 @@ def monomials(y: Array, degree: int) -> Array:
 @cache
 def _factors(dimension: int, degree: int) -> list[tuple[int, ...]]:
     """Return the axes whose product each monomial is."""
-    return [x for n in range(degree + 1) for x in combinations_with_replacement(range(dimension), n)]
+    return [
+        x for n in range(degree + 1) for x in combinations_with_replacement(range(dimension), n)
+    ]
 
 
 @cache

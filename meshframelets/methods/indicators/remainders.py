@@ -1,10 +1,10 @@
-"""What a cell lacks of the field, in three ways: from its corners' patches, its own patch, or its spectrum.
+"""What a cell lacks of the field: by its corners' patches, by its own patch, or by its spectrum.
 
 Each returns the mean squares ``(3, n)`` of some cells: of the error's value, of the error in the norm
 that was asked for, and of the field in that norm.
 """
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -15,20 +15,25 @@ from ...core.nodes import modes_at_nodes, to_spectrum
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from .norms import Frames, axes_of, derivatives, squares_of, tangents_of
-from .patches import Patches, Samples, on_nodes
+from .patches import Patches, Samples
 from .recovery import fitted
 
-# The variance of a quadratic form over a cell is this times tr((HC)²): on a box, 1/5 for x² and 1/2 for xy.
+# A quadratic's variance over a cell, over tr((HC)²). On a box it is 1/5 for x², and 1/2 for xy.
 _QUADRATIC_VARIANCE = 1 / 3
+# The top degree of a gradient holds some of the solver's error, and so seems to fall too slowly.
+_GRADIENT_TAIL = 2 / 3
 _MAX_RATIO = 0.9  # a spectrum that does not fall has a tail of twice its top degree
 
 
-def against(recovered: Array, x: Array, u: Array, cell: Cell, degree: int, sizes: Array, norm: str) -> Array:
-    """Measure ``e = q − u`` in cells of degree ``p``, for a recovered polynomial ``q`` of degree ``p + 1``.
+def against(
+    recovered: Array, x: Array, u: Array, cell: Cell, degree: int, sizes: Array, norm: str
+) -> Array:
+    """Measure ``e = q − u`` in cells of degree ``p``, for a recovered ``q`` of degree ``p + 1``.
 
-    With the interpolant ``I`` and the terms ``Πₚ`` of degree ``p``, the square is the lesser of ``‖e‖²`` and
-    ``‖q − Iq‖² + ‖Πₚ Ie‖²``. The second leaves out the low degrees of ``e``, which are the fit's own error.
-    The first is right in a sliver, where a solver's gradient is far better than an interpolant's.
+    With the interpolant ``I`` and the terms ``Πₚ`` of degree ``p``, the square is the lesser of ``‖e‖²``
+    and ``‖q − Iq‖² + ‖Πₚ Ie‖²``. The first is right in a sliver, where a solver's gradient is far
+    better than an interpolant's. The second leaves out the low degrees of ``e``, which are the fit's
+    own error; it is taken from degree 2.
 
     Parameters
     ----------
@@ -46,10 +51,10 @@ def against(recovered: Array, x: Array, u: Array, cell: Cell, degree: int, sizes
         u = u - np.einsum("ijn,jqn->iqn", turn, x - x[:, :1])
     if norm == "strain" and (normals := frames.normals()) is not None:
         error -= normals[:, None] * np.einsum("cn,cqn->qn", normals, error)
-    value = np.minimum(*(squared(matrix @ error).sum(axis=(0, 1)) for matrix, _ in maps))
+    value = reduce(np.minimum, (squared(m @ error).sum(axis=(0, 1)) for m, _ in maps))
     if norm == "l2":
         return np.array([value, value, squared(maps[0][0] @ u).sum(axis=(0, 1))])
-    steep = np.minimum(*(frames.squares(m @ error[:, None], norm).sum(axis=0) for _, m in maps))
+    steep = reduce(np.minimum, (frames.squares(m @ error[:, None], norm).sum(0) for _, m in maps))
     return np.array([value, steep, frames.squares(maps[0][1] @ u[:, None], norm).sum(axis=0)])
 
 
@@ -73,10 +78,12 @@ def _maps(cell: Cell, degree: int) -> list[tuple[Array, Array]]:
     """
     whole, held = to_spectrum(cell, degree + 1), mode_count(cell, degree)
     interpolant = np.zeros_like(whole)
-    interpolant[:held] = to_spectrum(cell, degree) @ modes_at_nodes(cell, degree + 1, degree) @ whole
+    interpolant[:held] = (
+        to_spectrum(cell, degree) @ modes_at_nodes(cell, degree + 1, degree) @ whole
+    )
     top = mode_indices(cell, degree + 1).sum(axis=1) == degree
     slopes, found = derivatives(cell, degree + 1), []
-    for parts in [whole], [whole - interpolant, top[:, None] * interpolant]:
+    for parts in ([whole], [whole - interpolant, top[:, None] * interpolant])[:degree]:
         steep = np.hstack([slopes @ part for part in parts])
         found.append((_compressed(np.vstack(parts)[None])[0], _compressed(steep)))
     return found
@@ -130,8 +137,8 @@ def of_moments(field: Field, samples: Samples, patches: Patches, cells: Array, n
 def of_spectrum(field: Field, block: Block, rows: Array, degree: int, norm: str) -> Array:
     """Carry on the fall of each cell's own spectrum, or of its gradient's, from degree 2.
 
-    With the amplitudes ``aⱼ`` of the degrees and their ratio ``ρ``, the tail is ``aₚρ/√(1 − ρ²)``. From degree
-    4, pairs of degrees are taken, as symmetry may leave out every other one.
+    With the amplitudes ``aⱼ`` of the degrees and their ratio ``ρ``, the tail is ``aₚρ/√(1 − ρ²)``.
+    From degree 4, pairs of degrees are taken, as symmetry may leave out every other one.
 
     References
     ----------
@@ -147,7 +154,7 @@ def of_spectrum(field: Field, block: Block, rows: Array, degree: int, norm: str)
     frames = Frames(cell, block.degree, x, field.elements.sizes[block.cells[rows]])
     slopes = derivatives(cell, degree)[..., 1:] @ spectrum[:, None, 1:]
     powers = np.eye(degree + 1)[degrees].T @ frames.squares(slopes, norm)
-    return np.array([value, _tail(powers[:-1]), powers.sum(axis=0)])
+    return np.array([value, _GRADIENT_TAIL**2 * _tail(powers[:-1]), powers.sum(axis=0)])
 
 
 def _tail(powers: Array) -> Array:
