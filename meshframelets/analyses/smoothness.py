@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,6 +53,14 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
     weights: Annotated[str | None, WEIGHTS] = None
     box: Annotated[str | Sequence[float] | None, BOX] = None
     split_only: Annotated[bool, Option("Never mark a cell to raise its degree.")] = False
+    cell_set: Annotated[
+        Path | None,
+        Option(
+            "Write an OpenFOAM case's marked cells for refineMesh; a bare name goes to its sets.",
+            "NAME",
+            lambda _, x: Path(x),
+        ),
+    ] = None
 
     endings = "decay|error|persson|roughness"
     surveys = True
@@ -62,6 +71,10 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
         {"error": "Estimated error", "troubled": "Troubled cells"},
         unlisted=("worst", "singular"),
     )
+
+    @property
+    def cell_set_file(self) -> Path | None:
+        return self.cell_set
 
     def choose(self, origin: "Origin") -> list["Field"]:
         from ..mesh.fields import quoted
@@ -195,6 +208,7 @@ def smoothness(
     weights: "str | ArrayLike | None" = None,
     box: Sequence[float] | str | None = None,
     split_only: bool = False,
+    cell_set: str | Path | None = None,
     step: int | None = None,
     surface: bool = False,
     degree: int | None = None,
@@ -225,6 +239,9 @@ def smoothness(
         ``(x0, x1, y0, y1[, z0, z1])``: mark and count only the cells whose centres lie within.
     split_only : bool
         Split every marked cell, for a solver whose degree is fixed.
+    cell_set : path, optional
+        Write the marked cells of an OpenFOAM case as a cellSet, with a dictionary for
+        ``refineMesh`` beside it. A bare name goes into the mesh's folder ``sets``.
 
     Returns
     -------

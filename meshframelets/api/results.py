@@ -228,6 +228,7 @@ def assemble(results: Sequence[Result]) -> Grid:
         cell_data=kept_cells | cells,
         field_data=source.field_data,
         component_names=component_names,
+        cell_means=source.cell_means,
         roles=active if separate else active | _structure(source, kept_cells),
     )
     return output.stamped(grid, origin.time)

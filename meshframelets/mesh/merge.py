@@ -44,6 +44,7 @@ def merge(grids: Iterable[Grid]) -> Grid:
         field_degrees=_field_degrees(pieces),
         component_names={k: v for p in pieces[::-1] for k, v in p.component_names.items()},
         roles={k: v for p in pieces[::-1] for k, v in p.roles.items()},
+        cell_means={piece.cell_means for piece in pieces if piece.cell_data} == {True},
     )
     if partial:
         note(f"some pieces lack {', '.join(partial)}; filled there with NaN, or 0 for integers")

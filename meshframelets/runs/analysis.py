@@ -93,6 +93,11 @@ class Analysis(ABC, Generic[R, F]):
         """Refuse options that do not go together."""
 
     @property
+    def cell_set_file(self) -> Path | None:
+        """Where to write the cells that its results' ``marking`` marks, for OpenFOAM."""
+        return None
+
+    @property
     def layout(self) -> str | None:
         """How `Elements` takes the cells: as `cells` says, unless the analysis needs more."""
         return self.cells

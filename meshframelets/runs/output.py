@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..io.writing.staging import Inputs, Staging, check_target
 from ..mesh.grid import Grid
 from . import history as histories
 from .analysis import Analysis, Stepwise
+from .cell_sets import CellSet
 from .journal import spoiled
 
 
@@ -32,6 +34,7 @@ class Output:
         Whether a surveyed step that cannot be analysed is passed over.
     pieces : list of Path
         The pieces of the input that are analysed apart, for a .pvtu.
+    cell_set : CellSet or None
     """
 
     def __init__(
@@ -66,8 +69,15 @@ class Output:
             self._name_parts(analysis)
         elif history and step is not None:
             raise ArgumentError("a history has all steps; leave out `step=`")
-        for other in filter(None, (history, self.coefficients)):
-            if path and other.resolve() == path.resolve():
+        self.cell_set = None
+        if name := analysis.cell_set_file:
+            self.cell_set = CellSet(
+                name, series, self.last if step is None else resolve_step(series, step)
+            )
+        sets = self.cell_set.files if self.cell_set else ()
+        named = [file for file in (path, history, self.coefficients, *sets) if file]
+        for one, other in combinations(named, 2):
+            if one.resolve() == other.resolve():
                 raise OutputError(f"{other}: two outputs have this name; choose another for one")
 
     def _choose_steps(self, analysis: Stepwise, step: int | None) -> None:

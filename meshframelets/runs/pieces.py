@@ -43,4 +43,5 @@ def finish(
         pieces.save_list(staging, claim.path, list(found), arrays)
         workspace.commit()
     count = sum(summary.cell_count for summary in summaries)
-    return Summary(summaries[0].time, fields, peaks, counted(count, "cell"), count)
+    whole = Summary(summaries[0].time, fields, peaks, counted(count, "cell"), count)
+    return whole._replace(marked=summaries[0].marked)  # a case with a cell set is one piece

@@ -34,7 +34,9 @@ class Report(Generic[F]):
         """Return what the command prints as JSON."""
         output, always = self.output, self.analysis.json_files
         files = dict(output=output.path, history=output.history, coefficients=output.coefficients)  # noqa: C408
-        named = {key: file for key, file in files.items() if file or key in always}
+        named: dict[str, Any] = {key: file for key, file in files.items() if file or key in always}
+        if found := output.cell_set:
+            named |= {"cell_set": found.path, "marked": found.cells, "next": found.commands()}
         return json_values({**named, **self.analysis.details(self), **self.history.json()})
 
     def lines(self) -> Iterator[str]:
@@ -48,5 +50,7 @@ class Report(Generic[F]):
             yield f"Wrote {output.coefficients}: the coefficients"
         if output.history:
             yield f"Wrote {output.history}: the history"
-        elif not output.path and self.analysis.for_a_file:
+        if output.cell_set:
+            yield from output.cell_set.lines()
+        elif not (output.path or output.history) and self.analysis.for_a_file:
             yield "Wrote no file; name one with -o."

@@ -47,6 +47,8 @@ def run(
             assert isinstance(analysis, Stepwise)
             found = runner.write(analysis) if path else {}
             found = dict(sorted((found | runner.survey()).items()))
+        if output.cell_set and (marked := found[output.cell_set.step].marked):
+            output.cell_set.save(marked)
         note_leaps({i: summary.peaks for i, summary in found.items()})
         steps = [Step(i, summary.time, dict(summary.fields)) for i, summary in found.items()]
         figures = History(steps, analysis.measure)
@@ -62,7 +64,11 @@ class _Runner:
 
     def __init__(self, analysis: Analysis, output: Output, how: Execution) -> None:
         self._output, self._how, self._task = output, how, Task(analysis, output)
-        self._settings = analysis, settings_of(output.series)
+        self._settings = (
+            analysis,
+            settings_of(output.series),
+            output.cell_set and output.cell_set.step,
+        )
         self._times = output.series.times or [None]
 
     def write(self, analysis: Stepwise) -> dict[int, Summary]:

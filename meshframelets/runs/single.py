@@ -5,13 +5,14 @@ from typing import Any
 
 from ..api.results import Origin
 from ..api.series import files_of, for_fields, path_of, read, resolve_step
-from ..errors import ArgumentError, naming
+from ..errors import ArgumentError, naming, note
 from ..io.objects import is_instance
 from ..io.objects.skfem import from_skfem
 from ..mesh.attach import attach
 from ..mesh.elements import Elements
 from ..mesh.grid import Grid
 from .analysis import Analysis, Summed
+from .cell_sets import CellSet, marked_in
 from .layers import as_surface
 from .runner import run
 from .workers import Execution
@@ -47,17 +48,24 @@ def result_of(
     if stored and not basis and isinstance(analysis, Summed):
         return run(analysis, series, step=step, how=how).total
     series = for_fields(series, [field] if isinstance(field, str) else [], stepped=True)
-    grid: Grid = (mesh := series[resolve_step(series, step)])
+    step = resolve_step(series, step)
+    cell_set = CellSet(file, series, step) if (file := analysis.cell_set_file) else None
+    grid: Grid = (mesh := series[step])
     with naming(path_of(series)):
         if not stored:
             grid, field = attach(grid, name or "u", field, degree, nodes, cells), name or "u"
+            grid = replace(grid, cell_means=mesh.cell_means)
             grid = read(grid, fill_value=fill_value)[0] if fill_value is not None else grid
         origin = Origin(analysis.taken(grid), Elements(grid, cells), mesh.time, files_of(series))
         (field,) = origin.names([] if field is None else [field], single=True)
         analysis, origin = as_surface(replace(analysis, fields=(field,)), origin)
         chosen = replace(origin.field(field), name=name or field)
         if not isinstance(analysis, Summed):
-            return analysis.step(origin, [chosen])[0]
+            (result,) = analysis.step(origin, [chosen])
+            if cell_set:
+                cell_set.save(marked_in(origin, [result]))
+                note(" ".join(map(str.strip, cell_set.lines())))
+            return result
         anchor = analysis.anchor(origin)
         (share,) = analysis.step(replace(origin, anchor=anchor), [chosen])
         return analysis.total(anchor, {chosen.name: [share] if share else []}, 1)

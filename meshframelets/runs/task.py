@@ -27,6 +27,7 @@ from ..mesh.grid import Grid
 from ..mesh.repeats import sample_keys
 from .analysis import Analysis, Stepwise, Summed
 from .blow_ups import health
+from .cell_sets import Marked, marked_in
 from .layers import A, Unlike, as_surface
 from .output import Output
 
@@ -103,6 +104,8 @@ class Summary(NamedTuple):
         By which pieces are compared: their kind of cells, their arrays, and some cells' keys.
     skipped : str
         Why there are no figures, where that does not end the run.
+    marked : Marked or None
+        In the step of a cell set.
     """
 
     time: float | None = None
@@ -114,6 +117,7 @@ class Summary(NamedTuple):
     arrays: pieces.Arrays | None = None
     sample: Sequence[Any] = ()
     skipped: str = ""
+    marked: Marked | None = None
 
 
 class Task:
@@ -179,6 +183,8 @@ class Task:
                 fields[name] = {**analysis.summary(result, grid), "nonfinite": nonfinite}
         elements = origin.given.elements
         summary = Summary(mesh.time, fields, peaks, elements.counted(len(elements)), len(elements))
+        if output.cell_set and item.step == output.cell_set.step:
+            summary = summary._replace(marked=marked_in(origin, list(results.values())))
         if files:
             output.save_step(files, grid, outcome.cloud)
         if files and output.suffix == ".pvtu":

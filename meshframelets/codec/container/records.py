@@ -25,11 +25,15 @@ _LABELS: dict[str, Callable[[object], bool]] = {
     "component_names": lambda names: type(names) is list and all(type(n) is str for n in names),
     "roles": lambda name: type(name) is str,
 }
+# A role of no array stands for `Grid.cell_means`; earlier releases pass over it.
+_MEANS = "CellData.Means"
 
 
 def pack_labels(grid: Grid) -> bytes:
     """Return a step's first record."""
     labels = {label: table for label in _LABELS if (table := getattr(grid, label))}
+    if grid.cell_means and grid.cell_data:
+        labels["roles"] = grid.roles | {_MEANS: ""}
     plain = json.dumps(labels, separators=(",", ":")).encode()
     return min(plain, _PACKED + sized(summary.pack(labels)), key=len)
 
@@ -54,7 +58,8 @@ def read_labels(body: bytes) -> Labels:
         table = found.setdefault(label, {})
         if not isinstance(table, dict) or not all(map(sound, table.values())):
             raise damaged(f"a step's {label} are of the wrong type")
-    return {label: found[label] for label in _LABELS}
+    means = found["roles"].pop(_MEANS, None) is not None
+    return {label: found[label] for label in _LABELS} | {"cell_means": means}
 
 
 class Method(IntEnum):

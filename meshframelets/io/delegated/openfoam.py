@@ -14,6 +14,7 @@ from ...errors import InputError, note
 from ...mesh.grid import SYMMETRIC_ORDER, Grid
 from ..text import plain_name, read_bytes, read_head, take_numbers
 
+SUFFIXES = ".foam", ".openfoam"
 _DEFAULT_REGION = "defaultRegion"  # VTK's name for the mesh that lies in no region's folder
 _POINTS = "polyMesh/points"
 _TIME = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
@@ -44,6 +45,27 @@ def has_start_and_results(case: Path) -> bool:
     return 0 in times and len(times) > 1
 
 
+def only_mesh(case: Path, time: float) -> tuple[Path, int | None]:
+    """Return the folder with the cells of one time, and their count if it is stated.
+
+    VTK keeps OpenFOAM's order of one mesh's cells. A case that it joins from several is refused.
+    """
+    if folders_of(case) != [case]:
+        raise InputError(
+            "its results are in processor folders, which number the cells apart; "
+            "for `cell_set=`, run reconstructPar first"
+        )
+    if regions := sorted(folder.parent.name for folder in case.glob("constant/*/polyMesh")):
+        raise InputError(
+            f"`cell_set=` takes a case of one mesh, and this has the regions {', '.join(regions)}"
+        )
+    history = _history(case, time)
+    owner = _newest(history, "polyMesh/owner")
+    with suppress(InputError):
+        return owner.parent, _count(history, "nCells")
+    return owner.parent, None
+
+
 def finished(
     blocks: list[tuple[str, Grid]], folders: list[Path], time: float
 ) -> list[tuple[str, Grid]]:
@@ -65,13 +87,15 @@ def _times(folder: Path) -> dict[float, Path]:
     return {float(f.name): f for f in folder.glob("*") if _TIME.fullmatch(f.name) and f.is_dir()}
 
 
+def _history(part: Path, time: float) -> list[Path]:
+    """Return the folders in which OpenFOAM looks for a time's mesh, the latest first."""
+    earlier = [f for t, f in sorted(_times(part).items(), reverse=True) if t <= time]
+    return [*earlier, part / "constant"]
+
+
 def _in_double(grid: Grid, folders: list[Path], region: str, time: float) -> Grid:
     """Read the points and fields again. Ours must round to VTK's, unless it may have read a copy."""
-    histories = [
-        [f / region for t, f in sorted(_times(part).items(), reverse=True) if t <= time]
-        + [part / "constant" / region]
-        for part in folders
-    ]
+    histories = [[folder / region for folder in _history(part, time)] for part in folders]
     rounded = []
 
     def again(name: str, single: Array, counted: str) -> Array:

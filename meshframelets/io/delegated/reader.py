@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 from ...errors import InputError, InternalError, note
 from ...mesh.grid import Grid
+from ..finite_volumes import HEAD, has_means
 from ..grids import sharing_meshes
 from ..steps import Steps
 from ..text import decode_name, is_gzipped, plain_copy, plain_name, read_head
-from .openfoam import has_start_and_results
+from ..writing.marks import mark_of
+from .openfoam import SUFFIXES, has_start_and_results
 
 # VTK's slowest readers, of text, take well under a second for a megabyte.
 SECONDS, SECONDS_PER_MEGABYTE = 20.0, 1.0
@@ -33,6 +35,7 @@ class Source(NamedTuple):
     kind: str
     main: Path
     others: list[Path]
+    cell_means: bool = True  # most of these formats are finite-volume solvers'
     skip_zero: bool = False  # OpenFOAM's time 0
 
 
@@ -72,12 +75,14 @@ def read(path: Path) -> Steps:
 
 def _source(path: Path) -> Source:
     name = plain_name(path).name
-    if name.lower().endswith((".foam", ".openfoam")):
+    if name.lower().endswith(SUFFIXES):
         files = (
             file
             for folder in path.parent.iterdir()
             if re.fullmatch(r"constant|system|processors?\d.*|[-\d.e+]+", folder.name)
             for file in folder.rglob("*")
+            # The sets that we write, and their hidden files, are no part of the input.
+            if file.parent.name != "sets" or not (file.name.startswith(".") or mark_of(file))
         )
         return Source("OpenFOAM", path, sorted(filter(Path.is_file, files)))
     head = read_head(path, 1 << 20)
@@ -88,12 +93,14 @@ def _source(path: Path) -> Source:
     if is_gzipped(path):
         raise InputError("this file is compressed with gzip; unpack it first")
     if head.startswith(b"\x07"):
-        return Source("AVS UCD", path, [])
+        return Source("AVS UCD", path, [], False)
     if name.lower().endswith((".case", ".encas")) or re.search(rb"(?i)type:\s*ensight", head):
         others = _named_in(path, decode_name(head))
         if cut := next(filter(_ends_inside_a_line, others), None):  # VTK would not notice
             note(f"the last line of {cut.name} has no end; if it is cut short, values are wrong")
-        return Source("EnSight", path, others)
+        fluent = name.lower().endswith(".encas")
+        means = fluent or any(has_means(read_head(file, HEAD)) for file in others)
+        return Source("EnSight", path, others, means)
     return Source("CGNS", path, [])
 
 

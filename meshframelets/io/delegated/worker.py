@@ -105,6 +105,8 @@ def _read(source: Source, step: int) -> tuple[list[float] | None, Grid]:
                 grid.field_data.pop(label, None)
     if folders:
         blocks = openfoam.finished(blocks, folders, times[step] if times else 0)
+    for _, grid in blocks:
+        grid.cell_means = source.cell_means
     # The readers give a file with no time the time 0.
     return (list(times) if times and tuple(times) != (0,) else None), one_or_blocks(blocks)
 

@@ -50,6 +50,7 @@ def from_vtk(dataset: Any) -> Grid:
                 ]
             if name != "FieldData" and (role := source.IsArrayAnAttribute(i)) >= 0:
                 grid.roles[f"{name}.{_ROLES[role]}"] = key
+    grid.cell_means = _is_openfoam(dataset)
     if hasattr(dataset, "point_data") and hasattr(dataset, "n_points"):
         # PyVista keeps a complex array as two components, and remembers that by itself.
         for theirs, ours in (
@@ -77,7 +78,14 @@ def from_blocks(tree: Any) -> Grid:
             names.append(_text(name or f"block {len(grids)}"))
             grids.append(from_vtk(leaf).check())
         walk.GoToNextItem()
-    return merge_blocks(grids, names)
+    grid = merge_blocks(grids, names)
+    grid.cell_means |= _is_openfoam(tree)
+    return grid
+
+
+def _is_openfoam(data: Any) -> bool:
+    """Tell whether a dataset has the label that VTK's OpenFOAM reader gives its output."""
+    return bool(data.GetFieldData() and data.GetFieldData().HasArray("CasePath"))
 
 
 def to_vtk(grid: Grid, *, cloud: bool = False) -> Any:

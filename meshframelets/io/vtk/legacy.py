@@ -12,6 +12,7 @@ from ...errors import InputError, note
 from ...mesh.grid import Grid
 from ...mesh.merge import merge_blocks
 from ...mesh.records import split_records
+from ..finite_volumes import has_means
 from ..grids import add_array, as_indices
 from ..steps import Steps
 from ..text import quoted, read_bytes, without_bom
@@ -56,7 +57,11 @@ def read(path: Path) -> Steps:
 
 def read_grid(path: Path) -> Grid:
     """Read the file's dataset as explicit cells."""
-    return _Reader(Stream(without_bom(read_bytes(path)).lstrip())).read()
+    reader = _Reader(Stream(data := without_bom(read_bytes(path)).lstrip()))
+    grid = reader.read()
+    # Where foamToVTK has no such title, it numbers the cells, in a version older than VTK's own.
+    grid.cell_means = has_means(data) or (reader.version == 2 and "cellID" in grid.cell_data)
+    return grid
 
 
 class _Reader(Sections):

@@ -11,9 +11,10 @@ from ...errors import InputError, note
 from ...mesh.cells import POLYHEDRON
 from ...mesh.grid import Grid, as_points
 from ...mesh.merge import merge
+from ..finite_volumes import HEAD, has_means
 from ..grids import add_array, as_indices, empty, on_mesh, sections
 from ..steps import Steps
-from ..text import parse_numbers, quoted
+from ..text import parse_numbers, quoted, read_head
 from . import cells as vtk_cells
 from .numbers import parse_count
 from .times import at_step, stated_time, step_times
@@ -68,6 +69,7 @@ def _read(path: Path, step: int) -> tuple[Grid, list[float] | None]:
             grid = _in_poly_order(grid)
         if dataset not in elements:
             _add_arrays(grid, decoder, dataset, "FieldData", None)
+    grid.cell_means = has_means(read_head(path, HEAD))
     return grid, times
 
 

@@ -20,7 +20,9 @@ NAMED = "named"  # the role of a file whose name the user chose
 
 _COMMENTS = dict.fromkeys((".vtu", ".vtp", ".vtm", ".pvd", ".pvtu"), "<!-- {} -->\n")
 _COMMENTS[".py"] = _COMMENTS[".mesh"] = "# {}\n"
-_MARK = re.compile(rb"(?:<!--|#) meshframelets (\w+) (\w+) ([0-9a-f]{8})(?: -->)?\n\Z")
+FOAM = ".foam"  # stands for the format of OpenFOAM's files, which have no suffix
+_COMMENTS[FOAM] = "// {}\n"
+_MARK = re.compile(rb"(?:<!--|#|//) meshframelets (\w+) (\w+) ([0-9a-f]{8})(?: -->)?\n\Z")
 _BLOCK, _PAGE = 1 << 20, 1 << 12
 _ARCHIVE = b"\x89MFZ"
 

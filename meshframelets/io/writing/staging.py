@@ -130,8 +130,11 @@ class Staging:
         return path
 
     @contextmanager
-    def file(self, path: Path, role: str = NAMED) -> Iterator[Path]:
-        """Give the hidden name under which to write `path`; a part has its claim's `role`."""
+    def file(self, path: Path, role: str = NAMED, suffix: str = "") -> Iterator[Path]:
+        """Give the hidden name under which to write `path`; a part has its claim's `role`.
+
+        A `suffix` names the format where the file's own does not.
+        """
         check_target(path, self._inputs)
         if (real := path.resolve()) in self._moves:
             raise OutputError(f"{path}: two outputs have this name")
@@ -143,7 +146,7 @@ class Staging:
             if real.exists():  # what is private stays so while it is written
                 hidden.touch(stat.S_IMODE(real.stat().st_mode) | 0o600)
             yield hidden
-            marks.add(hidden, path.suffix, Mark(self._maker, role))
+            marks.add(hidden, suffix or path.suffix, Mark(self._maker, role))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array, columns, offsets_of
 from ...errors import note
 from ...mesh.grid import Grid
+from ..finite_volumes import OUR_COMMENT
 
 _BYTE_ORDER = "LittleEndian" if sys.byteorder == "little" else "BigEndian"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -113,7 +114,8 @@ def _write(
             )
         return [*lines, f"</{name}>"]
 
-    body = [f"<{kind}>", *(section("FieldData") if grid.field_data else [])]
+    body = [OUR_COMMENT] * grid.cell_means
+    body += [f"<{kind}>", *(section("FieldData") if grid.field_data else [])]
     body.append(f'<Piece NumberOfPoints="{len(grid.points)}" NumberOf{tag}="{len(grid.types)}">')
     body += [line for name in list(sections)[1:] for line in section(name)]
     body += ["</Piece>", f"</{kind}>", '<AppendedData encoding="raw">']
