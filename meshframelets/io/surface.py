@@ -12,6 +12,7 @@ from ..core.basis import degree_of, mode_count
 from ..errors import InputError, counted, note
 from ..mesh import cells as vtk
 from ..mesh.blocks import by_order, groups
+from ..mesh.collapsed import uncollapsed
 from ..mesh.elements import orders_of
 from ..mesh.faces import padded
 from ..mesh.grid import Grid
@@ -43,7 +44,7 @@ class _Faces(NamedTuple):
 
 def outer_surface(grid: Grid) -> Grid:
     """Return the faces that belong to one volume cell only, on their own points."""
-    faces = list(_faces(grid))
+    faces = list(_faces(uncollapsed(grid, 3)))
     if not faces:
         note("the mesh has no volume cells, so it is its own surface")
         return grid

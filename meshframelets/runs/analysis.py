@@ -112,6 +112,10 @@ class Analysis(ABC, Generic[R, F]):
         how = self.cell_fields
         return grid if how is None else replace(grid, cell_means=how == "means")
 
+    def suited(self, origin: "Origin") -> "Self":
+        """Return it with the defaults that depend on the mesh settled."""
+        return self
+
     def choose(self, origin: "Origin") -> list["Field"]:
         """Return the fields of a step that it takes."""
         return [origin.field(name) for name in origin.names(self.fields)]

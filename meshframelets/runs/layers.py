@@ -33,6 +33,7 @@ def as_surface(
     allowed : callable, optional
         Tells whether the series allows it, given whether this step has point fields.
     """
+    analysis = analysis.suited(origin)
     if not analysis.flattens or not (layer := layer_of(origin)):
         return analysis, origin
     with collecting():  # said when the fields are taken
@@ -42,10 +43,11 @@ def as_surface(
             return analysis, origin
     on_points = [field for field in fields if field.degree]
     if varying := [field.name for field in on_points if layer.varies(field.values)]:
-        if len(varying) < len(fields):
+        if layer.wedge or len(varying) < len(fields):  # across a wedge, point vectors turn
             note(
                 f"the mesh is one cell thick, but is taken as a solid for the sake of "
-                f"{quoted(varying)}; name only the other `fields=` to take it as a surface"
+                f"{quoted(varying)}; with only cell fields, or others that do not vary across it, "
+                "it is a surface"
             )
         return analysis, origin
     if allowed and not allowed(bool(on_points)):

@@ -3,16 +3,12 @@
 from pathlib import Path
 
 from ..api.series import path_of
-from ..errors import InputError, NoCells, counted, naming, note
+from ..errors import NoCells, counted, naming, note
 from ..io.writing import pieces
 from .analysis import Stepwise
 from .journal import Workspace
 from .output import Output
-from .task import Summary
-
-
-class Overlap(InputError):
-    """Taken one by one, the pieces would give other cells than they do together."""
+from .task import Overlap, Summary
 
 
 def finish(

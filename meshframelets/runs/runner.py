@@ -17,7 +17,7 @@ from .layers import Unlike
 from .output import Output
 from .report import Report
 from .sums import Sums
-from .task import Item, Summary, Task
+from .task import Item, Overlap, Summary, Task
 from .workers import HERE, Execution
 
 
@@ -82,8 +82,11 @@ class _Runner:
                 )
             try:
                 return {steps[0]: self._write_pieces(analysis, output.pieces)}
-            except pieces.Overlap:
-                note("the pieces share cells, or differ in their kinds, so they are taken together")
+            except Overlap:
+                note(
+                    "the pieces share cells, or differ in their kinds, or have polyhedra, "
+                    "so they are taken together"
+                )
                 return {steps[0]: self._write_pieces(analysis, [])}
         parts = [self._part(step, output.files(i)) for i, step in enumerate(steps)]
         if output.suffix != ".pvd":

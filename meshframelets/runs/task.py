@@ -82,6 +82,10 @@ class Stepper:
         return Outcome(results, grid, origin)
 
 
+class Overlap(InputError):
+    """Taken one by one, the pieces would give other results than they do together."""
+
+
 class Item(NamedTuple):
     """A step, or one piece of it."""
 
@@ -171,6 +175,8 @@ class Task:
         analysis, output, series = self._analysis, self._output, self._output.series
         if item.piece:
             mesh = replace(read(item.piece, fill_value=settings_of(series)[1])[0], time=item.time)
+            if self._stepper.origin(mesh, analysis.layout).elements.polytopes:
+                raise Overlap  # polyhedra have only the mesh scope
         else:
             mesh = series[item.step]
         anchor = self.anchor(mesh if item.step in output.written[-1:] else None)

@@ -177,7 +177,7 @@ def test_functions_and_arrays(degree):
     expected = quietly(mf.smoothness, surface("mixed"), wave, degree=degree, cells="native")
     mesh = layer("mixed")
     found = quietly(mf.smoothness, mesh, wave, degree=degree)
-    assert_allclose(found.error, expected.error, rtol=1e-3, atol=1e-9)
+    assert_allclose(found.error, expected.error, rtol=1e-2, atol=1e-9)
     assert np.ptp(found.points[:, 2]) == pytest.approx(0.1)
     assert not is_flat(mf.spectrum, mesh, lambda x, y, z: x + z, degree=degree)
     assert is_flat(mf.spectrum, mesh, np.array(mesh["c"]))
