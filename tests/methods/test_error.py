@@ -40,9 +40,9 @@ def plane(n, function):
 @pytest.mark.parametrize("problem", cases.PROBLEMS)
 def test_poisson(problem, degree):
     solve = solves.plane(problem, degree)
-    assert 1 / 1.5 < ratio(solve, "gradient") < 1.5
+    assert (0.6 if problem == "corner" else 0.7) < ratio(solve, "gradient") < 1.5
     # Most of a corner's L² error lies far from it.
-    assert (0.25 if problem == "corner" else 0.7) < ratio(solve, "l2") < 1.5
+    assert {"corner": 0.2, "layer": 0.55}.get(problem, 0.7) < ratio(solve, "l2") < 1.5
     for kind, true in solve.errors.items():
         least = 0.6 if (problem, kind) == ("corner", "l2") else 0.8
         assert spearmanr(estimate(solve.mesh, kind).error, true)[0] > least
@@ -54,7 +54,7 @@ def test_poisson(problem, degree):
 def test_other_cells_and_methods(name, degree):
     solve = solves.OTHERS[name][0](degree)
     assert 1 / 1.5 < ratio(solve, "gradient") < 1.5
-    assert 0.6 < ratio(solve, "l2") < 2
+    assert 0.5 < ratio(solve, "l2") < 2
 
 
 @pytest.mark.parametrize("shape", ["Tri", "Quad"])

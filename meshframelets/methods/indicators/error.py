@@ -5,17 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array, columns, squared
+from ...arrays import Array, columns
 from ...chunks import for_chunks
-from ...core.basis import mode_count
 from ...errors import note
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from ...mesh.traces import jumps
 from . import remainders
-from .norms import Frames, axes_of, check_field
-from .patches import AroundCells, AroundCorners, Samples, by_degree, on_nodes, samples_of
-from .recovery import recover
+from .corners import from_corners
+from .norms import axes_of, check_field
+from .patches import AroundCells, AroundCorners, by_degree, samples_of
 from .rounding import Rounding
 from .spectra import Spectra
 
@@ -24,8 +23,8 @@ MAX_PATCH_DEGREE = 4
 # Beside a front, the patch's misfit is the front's. From degree 3, a cell's own spectrum can tell,
 # and its error is at most this many times its top degree.
 _MAX_OVER_TOP = 5.0
-# In a cell that bends by this share of its thickness, a wall layer is no polynomial in space.
-_MAX_BEND = 0.1
+# At a singularity, a cell's error is about this share of the jumps on its faces.
+_MIN_OF_KINK = 0.25
 # Degrees that hold less than this share of the error without them are not in use.
 _UNUSED_SHARE = 0.1
 
@@ -124,7 +123,7 @@ class Estimate:
             by_moments[elements.polytopes.cells] = wanted[elements.polytopes.cells]
         on_patches = wanted & ~by_moments & (degrees <= MAX_PATCH_DEGREE)
         if by_moments.any() or on_patches.any():
-            samples = samples_of(field, np.minimum(degrees, MAX_PATCH_DEGREE + 1))
+            samples = samples_of(field, np.minimum(degrees, MAX_PATCH_DEGREE))
         if len(cells := np.flatnonzero(by_moments)):
             patches = AroundCells(elements, self._usable, self._regions)
 
@@ -135,89 +134,42 @@ class Estimate:
             for_chunks(work, len(cells), 12)
         alone = wanted & (degrees > MAX_PATCH_DEGREE)
         if on_patches.any():
-            if norm == "strain" and len(axes_of(elements)) > elements.dimension:
-                samples = samples._replace(values=np.vstack([samples.values, samples.points]))
             around = AroundCorners(elements, self._usable, self._regions)
             for degree in np.flatnonzero(np.bincount(degrees[on_patches])).tolist():
                 own = on_patches & (degrees == degree)
-                _on_patches(field, samples, around, own, degree, norm, squares, alone)
+                alone |= from_corners(field, samples, around, own, degree, norm, squares)
         if field.degree > 1:
-            self._with_spectra(field, degrees, wanted & ~by_moments, alone, norm, squares)
+            self._from_spectra(field, degrees * alone, norm, squares)
+            top = self._spectra.amplitudes[np.arange(len(degrees)), degrees]
+            _rescale(squares, degrees > 2, np.minimum(squares[0], (_MAX_OVER_TOP * top) ** 2))
         return squares
 
-    def _with_spectra(
-        self, field: Field, degrees: Array, wanted: Array, alone: Array, norm: str, squares: Array
-    ) -> None:
-        """Let each cell's own spectrum bound its `squares`, or give them where it is `alone`."""
-        elements, spectra = field.elements, self._spectra
-        most = (_MAX_OVER_TOP * spectra.amplitudes[np.arange(len(degrees)), degrees]) ** 2
-        over = np.flatnonzero((degrees > 2) & (squares[0] > most))
-        squares[:2, over] *= most[over] / squares[0, over]
-        bent = elements.cache.get(_bent, lambda: elements.per_cell(partial(_bent, field), (), bool))
+    def _from_spectra(self, field: Field, degrees: Array, norm: str, squares: Array) -> None:
+        """Fill in the `squares` of the cells whose `degrees` are above 0, from their own spectra."""
+        if not degrees.any():
+            return
 
         def work(block: Block, degree: int, rows: Array, part: slice) -> None:
-            found, cells = (
-                remainders.of_spectrum(field, block, rows[part], degree, norm),
-                block.cells[rows[part]],
-            )
-            found[:2] = np.where(alone[cells], found[:2], np.minimum(found[:2], squares[:2, cells]))
-            squares[:, cells] = found
+            found = remainders.of_spectrum(field, block, rows[part], degree, norm)
+            squares[:, block.cells[rows[part]]] = found
 
-        for block, degree, rows in by_degree(elements, degrees * (wanted & (alone | bent))):
-            if degree > 1:
+        for block, degree, rows in by_degree(field.elements, degrees):
+            if degree:
                 rows = np.arange(len(block.cells))[rows]
                 for_chunks(partial(work, block, degree, rows), len(rows), block.size)
-        if (high := wanted & (degrees > MAX_PATCH_DEGREE)).any():
-            # A spectrum cannot tell that it has ended, but the neighbours can: they continue it.
-            value, slope = jumps(elements, spectra.modes)
-            kinks = np.fmax.reduce(value + np.nan_to_num(slope) / degrees[:, None] ** 4.0, axis=1)
-            squares[:2, high & (kinks <= self._rounding.floor**2)] = 0
+        # A spectrum cannot tell that it has ended, or that it ends too soon. The neighbours can.
+        value, slope = jumps(field.elements, self._spectra.modes)
+        p, floor = degrees.clip(1).astype(float), self._rounding.floor**2
+        kinks = np.fmax.reduce(value + np.nan_to_num(slope) / p[:, None] ** 4, axis=1)
+        rough = np.fmax(squares[0], _MIN_OF_KINK**2 * kinks)
+        exact = np.minimum(squares[0], floor / 2)
+        _rescale(squares, degrees > 0, np.where(kinks <= floor * p**2, exact, rough))
 
 
-def _on_patches(
-    field: Field,
-    samples: Samples,
-    patches: AroundCorners,
-    wanted: Array,
-    degree: int,
-    norm: str,
-    squares: Array,
-    alone: Array,
-) -> None:
-    """Fill in the `squares` of cells of one degree, against the mean of their corners' polynomials.
-
-    Cells whose patches determine less than half of the next degree are marked as `alone`.
-    """
-    elements, members, axes = field.elements, patches.members, axes_of(field.elements)
-    used = members.T @ wanted
-    found = recover(samples, patches, np.flatnonzero(used), degree + 1)
-    places = np.cumsum(used) - 1
-
-    def work(block: Block, part: slice) -> None:
-        rows = part.start + np.flatnonzero(wanted[block.cells[part]])
-        if not len(rows):
-            return
-        cells = block.cells[rows]
-        first, count = members.indptr[cells], members.indptr[cells + 1] - members.indptr[cells]
-        sites = places[members.indices[first + np.arange(count.max())[:, None] % count]]
-        x, u = on_nodes(field, block, rows, degree + 1)
-        q = sum(found.at(row, x[axes], degree + 1) for row in sites) / len(sites)
-        sizes = elements.sizes[cells]
-        squares[:, cells] = remainders.against(q, x, u, block.cell, degree, sizes, norm)
-        if degree > 1:
-            alone[cells] = found.dropped[sites].min(axis=0) > 1 / 2
-
-    for block in elements.blocks:
-        for_chunks(partial(work, block), len(block.cells), mode_count(block.cell, degree + 1))
-
-
-def _bent(field: Field, block: Block, part: slice) -> Array:
-    """Return which cells leave their nearest multilinear map by `_MAX_BEND` of their width."""
-    elements = field.elements
-    x = block.gather(elements.grid.points, part).transpose(1, 2, 0)
-    frames = Frames(block.cell, block.degree, x, elements.sizes[block.cells[part]].clip(1e-300))
-    bend = block.spectrum(elements.grid.points, part)[..., mode_count(block.cell, 1) :]
-    return squared(np.einsum("ain,nis->asn", frames.dual, bend)).sum(axis=(0, 1)) > _MAX_BEND**2
+def _rescale(squares: Array, cells: Array, values: Array) -> None:
+    """Give some cells other mean squares of the error's value, and change its norm in proportion."""
+    cells = cells & (squares[0] > 0)
+    squares[:2, cells] *= values[cells] / squares[0, cells]
 
 
 def _bends(field: Field) -> bool:

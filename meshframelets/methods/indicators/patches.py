@@ -1,6 +1,5 @@
 """The patches of cells on which a field is recovered, and the values that it has there."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,35 +131,40 @@ class Patches:
 class AroundCorners(Patches):
     """A site is a corner, with the cells that meet there. A corner has one site in each region."""
 
-    @cached_property
-    def members(self) -> Any:
-        """The sparse ``(m, sites)`` pattern of each cell's corners."""
-        corners = self._elements.corners
-        if self._parts is None:
-            return corners
-        keys = per_entry(corners, self._parts).astype(np.int64) * corners.shape[1] + corners.indices
-        known, sites = np.unique(keys, return_inverse=True)
-        return from_rows(corners.data, sites, corners.indptr, len(known))
+    def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
+        super().__init__(elements, usable, regions)
+        members, self._keys = elements.corners, None
+        if self._parts is not None:
+            keys = self._key(per_entry(members, self._parts), members.indices)
+            self._keys, sites = np.unique(keys, return_inverse=True)
+            members = from_rows(members.data, sites, members.indptr, len(self._keys))
+        self._members, self.count = members, members.shape[1]
+        self._around = with_entries(members, per_entry(members, usable)).T.tocsr()
+        self._around.eliminate_zeros()
 
-    @cached_property
-    def _around(self) -> Any:
-        around = with_entries(self.members, per_entry(self.members, self._usable)).T.tocsr()
-        around.eliminate_zeros()
-        return around
+    def sites(self, block: Block, rows: Array) -> Array:
+        """Return the sites ``(corners, n)`` of some cells, of which there are `count` in all."""
+        corners = self._elements.faces.first[block.nodes[rows].T[block.kind.corners]]
+        if self._parts is None or self._keys is None:
+            return corners
+        return np.searchsorted(self._keys, self._key(self._parts[block.cells[rows]], corners))
 
     def cells(self, sites: Array) -> Any:
         return self._around[sites].astype(np.float32)
 
     def grown(self, patches: Any) -> Any:
-        return _product(_product(patches, self.members), self._around)
+        return _product(_product(patches, self._members), self._around)
+
+    def _key(self, parts: Array, corners: Array) -> Array:
+        return parts.astype(np.int64) * len(self._elements.grid.points) + corners
 
 
 class AroundCells(Patches):
     """A site is a cell, with two rings of face neighbours. Each weighs as many paths as lead to it."""
 
-    @cached_property
-    def _step(self) -> Any:
-        return self._links(self._elements) + diagonal(np.ones(len(self._usable), np.float32))
+    def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
+        super().__init__(elements, usable, regions)
+        self._step = self._links(elements) + diagonal(np.ones(len(usable), np.float32))
 
     def cells(self, sites: Array) -> Any:
         return self.grown(self._step[sites])

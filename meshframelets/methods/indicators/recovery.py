@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, count
 from math import factorial, prod
 from typing import Any, NamedTuple
 
@@ -15,9 +15,9 @@ from .patches import Patches, Samples
 
 # A form of the top degree whose mean square on the samples is below this, against about 1 for one
 # that they determine well, is dropped. So no fit makes more than some 20 times its values' noise.
-DAMPING = 1e-3
-# A patch grows if this many forms are dropped, as the trace of the damping counts them.
-_MAX_DROPPED = 0.1
+_DAMPING = 1e-3
+# A fit is determined if it drops fewer forms than this, as the trace of the damping counts them.
+MAX_DROPPED = 0.1
 _ROUNDING = 1e-13  # damps the lower degrees, which even one cell determines
 
 
@@ -31,7 +31,7 @@ class Polynomials(NamedTuple):
     terms : (terms, components, s) array
         The coefficients of the `monomials`.
     dropped : (s,) array
-        The share of the top degree's forms that the samples leave open.
+        How many forms the samples leave open.
     """
 
     origins: Array
@@ -39,10 +39,11 @@ class Polynomials(NamedTuple):
     terms: Array
     dropped: Array
 
-    def at(self, sites: Array, x: Array, degree: int) -> Array:
+    def at(self, sites: Array, x: Array) -> Array:
         """Return the values ``(components, q, n)`` of ``(n,)`` sites' polynomials at ``(k, q, n)``."""
         origins, frames, terms = (part.take(sites, axis=-1) for part in self[:3])
         y = np.einsum("akn,kqn->aqn", frames, x - origins[:, None])
+        degree = next(n for n in count() if len(_factors(len(y), n)) == len(terms))
         return np.einsum("tcn,tqn->cqn", terms, monomials(y, degree))
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
@@ -59,80 +60,82 @@ class Polynomials(NamedTuple):
         return gradients, np.einsum("ajcn,ain->cijn", second, self.frames)
 
 
-def recover(samples: Samples, patches: Patches, sites: Array, degree: int) -> Polynomials:
-    """Return the `fitted` polynomials of any number of sites."""
-    d, (k, _), (c, _) = patches.dimension, samples.points.shape, samples.values.shape
-    count, terms = len(sites), len(_factors(d, degree))
-    found = Polynomials(
-        np.empty((k, count)),
-        np.empty((d, k, count)),
-        np.empty((terms, c, count), samples.values.dtype),
-        np.empty(count),
-    )
+def recover(fit: Callable[[Array], Polynomials], sites: Array) -> Polynomials:
+    """Return the polynomials that `fit` gives some sites, found in chunks."""
+    first = fit(sites[:1])
+    found = Polynomials(*(np.empty((*x.shape[:-1], len(sites)), x.dtype) for x in first))
 
     def work(part: slice) -> None:
-        for whole, new in zip(found, fitted(samples, patches, sites[part], degree), strict=True):
+        for whole, new in zip(found, fit(sites[part]), strict=True):
             whole[..., part] = new
 
-    for_chunks(work, count, terms**2 // 8)
+    for_chunks(work, len(sites), len(first.terms) ** 2 // 8)
     return found
 
 
-def fitted(samples: Samples, patches: Patches, sites: Array, degree: int) -> Polynomials:
-    """Fit a polynomial ``q`` to the values on each of some sites' patches, by least squares.
+def in_space(samples: Samples, patches: Patches, degree: int, sites: Array) -> Polynomials:
+    """Return some sites' `fitted` polynomials.
 
-    The samples' offsets are whitened by their own covariance, so the fit is the same however the
-    patch is stretched or turned. It minimises ``mean((q − u)²) + λ‖q_top‖²``, with Bombieri's norm of
-    the top degree. Only values enter, and no cell's shape. A patch that leaves forms open, as at
-    the boundary, grows by one ring of cells, if that determines more of them.
-
-    References
-    ----------
-    Zhang and Naga (2005).
+    A patch that leaves forms open, as at the boundary, grows by a ring of cells if that helps.
     """
     cells = patches.cells(sites)
     planes = patches.planes(cells)
-
-    def fit(cells: Any, rows: Array) -> Polynomials:
-        flat = None if planes is None else planes[..., rows]
-        return _in_groups(samples.on(cells), lambda *x: _fit(samples, degree, flat, *x))
-
-    found = fit(cells, np.arange(len(sites)))
-    limit = _MAX_DROPPED / np.count_nonzero(_damping(patches.dimension, degree) > _ROUNDING)
-    if len(poor := np.flatnonzero(found.dropped > limit)):
-        wider = fit(patches.grown(cells[poor]), poor)
-        better = wider.dropped < found.dropped[poor] - limit / 2
+    found = fitted(samples, cells, planes, degree)
+    if len(poor := np.flatnonzero(found.dropped > MAX_DROPPED)):
+        planes = None if planes is None else planes[..., poor]
+        wider = fitted(samples, patches.grown(cells[poor]), planes, degree)
+        better = wider.dropped < found.dropped[poor] - MAX_DROPPED / 2
         for whole, new in zip(found, wider, strict=True):
             whole[..., poor[better]] = new[..., better]
     return found
 
 
-def _in_groups(weights: Any, fit: Callable[[Array, Array, Array], Polynomials]) -> Polynomials:
-    """Call ``fit(rows, columns, entries)`` on a CSR matrix's rows, padded to ``(most, n)``."""
+def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> Polynomials:
+    """Fit a polynomial ``q`` to the values on each of some patches, by least squares.
+
+    The samples' offsets are whitened by their own covariance, so the fit is the same however the
+    patch is stretched or turned. It minimises ``mean((q − u)²) + λ‖q_top‖²``, with Bombieri's norm of
+    the top degree. Only values enter, and no cell's shape.
+
+    Parameters
+    ----------
+    samples : Samples
+    cells : sparse (s, m) matrix
+        The weights of each patch's cells.
+    planes : (2, 3, s) array or None
+        On a surface in space, the tangents onto which the samples are projected.
+    degree : int
+
+    References
+    ----------
+    Zhang and Naga (2005).
+    """
+    weights = samples.on(cells)
     counts, parts = np.diff(weights.indptr), []
-    # Rows of about one length go together, so that little is padding.
+    # Patches of about one size go together, so that little is padding.
     lengths = np.ceil(np.log2(counts / 8).clip(0) * 2)
     groups = [np.flatnonzero(lengths == length) for length in np.unique(lengths)]
     for rows in groups:
         steps = np.arange(counts[rows].max())[:, None]
         places = weights.indptr[rows] + np.minimum(steps, counts[rows] - 1)
-        entries = weights.data[places] * (steps < counts[rows])
-        parts.append(fit(rows, weights.indices[places], entries / entries.sum(axis=0, dtype=float)))
+        shares = weights.data[places] * (steps < counts[rows])
+        frames = None if planes is None else planes[..., rows]
+        shares = shares / shares.sum(axis=0, dtype=float)
+        parts.append(_fit(samples, weights.indices[places], shares, frames, degree))
     order = np.argsort(np.concatenate(groups))
     return Polynomials(*(np.concatenate(x, -1).take(order, -1) for x in zip(*parts, strict=True)))
 
 
 def _fit(
-    samples: Samples, degree: int, planes: Array | None, rows: Array, chosen: Array, weights: Array
+    samples: Samples, chosen: Array, weights: Array, frames: Array | None, degree: int
 ) -> Polynomials:
     y, u = samples.points.take(chosen, axis=1), samples.values.take(chosen, axis=1)
     origins, means = (np.einsum("ksn,sn->kn", x, weights) for x in (y, u))
     y -= origins[:, None]
     u -= means[:, None]
-    if planes is None:
-        frames = np.repeat(np.eye(len(y))[..., None], len(rows), axis=2)
+    if frames is None:
+        frames = np.repeat(np.eye(len(y))[..., None], y.shape[2], axis=2)
     else:
-        frames = planes[..., rows]
         y = np.einsum("akn,ksn->asn", frames, y)
     _whiten(y, frames, weights)
     basis, damping = monomials(y, degree), _damping(len(y), degree)
@@ -142,8 +145,7 @@ def _fit(
     # Once more on what the damping held back: iterated Tikhonov regularisation.
     terms += np.einsum("stn,tcn->scn", inverse, damping[:, None, None] * terms)
     terms[0] += means
-    top = damping > _ROUNDING
-    return Polynomials(origins, frames, terms, damping * top @ np.diagonal(inverse).T / top.sum())
+    return Polynomials(origins, frames, terms, damping @ np.diagonal(inverse).T)
 
 
 def _whiten(y: Array, frames: Array, weights: Array) -> None:
@@ -191,4 +193,4 @@ def _damping(dimension: int, degree: int) -> Array:
     """Return each term's damping. With the weights ``α!/n!``, a rotation does not change it."""
     factors = _factors(dimension, degree)
     weights = [prod(factorial(x.count(a)) for a in set(x)) / factorial(degree) for x in factors]
-    return np.where([len(x) == degree for x in factors], DAMPING * np.array(weights), _ROUNDING)
+    return np.where([len(x) == degree for x in factors], _DAMPING * np.array(weights), _ROUNDING)

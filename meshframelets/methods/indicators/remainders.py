@@ -16,7 +16,7 @@ from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from .norms import Frames, axes_of, derivatives, squares_of, tangents_of
 from .patches import Patches, Samples
-from .recovery import fitted
+from .recovery import in_space
 
 # A quadratic's variance over a cell, over tr((HC)²). On a box it is 1/5 for x², and 1/2 for xy.
 _QUADRATIC_VARIANCE = 1 / 3
@@ -103,12 +103,12 @@ def of_moments(field: Field, samples: Samples, patches: Patches, cells: Array, n
     off by: for a mean, its distance from the quadratic, and for values at the corners, ``tr(HC)``.
     """
     elements, axes = field.elements, axes_of(field.elements)
-    found = fitted(samples, patches, cells, 2)
+    found = in_space(samples, patches, 2, cells)
     centres, spreads = elements.moments(cells)
     centres, spreads = centres.T[axes], spreads.transpose(1, 2, 0)[axes][:, axes]
     slopes, bends = found.derivatives(centres)
     slopes, bends = slopes[: field.components], bends[: field.components]
-    middle = found.at(np.arange(len(cells)), centres[:, None], 2)[: field.components, 0]
+    middle = found.at(np.arange(len(cells)), centres[:, None])[: field.components, 0]
     own = middle if field.degree else samples.values[: field.components, cells]
     if field.degree or field.means:
         product = np.einsum("cijn,jkn->cikn", bends, spreads)
