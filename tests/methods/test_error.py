@@ -71,7 +71,7 @@ def test_an_interface_between_regions_is_no_error(degree):
         assert 1 / 1.5 < norm(s.error) / norm(true[kind]) < 1.5
     assert not s.troubled.any()
     with pytest.warns(mf.MeshFrameletsWarning, match="regions='material'"):
-        assert norm(mf.smoothness(mesh, "u").error) > 1.5 * norm(true["l2"])
+        assert norm(mf.smoothness(mesh, "u").error) > 1.3 * norm(true["l2"])
 
 
 @pytest.mark.parametrize("cells", [None, "native"])
@@ -152,7 +152,7 @@ def test_hanging_nodes_carry_the_estimate():
     mesh["u"] = mesh.points[:, 0] ** 2
     h = np.sqrt(mesh.compute_cell_sizes()["Area"])
     ratios = estimate(mesh).error / (h**3 / 30**0.5)  # over the error of interpolation
-    assert 1 < ratios.min() < ratios.max() < 1.5
+    np.testing.assert_allclose(ratios, 1, 1e-3)
 
 
 @pytest.mark.parametrize("degree", [2, 3])

@@ -25,8 +25,9 @@ MAX_PATCH_DEGREE = 4
 _MAX_OVER_TOP = 5.0
 # At a singularity, a cell's error is about this share of the jumps on its faces.
 _MIN_OF_KINK = 0.25
-# Degrees that hold less than this share of the error without them are not in use.
-_UNUSED_SHARE = 0.1
+# Degrees are not in use if they hold less than this share of the error without them, and less than
+# its square of the degree below. No smooth field's spectrum falls so suddenly.
+_UNUSED_SHARE = 0.03
 
 
 class Estimate:
@@ -112,6 +113,7 @@ class Estimate:
         if (lower := (degrees < stored) & self._usable).any():
             amplitudes = self._spectra.amplitudes
             above = (amplitudes**2).sum(1, where=np.arange(amplitudes.shape[1]) > degrees[:, None])
+            lower &= above <= (_UNUSED_SHARE**2 * amplitudes[np.arange(len(above)), degrees]) ** 2
             lower &= above <= _UNUSED_SHARE**2 * self._squares(field, degrees, lower, "l2")[0]
         return np.where(lower, degrees, stored)
 
