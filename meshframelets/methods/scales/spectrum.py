@@ -155,6 +155,12 @@ class Spectrometer:
                 within[block.cells[part]] = np.einsum("mcq,mq->m", spread, weights)
 
             for_chunks(partial(work, block, rule, modes), len(block.cells), 3 * len(modes))
+        if polytopes := elements.polytopes:
+            cells = polytopes.cells
+            if field.degree:
+                means[cells], within[cells] = polytopes.means_and_variances(field.values)
+            else:
+                means[cells] = field.values[cells]
         means -= np.average(means, axis=0, weights=sizes)
         return float((sizes * (within + squared(means).sum(axis=1))).sum())
 
