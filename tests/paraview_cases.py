@@ -77,6 +77,8 @@ CASES = {
     "regions": ("materials.vtu", "Smoothness", {"Regions": "part"}, Assess(regions="part")),
     "box": ("materials.vtu", "Smoothness", {"Box": "0,0.3,0,1"}, Assess(box=(0, 0.3, 0, 1))),
     "split_only": ("materials.vtu", "Smoothness", {"SplitOnly": 1}, Assess(split_only=True)),
+    "layer": ("layer.vtu", "Smoothness", {"CellFields": "means"}, Assess(cell_fields="means")),
+    "layer_sizes": ("layer.vtu", "SizeField", {"Count": 300}, {"count": 300}),
     "spectrum": ("flow.vtu", "Spectrum", {}, {}),
     "empty_band": (
         "flow.vtu",
@@ -124,6 +126,9 @@ class Cases:
             mesh.point_data["u"] = np.sin(mesh.points.astype(float) @ [1, 0.7, 0.4])
             mesh.save(folder / f"{name}.vtu")
         _materials().save(folder / "materials.vtu")
+        layer = pv.ImageData(dimensions=(13, 13, 2), spacing=(0.1, 0.1, 5)).to_hexahedra()
+        layer.cell_data["u"] = np.sin(layer.cell_centers().points @ [5, 3, 0]) ** 3
+        layer.save(folder / "layer.vtu")
         cases = {k: (str(self.path(v[0])), *v[1:3]) for k, v in CASES.items()}
         (folder / "cases.json").write_text(json.dumps([str(self.plugin), cases]))
 

@@ -4,6 +4,7 @@ Finite-volume solvers store a case in two dimensions as one layer of prisms betw
 planes, and an axisymmetric case as one layer between the two planes of a thin wedge.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,7 +59,7 @@ class Layer:
         """Return the layer that all volume cells of a grid form, if they do."""
         count, orders = len(grid.types), orders_of(grid)
         sample = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
-        if not _middles(grid, sample) or (orders is not None and np.ptp(orders, axis=1).any()):
+        if not any(_middles(grid, sample)) or (orders is not None and np.ptp(orders, axis=1).any()):
             return None
         tried = (cls._along(grid, *plane) for plane in _middles(grid, np.arange(count)))
         return next(filter(None, tried), None)
@@ -68,11 +69,11 @@ class Layer:
         caps, levels = list(lowest_faces(grid, normal)), grid.points @ normal
         if sum(len(cap.cells) for cap in caps) != np.count_nonzero(vtk.DIMENSIONS[grid.types] == 3):
             return None
-        feet = grid.points - np.outer(levels, normal)
+        feet = _feet(grid, normal)
         if (under := _pairs(grid, feet, caps)) is None:
             return None
         kept = np.flatnonzero(under == np.arange(len(under)))
-        depths, x = middle - levels[kept], feet[kept] - feet[kept].mean(axis=0)
+        depths, x = middle - levels[kept], feet.T[kept] - feet.T[kept].mean(axis=0)
         # The bases lie in one plane too. In a wedge, that is inclined to the middle.
         slope = np.linalg.lstsq(x, depths - depths.mean(), rcond=_PRINTED)[0]
         thickness, least = 2 * float(depths.max()), max(depths.min(), 0)
@@ -82,7 +83,8 @@ class Layer:
         level *= abs(level) > _SLACK * thickness
         number = np.full(len(under) + 1, -1)
         number[kept] = np.arange(len(kept))
-        points, foot = (feet[kept] + level * normal).astype(grid.points.dtype), number[under]
+        points = grid.points[kept] - np.outer(levels[kept], normal) + level * normal
+        points, foot = points.astype(grid.points.dtype), number[under]
         wedge = bool(np.ptp(depths) > _SLACK * thickness)
         surface = _surface(grid, points, foot, caps)
         return cls(surface, normal, (middle - level) * normal, kept, foot, thickness, wedge)
@@ -114,9 +116,7 @@ class Layer:
             np.full(len(solid.points), -1),
             solid.sizes.astype(np.int64) * 2**32 + flat.sizes,
         )
-        feet, bases = (
-            g.points - np.outer(g.points @ self.normal, self.normal) for g in (solid, flat)
-        )
+        feet, bases = _feet(solid, self.normal), _feet(flat, self.normal)
         for pair in np.unique(pairs).tolist():
             cells = np.flatnonzero(pairs == pair)
             nodes, base = solid.nodes_of(cells, pair >> 32), flat.nodes_of(cells, pair % 2**32)
@@ -124,54 +124,66 @@ class Layer:
         return under
 
 
-def _middles(grid: Grid, cells: Array) -> list[tuple[Array, float]]:
-    """Return the planes that halve all volume cells among these: their normals and levels.
+def _middles(grid: Grid, cells: Array) -> Iterator[tuple[Array, float]]:
+    """Yield the planes that halve all volume cells among these: their normals and levels.
 
     There are several for a single row of cells, and z comes first.
     """
     sizes = grid.offsets[cells + 1] - grid.offsets[cells]
     solid = (vtk.DIMENSIONS[grid.types[cells]] == 3) & (sizes > 0)
     if np.count_nonzero(solid) < 2:
-        return []
+        return
     cells, sizes = cells[solid], sizes[solid]
     x = grid.points[grid.connectivity[ragged_range(grid.offsets[cells], sizes)]].astype(float)
     if not np.isfinite(x).all():
-        return []
+        return
     starts = offsets_of(sizes)[:-1]
     centres = np.add.reduceat(x, starts) / sizes[:, None]
     spread, offsets = np.ptp(centres, axis=0), centres - centres.mean(axis=0)
     fitted = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     fitted *= np.sign(fitted[np.abs(fitted).argmax()])
-    found = []
     for normal in [*np.eye(3)[spread <= _PRINTED * spread.max()][::-1], fitted]:
         low, high = (f.reduceat(x @ normal, starts) for f in (np.minimum, np.maximum))
         if np.ptp(low + high) / 2 < _SLACK * (high - low).max():
-            found.append((normal, float(np.median(low + high)) / 2))
-    return found
+            yield normal, float(np.median(low + high)) / 2
+
+
+def tangents(normal: Array) -> Array:
+    """Return two orthonormal vectors ``(2, 3)`` across a unit normal: x and y, if that is z."""
+    first = np.cross(np.eye(3)[(np.abs(normal).argmax() + 2) % 3], normal)
+    return np.array([first, np.cross(normal, first)]) / np.linalg.norm(first)
+
+
+def _feet(grid: Grid, normal: Array) -> Array:
+    """Return the points' coordinates ``(2, n)`` in a plane."""
+    return tangents(normal) @ grid.points.T
 
 
 def _nearest(points: Array, nodes: Array, bases: Array, base: Array) -> tuple[Array, Array]:
     """Return for each of the nodes ``(m, k)`` the nearest of its cell's `base` ``(m, b)``.
 
-    Each cell's largest such distance, as a share of its width, comes second.
+    `points` and `bases` are their `_feet`. Each cell's largest such distance, as a share of its
+    width, comes second.
     """
     under, gaps = np.empty(nodes.shape, int), np.empty(len(nodes))
 
     def work(part: slice) -> None:
-        pairs = zip(points.T, bases.T, strict=True)
-        squares = sum((x[nodes[part], None] - y[base[part, None]]) ** 2 for x, y in pairs)
-        nearest = squares.argmin(axis=2)
-        under[part] = np.take_along_axis(base[part], nearest, axis=1)
-        least = np.take_along_axis(squares, nearest[..., None], axis=2)
-        gaps[part] = np.sqrt(least.max(axis=(1, 2)) / squares.max(axis=(1, 2)))
+        own, below = (np.ascontiguousarray(x[part].T) for x in (nodes, base))
+        axes = [x[own] for x in points]
+        least, width, nearest = np.full(own.shape, np.inf), 0.0, own
+        for node in below:
+            squares = sum((x - y[node]) ** 2 for x, y in zip(axes, bases, strict=True))
+            nearest, least = np.where(squares < least, node, nearest), np.minimum(squares, least)
+            width = np.maximum(width, squares)
+        under[part], gaps[part] = nearest.T, np.sqrt(least.max(axis=0) / np.max(width, axis=0))
 
-    for_chunks(work, len(nodes), nodes.shape[1] * base.shape[1])
+    for_chunks(work, len(nodes), 4 * nodes.shape[1])
     return under, gaps
 
 
 def _pairs(grid: Grid, feet: Array, caps: list[Caps]) -> Array | None:
     """Return the node of its cell's base under each point, or None if some cell is no prism."""
-    under, sizes, links = np.full(len(feet), -1), grid.sizes, []
+    under, sizes, links = np.full(len(grid.points), -1), grid.sizes, []
     for _, cells, base in caps:
         for size in np.unique(sizes[cells]).tolist():
             rows = sizes[cells] == size
@@ -184,8 +196,11 @@ def _pairs(grid: Grid, feet: Array, caps: list[Caps]) -> Array | None:
     # Where two nodes of a base coincide, its cells may have chosen either.
     for _, _, base in caps:
         under[base] = base
-    alike = (np.array_equal(feet[under[nodes]], feet[below]) for nodes, below in links)
-    return under if all(alike) else None
+    for nodes, below in links:
+        other = under[nodes] != below
+        if (feet[:, under[nodes[other]]] != feet[:, below[other]]).any():
+            return None
+    return under
 
 
 def _surface(grid: Grid, points: Array, foot: Array, caps: list[Caps]) -> Grid:

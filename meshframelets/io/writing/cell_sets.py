@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
+from ...mesh.layer import tangents
 from .marks import FOAM
 from .staging import Staging
 
@@ -16,15 +17,13 @@ def dictionary_of(path: Path) -> Path:
 
 
 def save(staging: Staging, path: Path, cells: Sequence[int], normal: Array | None) -> None:
-    """Write a set and its dictionary, which cuts no cell of a layer with this `normal` in two."""
+    """Write a set and its dictionary, by which a layer with this `normal` stays one cell thick."""
     with staging.file(path, suffix=FOAM) as hidden:
         numbers = "".join(f"{cell}\n" for cell in cells)
         hidden.write_text(f"{_header('cellSet', path)}{len(cells)}\n(\n{numbers})\n", "ascii")
-    axes, directions = np.eye(3), "tan1 tan2" + " normal" * (normal is None)
-    if normal is not None:
-        first = np.cross(axes[(np.abs(normal).argmax() + 2) % 3], normal)
-        axes = np.array([first, np.cross(normal, first)]) / np.linalg.norm(first)
-    tan1, tan2 = (" ".join(f"{x + 0:.15g}" for x in axis) for axis in axes[:2])
+    axes = np.eye(3)[:2] if normal is None else tangents(normal)
+    directions = "tan1 tan2" + " normal" * (normal is None)
+    tan1, tan2 = (" ".join(f"{x + 0:.15g}" for x in axis) for axis in axes)
     with staging.file(beside := dictionary_of(path), suffix=FOAM) as hidden:
         hidden.write_text(
             f"{_header('dictionary', beside)}set {path.name};\ncoordinateSystem global;\n"
