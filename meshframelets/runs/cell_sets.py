@@ -18,10 +18,10 @@ from .layers import layer_of
 
 
 class Marked(NamedTuple):
-    """Some of the input's `count` cells, and the normal if they form one layer, as JSON values."""
+    """Some of the input's `total` cells, and the normal if they form one layer, as JSON values."""
 
     cells: list[int]
-    count: int
+    total: int
     normal: list[float] | None
 
 
