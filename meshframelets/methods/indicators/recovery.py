@@ -122,7 +122,9 @@ def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> P
         frames = None if planes is None else planes[..., rows]
         shares = shares / shares.sum(axis=0, dtype=float)
         parts.append(_fit(samples, weights.indices[places], shares, frames, degree))
-    order = np.argsort(np.concatenate(groups))
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort(np.concatenate(groups), kind="stable")
     return Polynomials(*(np.concatenate(x, -1).take(order, -1) for x in zip(*parts, strict=True)))
 
 
@@ -138,14 +140,19 @@ def _fit(
     else:
         y = np.einsum("akn,ksn->asn", frames, y)
     _whiten(y, frames, weights)
-    basis, damping = monomials(y, degree), _damping(len(y), degree)
-    sums = _products(basis * weights, basis, u)
-    inverse = damped_inverse(sums[0], damping)
-    terms = np.einsum("stn,tcn->scn", inverse, sums[1])
+    # 1 and y are now orthonormal, so the plane comes off by projection, and only the rest is solved for.
+    d, damping = len(y), _damping(len(y), degree)
+    basis, weighted = monomials(y, degree), y * weights
+    higher, slopes = basis[d + 1 :], np.einsum("asn,csn->acn", weighted, u)
+    u -= np.einsum("acn,asn->csn", slopes, y)
+    products, moments = _products(higher * weights, basis, u)
+    flat, gram = products[:, : d + 1], products[:, d + 1 :]
+    inverse = damped_inverse(gram - np.einsum("san,tan->stn", flat, flat), damping)
+    terms = np.einsum("stn,tcn->scn", inverse, moments)
     # Once more on what the damping held back: iterated Tikhonov regularisation.
     terms += np.einsum("stn,tcn->scn", inverse, damping[:, None, None] * terms)
-    terms[0] += means
-    return Polynomials(origins, frames, terms, damping @ np.diagonal(inverse).T)
+    plane = np.concatenate([means[None], slopes]) - np.einsum("tan,tcn->acn", flat, terms)
+    return Polynomials(origins, frames, np.vstack([plane, terms]), damping @ np.diagonal(inverse).T)
 
 
 def _whiten(y: Array, frames: Array, weights: Array) -> None:
@@ -164,7 +171,7 @@ def _whiten(y: Array, frames: Array, weights: Array) -> None:
 
 def _products(left: Array, *rights: Array) -> list[Array]:
     """Return the sums ``(t, c, n)`` over the samples of ``(t, s, n)`` times each ``(c, s, n)``."""
-    if len(left) <= 10:  # BLAS pays only for larger matrices
+    if len(left) <= 7:  # BLAS pays only for larger matrices
         return [np.einsum("tsn,csn->tcn", left, right) for right in rights]
     left, *others = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (left, *rights))
     return [(left @ right.transpose(0, 2, 1)).transpose(1, 2, 0) for right in others]
@@ -174,8 +181,8 @@ def monomials(y: Array, degree: int) -> Array:
     """Return all ``(terms, ...)`` monomials up to a degree at points ``(d, ...)``, degree by degree."""
     factors = _factors(len(y), degree)
     result = np.empty((len(factors), *y.shape[1:]))
-    result[0] = 1
-    for term, axes in zip(result[1:], factors[1:], strict=True):
+    result[0], result[1 : len(y) + 1] = 1, y
+    for term, axes in list(zip(result, factors, strict=True))[len(y) + 1 :]:
         np.multiply(result[factors.index(axes[:-1])], y[axes[-1]], out=term)
     return result
 
@@ -190,7 +197,7 @@ def _factors(dimension: int, degree: int) -> list[tuple[int, ...]]:
 
 @cache
 def _damping(dimension: int, degree: int) -> Array:
-    """Return each term's damping. With the weights ``α!/n!``, a rotation does not change it."""
-    factors = _factors(dimension, degree)
+    """Return the damping of the terms above degree 1. With ``α!/n!``, rotations leave it alone."""
+    factors = _factors(dimension, degree)[dimension + 1 :]
     weights = [prod(factorial(x.count(a)) for a in set(x)) / factorial(degree) for x in factors]
     return np.where([len(x) == degree for x in factors], _DAMPING * np.array(weights), _ROUNDING)
