@@ -16,7 +16,7 @@ from ...mesh.fields import Field
 from ...mesh.rows import from_rows, per_entry, with_entries
 from .norms import Frames, axes_of
 from .patches import AroundCorners, Samples, on_nodes
-from .recovery import MAX_DROPPED, Polynomials, fitted, in_space, recover
+from .recovery import MAX_DROPPED, Fit, Polynomials, fitted, in_space, recover, widen
 from .remainders import against
 
 _MIN_BEND = 1e-3  # of a cell's own width; six digits of its nodes bend it less
@@ -33,9 +33,9 @@ def from_corners(
 ) -> Array:
     """Fill in the `squares` ``(3, m)`` of the `wanted` cells, which have one degree.
 
-    Each is measured against the mean of its corners' polynomials. Curved cells are also measured
-    along the mesh, and the lesser error counts: a wave that passes through them is smooth in space,
-    and a wall layer along the mesh.
+    Each is measured against the mean of its best-determined corners' polynomials. Curved cells are
+    also measured along the mesh, and the lesser error counts: a wave that passes through them is
+    smooth in space, and a wall layer along the mesh.
 
     Returns
     -------
@@ -47,59 +47,57 @@ def from_corners(
     if shell := norm == "strain" and len(axes) > elements.dimension:
         samples = samples._replace(values=np.vstack([samples.values, samples.points]))
 
-    def spatial(found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
+    def measure(along: bool, found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
         cells, (x, u) = block.cells[rows], on_nodes(field, block, rows, degree + 1)
-        q = sum(found.at(row, x[axes]) for row in sites) / len(sites)
-        squares[:, cells] = against(q, x, u, block.cell, degree, elements.sizes[cells], norm)
-        if degree > 1:
-            alone[cells] = found.dropped[sites].min(axis=0) > forms / 2
-
-    def along(found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
-        cells, (x, u) = block.cells[rows], on_nodes(field, block, rows, degree + 1)
-        # These patches cannot grow, so only the corners that are best determined count.
-        dropped, q = found.dropped[sites], np.zeros((), u.dtype)
+        dropped, y, q = found.dropped[sites], x[axes], np.zeros((), u.dtype)
         best = dropped <= dropped.min(axis=0) + MAX_DROPPED
-        for corner, row in enumerate(sites):
-            y = _straightened(field, block, rows, degree + 1, np.full(len(rows), corner))
-            q = q + best[corner] / best.sum(axis=0) * found.at(row, y)
+        for corner, (row, share) in enumerate(zip(sites, best / best.sum(axis=0), strict=True)):
+            if along:
+                y = _straightened(field, block, rows, degree + 1, np.full(len(rows), corner))
+            q = q + share * found.at(row, y)
         new = against(q, x, u, block.cell, degree, elements.sizes[cells], norm)
-        better = (new[0] < squares[0, cells]) & (dropped.min(axis=0) <= forms / 2)
-        squares[:, cells[better]] = new[:, better]
+        undetermined = dropped.min(axis=0) > forms / 2
+        if along:
+            better = (new[0] < squares[0, cells]) & ~undetermined
+            squares[:, cells[better]] = new[:, better]
+        else:
+            squares[:, cells], alone[cells] = new, undetermined & (degree > 1)
 
     for block in elements.blocks:
         # A product of simplices holds some terms of higher degrees, which the fit must hold too.
         order = degree + 1 + (degree > 1 and len(block.cell.factors) > 1)
-        own = wanted[block.cells]
-        _measure(patches, block, own, degree, partial(in_space, samples, patches, order), spatial)
+        own, fit = wanted[block.cells], partial(in_space, samples, patches, order)
+        _visit(patches, block, own, partial(measure, False), fit, partial(fit, grown=True))
         if degree > 1 and not block.kind.collapsed:
             fit = partial(_along_mesh, field, patches, block, degree, order, shell)
-            _measure(patches, block, own & _curved(field, block), degree, fit, along)
+            _visit(patches, block, own & _curved(field, block), partial(measure, True), fit)
     return alone
 
 
-def _measure(
+def _visit(
     patches: AroundCorners,
     block: Block,
     wanted: Array,
-    degree: int,
-    fit: Callable[[Array], Polynomials],
     use: Callable[[Polynomials, Array, Block, Array], None],
+    fit: Fit,
+    wider: Fit | None = None,
 ) -> None:
-    """Fit at the corners of a block's `wanted` rows, and `use` the polynomials chunk by chunk."""
-    if not wanted.any():
+    """Fit at the corners of a block's `wanted` rows, and `use` the polynomials chunk by chunk.
+
+    The corners of a cell that has no determined one are fitted again, by `wider`.
+    """
+    if not len(rows := np.flatnonzero(wanted)):
         return
-    used = np.zeros(patches.count, bool)
-
-    def chunks(work: Callable[[Array], object]) -> None:
-        def each(part: slice) -> None:
-            if len(rows := part.start + np.flatnonzero(wanted[part])):
-                work(rows)
-
-        for_chunks(each, len(wanted), mode_count(block.cell, degree + 1))
-
-    chunks(lambda rows: used.put(patches.sites(block, rows), True))
-    found, places = recover(fit, np.flatnonzero(used)), np.cumsum(used) - 1
-    chunks(lambda rows: use(found, places[patches.sites(block, rows)], block, rows))
+    sites, used = patches.sites(block, rows), np.zeros(patches.count, bool)
+    used[sites] = True
+    if not used.all():
+        sites = (np.cumsum(used, dtype=sites.dtype) - 1)[sites]
+    found = recover(fit, known := np.flatnonzero(used))
+    if wider:
+        poor = np.unique(sites[:, (found.dropped > MAX_DROPPED)[sites].all(axis=0)])
+        widen(found, poor, wider, known)
+    width = mode_count(block.cell, block.degree + 1)
+    for_chunks(lambda part: use(found, sites[:, part], block, rows[part]), len(rows), width)
 
 
 def _curved(field: Field, block: Block) -> Array:

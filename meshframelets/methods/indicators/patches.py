@@ -134,6 +134,7 @@ class AroundCorners(Patches):
     def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
         super().__init__(elements, usable, regions)
         members, self._keys = elements.corners, None
+        self._first = elements.faces.first.astype(members.indices.dtype)
         if self._parts is not None:
             keys = self._key(per_entry(members, self._parts), members.indices)
             self._keys, sites = np.unique(keys, return_inverse=True)
@@ -144,7 +145,9 @@ class AroundCorners(Patches):
 
     def sites(self, block: Block, rows: Array) -> Array:
         """Return the sites ``(corners, n)`` of some cells, of which there are `count` in all."""
-        corners = self._elements.faces.first[block.nodes[rows].T[block.kind.corners]]
+        corners = np.array(
+            [self._first[block.nodes[rows, corner]] for corner in block.kind.corners]
+        )
         if self._parts is None or self._keys is None:
             return corners
         return np.searchsorted(self._keys, self._key(self._parts[block.cells[rows]], corners))

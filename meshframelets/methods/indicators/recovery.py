@@ -60,7 +60,10 @@ class Polynomials(NamedTuple):
         return gradients, np.einsum("ajcn,ain->cijn", second, self.frames)
 
 
-def recover(fit: Callable[[Array], Polynomials], sites: Array) -> Polynomials:
+Fit = Callable[[Array], Polynomials]
+
+
+def recover(fit: Fit, sites: Array) -> Polynomials:
     """Return the polynomials that `fit` gives some sites, found in chunks."""
     first = fit(sites[:1])
     found = Polynomials(*(np.empty((*x.shape[:-1], len(sites)), x.dtype) for x in first))
@@ -73,21 +76,21 @@ def recover(fit: Callable[[Array], Polynomials], sites: Array) -> Polynomials:
     return found
 
 
-def in_space(samples: Samples, patches: Patches, degree: int, sites: Array) -> Polynomials:
-    """Return some sites' `fitted` polynomials.
-
-    A patch that leaves forms open, as at the boundary, grows by a ring of cells if that helps.
-    """
+def in_space(
+    samples: Samples, patches: Patches, degree: int, sites: Array, grown: bool = False
+) -> Polynomials:
+    """Return the polynomials that are `fitted` on some sites' patches, or with one more ring."""
     cells = patches.cells(sites)
-    planes = patches.planes(cells)
-    found = fitted(samples, cells, planes, degree)
-    if len(poor := np.flatnonzero(found.dropped > MAX_DROPPED)):
-        planes = None if planes is None else planes[..., poor]
-        wider = fitted(samples, patches.grown(cells[poor]), planes, degree)
+    return fitted(samples, patches.grown(cells) if grown else cells, patches.planes(cells), degree)
+
+
+def widen(found: Polynomials, poor: Array, fit: Fit, sites: Array) -> None:
+    """Fit the `poor` ones ``(k,)`` among some sites again, and keep what is better determined."""
+    if len(poor):
+        wider = recover(fit, sites[poor])
         better = wider.dropped < found.dropped[poor] - MAX_DROPPED / 2
         for whole, new in zip(found, wider, strict=True):
             whole[..., poor[better]] = new[..., better]
-    return found
 
 
 def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> Polynomials:

@@ -4,7 +4,7 @@ Each returns the mean squares ``(3, n)`` of some cells: of the error's value, of
 that was asked for, and of the field in that norm.
 """
 
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from .norms import Frames, axes_of, derivatives, squares_of, tangents_of
 from .patches import Patches, Samples
-from .recovery import in_space
+from .recovery import MAX_DROPPED, in_space, widen
 
 # A quadratic's variance over a cell, over tr((HC)²). On a box it is 1/5 for x², and 1/2 for xy.
 _QUADRATIC_VARIANCE = 1 / 3
@@ -103,7 +103,9 @@ def of_moments(field: Field, samples: Samples, patches: Patches, cells: Array, n
     off by: for a mean, its distance from the quadratic, and for values at the corners, ``tr(HC)``.
     """
     elements, axes = field.elements, axes_of(field.elements)
-    found = in_space(samples, patches, 2, cells)
+    fit = partial(in_space, samples, patches, 2)
+    found = fit(cells)
+    widen(found, np.flatnonzero(found.dropped > MAX_DROPPED), partial(fit, grown=True), cells)
     centres, spreads = elements.moments(cells)
     centres, spreads = centres.T[axes], spreads.transpose(1, 2, 0)[axes][:, axes]
     slopes, bends = found.derivatives(centres)
