@@ -1,7 +1,7 @@
 """`decompose`: fields as an approximation and details."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,8 @@ from ..runs.options import COORDINATES, LEVELS, NOT_NEGATIVE, SCOPES, Option, cu
 from ..text import table
 
 if TYPE_CHECKING:
+    from typing import Self
+
     from numpy.typing import ArrayLike
 
     from ..api.decomposition import Decomposition, Energies
@@ -119,9 +121,20 @@ class DecomposeAnalysis(Stepwise["Energies"]):
                 "a rule places coefficients inside the cells; the mesh scope has none"
             )
 
+    def suited(self, origin: "Origin") -> "Self":
+        if self.scope == "mesh" or not origin.elements.polytopes:
+            return self
+        if not isinstance(self.scope, _Default) or self.rule != "gauss":
+            raise ArgumentError(
+                "the element scope needs a polynomial in each cell, and polyhedra have none; "
+                "take `scope='mesh'`, or the outer surface with `surface=True`"
+            )
+        note("took `scope='mesh'`, since a polyhedron has no scales inside it")
+        return replace(self, scope="mesh")
+
     def choose(self, origin: "Origin") -> list["Field"]:
         fields = super().choose(origin)
-        degrees = set() if self._across(origin) else {field.degree for field in fields}
+        degrees = set() if self.scope == "mesh" else {field.degree for field in fields}
         if 1 in degrees:
             note(
                 "at degree 1 an element holds only a slope; `scope='mesh'` shows the larger scales"
@@ -142,9 +155,7 @@ class DecomposeAnalysis(Stepwise["Energies"]):
                 origin.grid, elements, bank, self.wavelengths, self.coordinates
             )
             scales = [physical.PhysicalScales(field, cut) for field in fields]
-        elif self._across(origin):
-            if self.scope != "mesh":
-                note("took `scope='mesh'`, since a polyhedron has no scales inside it")
+        elif self.scope == "mesh":
             across = frame.frame_for(elements, bank, self.levels)
             scales = [mesh_scope.MeshScales(field, across) for field in fields]
         else:
@@ -153,17 +164,6 @@ class DecomposeAnalysis(Stepwise["Energies"]):
         if self.threshold is not None:
             scales = [each.threshold(self.threshold, "hard") for each in scales]
         return [Decomposition(origin, each, self.threshold is not None) for each in scales]
-
-    def _across(self, origin: "Origin") -> bool:
-        """Return whether the levels are the mesh's: as asked, or by default where they must be."""
-        if self.scope == "mesh" or not (polytopes := origin.elements.polytopes):
-            return self.scope == "mesh"
-        if not isinstance(self.scope, _Default) or self.rule != "gauss":
-            raise ArgumentError(
-                f"the element scope needs a polynomial in each cell, and {polytopes.name} have "
-                "none; take `scope='mesh'`, or the outer surface with `surface=True`"
-            )
-        return True
 
     def joined(self, pieces: Sequence["Energies"], alike: bool) -> "Energies":
         from ..api.decomposition import joined_energies

@@ -10,13 +10,18 @@ from ..chunks import for_chunks
 from .blocks import Block
 from .cache import Cache
 from .faces import Faces, ShapeGroup, padded
-from .geometry import barycentric_gradients
+from .geometry import barycentric_gradients, dot
 from .moments import tilted
 from .numbering import numbering
 from .operator import Operator
 from .polytopes import Polytopes
 from .rows import diagonal, from_pairs, from_rows, row_sums
 from .stencil import edge_sums
+
+# Of a polytope's simplex; see `_shares`. Those of a cube have 0.08, and of a hexagon 0.14.
+_MAX_STIFFNESS = 0.5
+# This share of a polytope's size is spread evenly over its simplices.
+_EVEN_SHARE = 0.25
 
 
 class Graph:
@@ -36,6 +41,8 @@ class Graph:
         The points of the simplices.
     cell : (t,) int array
         The element that each belongs to.
+    fanned : slice
+        The simplices of the polytopes, which come last.
     constraints : sparse (nodes, nodes) matrix or None
         Gives each hanging node the value of the face that it lies on, and any other its own.
     boundary : (k, 4) int array
@@ -64,11 +71,12 @@ class Graph:
             parts.append(corners[:, simplices].reshape(-1, self.dimension + 1))
             cell.append(np.repeat(block.cells, len(parts[-1]) // len(block.cells)))
             share.append(np.full(len(parts[-1]), shape.volume / len(simplices)))
+        self.fanned = slice(sum(map(len, parts)), None)
         if polytopes:
             parts.append(polytopes.simplices.astype(index))
             parts[-1][:, -1] += len(places) - count - len(points)
             cell.append(polytopes.owner)
-            share.append(_shares(polytopes))
+            share.append(_shares(polytopes, places, parts[-1]))
         self.simplices, self.cell = np.vstack(parts, dtype=index), np.hstack(cell, dtype=index)
         self._share = np.hstack(share)
         if faces is None:
@@ -134,6 +142,11 @@ class Graph:
             weights[part] = -(np.einsum("eit,eit->et", gradients[i], gradients[j]) * sizes[part]).T
 
         for_chunks(work, len(sizes), 9)
+        if self._polytopes:  # a node among tiny faces would have no mass, and so any frequency
+            rows = self._polytopes.simplex_rows
+            own = sizes[self.fanned]
+            mean = (np.bincount(rows, own) / np.bincount(rows))[rows]
+            own += _EVEN_SHARE * (mean - own)
         return weights, sizes
 
     @cached_property
@@ -218,11 +231,34 @@ class Graph:
         return constraints
 
 
-def _shares(polytopes: Polytopes) -> Array:
-    """Return the factors on ``|det J|`` with which each cell's simplices add up to its size."""
-    rows = polytopes.side_rows[polytopes.facets[1]]
-    total = np.bincount(rows, np.abs(polytopes.determinants))
-    return (polytopes.sizes / np.where(total > 0, total, np.inf))[rows]
+def _shares(polytopes: Polytopes, places: Array, simplices: Array) -> Array:
+    """Return the factors on ``|det J|`` with which each cell's simplices add up to its size.
+
+    A tiny edge, or a face that the centroid sees edge on, makes a sliver of any stiffness. So a
+    simplex counts less where ``(|T|/|cell|) Σᵢ ∇φᵢᵀC∇φᵢ``, for the cell's covariance ``C``, exceeds
+    `_MAX_STIFFNESS`. That number is the same for a cell and for any stretched copy.
+    """
+    rows, sizes = polytopes.simplex_rows, polytopes.sizes
+    starts, shares = offsets_of(np.bincount(rows)), np.empty(len(rows))
+
+    def work(part: slice) -> None:
+        own = slice(starts[part.start], starts[part.stop])
+        cell = rows[own] - part.start
+        x = places.take(simplices[own].T, axis=0).transpose(0, 2, 1).astype(float, order="C")
+        gradients, size = barycentric_gradients(x)
+        spreads = polytopes.covariances(np.arange(part.start, part.stop)).transpose(1, 2, 0)
+        stiffness = dot(
+            gradients.swapaxes(0, 1), np.einsum("ijt,cjt->ict", spreads.take(cell, 2), gradients)
+        )
+        limit = _MAX_STIFFNESS * np.bincount(cell, size)[cell]
+        kept = limit / np.maximum(
+            np.maximum(stiffness.sum(axis=0) * size, limit), np.finfo(float).tiny
+        )
+        total = np.bincount(cell, kept * size)
+        shares[own] = kept * (sizes[part] / np.where(total > 0, total, np.inf))[cell]
+
+    for_chunks(work, len(sizes), 4 * len(rows) // len(sizes))
+    return shares
 
 
 def _stiffness(adjacency: Any) -> Any:

@@ -138,14 +138,19 @@ class Polytopes:
         return np.c_[facets, centres].astype(index_type(len(self._points) + len(self)))
 
     @property
+    def simplex_rows(self) -> Array:
+        """The ``(t,)`` row that each of the `simplices` belongs to."""
+        return self.side_rows[self.facets[1]]
+
+    @property
     def owner(self) -> Array:
         """The ``(t,)`` element that each of the `simplices` belongs to."""
-        return self.cells[self.side_rows[self.facets[1]]]
+        return self.cells[self.simplex_rows]
 
     @property
     def volumes(self) -> Array:
         """The ``(t,)`` signed sizes of the `simplices`, scaled to add up to their cell's size."""
-        rows = self.side_rows[self.facets[1]]
+        rows = self.simplex_rows
         total = np.bincount(rows, self.determinants)
         return self.determinants * (self.sizes / np.where(total != 0, total, np.inf))[rows]
 

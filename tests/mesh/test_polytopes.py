@@ -3,7 +3,10 @@
 import numpy as np
 import polytopes
 import pytest
+import pyvista.examples
 
+import meshframelets as mf
+from meshframelets.core.cell import HEXAHEDRON
 from meshframelets.mesh.elements import Elements
 
 MESHES = {
@@ -64,3 +67,34 @@ def test_separate_cells_are_the_same_cells(elements):
     apart = Elements(elements.separate.grid.check())
     assert np.allclose(apart.sizes, elements.sizes)
     assert (apart.adjacency != elements.adjacency).nnz == 0
+
+
+@pytest.mark.parametrize("name", ["Polyhedron", "PentagonalPrism", "HexagonalPrism", "Polygon"])
+def test_sizes_are_those_of_vtk(name):
+    cell = getattr(pyvista.examples.cells, name)()
+    sizes = cell.compute_cell_sizes()
+    assert Elements(mf.read(cell)[0]).sizes == pytest.approx(sizes["Area"] + sizes["Volume"])
+
+
+def test_faces_may_face_any_way():
+    ring = [[0, 0], [4, 0], [4, 1], [1, 1], [1, 4], [0, 4]]
+    points = [[*corner, z] for z in (0, 2) for corner in ring]
+    faces = [
+        [*range(6)],
+        [*range(6, 12)],
+        *([k, (k + 1) % 6, (k + 1) % 6 + 6, k + 6] for k in range(6)),
+    ]
+    for turns in np.random.default_rng(0).choice([-1, 1], (8, len(faces))):
+        stored = [face[::turn] for face, turn in zip(faces, turns, strict=True)]
+        elements = Elements(polytopes.mesh_of(points, [(42, stored)]))
+        assert elements.sizes == pytest.approx([14])
+        assert elements.centroids[0] == pytest.approx([19 / 14, 19 / 14, 1])
+    with pytest.warns(mf.MeshFrameletsWarning, match="1 polyhedron leave a gap"):
+        assert Elements(polytopes.mesh_of(points, [(42, faces[1:])])).sizes > 0
+
+
+def test_a_warped_hexahedron_is_as_large_by_its_faces():
+    mesh = polytopes.warped(polytopes.octree(3, 0), 0.1)
+    faces = mesh.connectivity.reshape(-1, 8)[:, HEXAHEDRON.faces].tolist()
+    by_faces = polytopes.mesh_of(mesh.points, [(42, each) for each in faces])
+    assert np.allclose(Elements(by_faces).sizes, Elements(mesh).sizes, 1e-12)

@@ -1,6 +1,7 @@
 """Pictures of quadrilaterals and volumes."""
 
 import numpy as np
+import polytopes
 import pytest
 import pyvista as pv
 from meshes import box, refined_beside
@@ -145,3 +146,28 @@ def test_a_threshold_adds_the_rebuilt_field_and_an_empty_level_has_no_panel(data
 
     assert titles() == ["u on z = 0.5", "approximation", "detail 2", "detail 3", "detail 4"]
     assert titles(threshold=1e9)[1:] == ["rebuilt from the kept coefficients", "approximation"]
+
+
+@pytest.mark.parametrize("plane", ["z=0.3", "x=0.5", "1,1,0@0.5,0.5,0"])
+@pytest.mark.parametrize("make", [polytopes.voronoi, polytopes.octree, polytopes.corners])
+def test_a_section_of_polyhedra_is_covered_once(make, plane):
+    surface, values = drawn(make(4).to_pyvista(), plane=plane)
+    width = np.sqrt(2) if "@" in plane else 1
+    assert area(surface) == pytest.approx(width, 1e-4)
+    assert length(surface) == pytest.approx(2 + 2 * width, 1e-4)
+    assert np.allclose(values, surface.points[:, 0], 0, 1e-5)
+
+
+def test_non_convex_polygons_are_drawn_inside_their_outlines():
+    mesh = polytopes.corners(2, 2).to_pyvista()
+    surface, _ = drawn(mesh)
+    areas = surface.polydata(np.zeros(3)).compute_cell_sizes()["Area"]
+    assert np.allclose(np.bincount(surface.cells, areas), [7 / 64, 9 / 64] * 4)
+    assert length(surface) == pytest.approx(4)
+
+
+def test_chosen_polyhedra_show_their_outer_faces():
+    elements = Elements(polytopes.octree(4))
+    body = Body(elements)
+    assert area(body.hull) == pytest.approx(6)
+    assert area(body.cells(elements.centroids[:, 0] < 0.5)) == pytest.approx(4)
