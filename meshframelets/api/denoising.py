@@ -5,14 +5,12 @@ from typing import TypedDict
 import numpy as np
 
 from ..arrays import Array, doubled, result_type, squared
-from ..core.filters import FilterBank
 from ..io.writing import marks
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
 from ..methods.denoising.noise import without_noise
 from ..methods.denoising.ringing import without_ringing
 from ..methods.indicators.fronts import Fronts
-from ..methods.scales.frame import frame_for
 from ..view.figure import Panel
 from ..view.panels import Panels
 from .results import Origin, Result
@@ -70,9 +68,8 @@ class Denoised(Result):
 
 def across_mesh(origin: Origin, field: Field, sigma: float | None, levels: int | None) -> Denoised:
     """Remove a field's noise by shrinking its bands across the mesh."""
-    frame = frame_for(field.elements, FilterBank.default(), levels, most=4)
     values = field.values.astype(result_type(field.values))
-    return Denoised(origin, field, values, *without_noise(field, frame.levels, sigma))
+    return Denoised(origin, field, values, *without_noise(field, levels, sigma))
 
 
 def in_elements(origin: Origin, field: Field, strength: float, troubled_only: bool) -> Denoised:

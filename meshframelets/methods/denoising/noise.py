@@ -9,10 +9,12 @@ import numpy as np
 
 from ...arrays import Array, result_type
 from ...mesh.fields import Field
+from ..scales.frame import level_count
 from ..scales.signal import joined
 from .site_graph import FINE_BANDS, SiteGraph
 from .sites import Sites, cellwise
 
+_MOST_LEVELS = 4  # longer waves hold under a hundredth of white noise
 _WINDOW_STEPS = 5  # a local power is a mean of means, this many deep: about two sites each way
 _OVERSUBTRACTION = 1.9  # a band vanishes where its local power is below this many times the noise's
 _EQUAL_SHARE = 1e-14  # values that differ by this share of the range are the same
@@ -34,7 +36,7 @@ _LEAKAGE = 0.15
 _MIN_WALL_RATIO = 1.1  # wiggles that a wall causes are this much stronger there than elsewhere
 
 
-def without_noise(field: Field, levels: int, sigma: float | None) -> tuple[Array, float]:
+def without_noise(field: Field, levels: int | None, sigma: float | None) -> tuple[Array, float]:
     """Remove odd–even oscillations, and then white noise by a local Wiener filter in each band.
 
     The result is ``u − Σₖ sₖ bₖ``, for the `SiteGraph.bands` ``bₖ`` and the `_noise_shares` ``sₖ``.
@@ -42,8 +44,9 @@ def without_noise(field: Field, levels: int, sigma: float | None) -> tuple[Array
     Parameters
     ----------
     field : Field
-    levels : int
-        The number of octaves below the top band from which white noise is removed.
+    levels : int or None
+        The number of octaves below the top band from which white noise is removed. By default it
+        follows the mesh's size, up to `_MOST_LEVELS`.
     sigma : float or None
         The white noise's standard deviation, or None to estimate it.
 
@@ -56,11 +59,11 @@ def without_noise(field: Field, levels: int, sigma: float | None) -> tuple[Array
     """
     if field.degree and (cells := cellwise(field)):
         each, sigma = without_noise(cells, levels, sigma)
-        values = field.values.astype(each.dtype)
-        for block in cells.elements.blocks:
-            values[block.nodes] = each[block.cells, None]
+        values, grid = field.values.astype(each.dtype), cells.elements.grid
+        values[grid.connectivity] = np.repeat(each, np.diff(grid.offsets), axis=0)
         return values, sigma
     sites = Sites.of(field.elements, not field.degree)
+    levels = level_count(levels, sites.nodes, sites.dimension, _MOST_LEVELS)
     precision = float(np.finfo(result_type(field.values)).eps)
     results = [_component(sites, u, levels, sigma, precision) for u in field.real_columns().T]
     parts, sigmas = zip(*results, strict=True)
@@ -102,7 +105,10 @@ def _noise(
     floor = graph.mean(curvature, _WINDOW_STEPS) + rounding**2
     uneven = residuals - graph.mean(residuals)  # a resolved wave's bumps are like their neighbours
     zigzag, seen = residuals * uneven, graph.mean(uneven**2, 2) > floor
-    noisy = seen[varied].mean() > _MIN_NOISY_SHARE and len(u) >= _MIN_SITES_ACROSS**dimension
+    noisy = (
+        seen[varied].mean() > _MIN_NOISY_SHARE
+        and graph.linked.sum() >= _MIN_SITES_ACROSS**dimension
+    )
     if not (sigma or noisy or _patches(graph, zigzag > _ODD_EVEN_RATIOS[0] * floor).any()):
         return np.zeros(len(u)), 0.0
 

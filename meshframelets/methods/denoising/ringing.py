@@ -61,6 +61,9 @@ def without_ringing(field: Field, strength: float, cells: Array | None) -> Array
         survey = elements.per_cell(lambda b, part: filters[b].survey(part), (2, c), width=c)
         means, unresolved = survey.swapaxes(0, 1)
         means[~np.isfinite(means)] = np.nan
+        if polytopes := elements.polytopes:
+            means[polytopes.cells] = np.nan
+            note(f"{polytopes.name} hold no polynomial that could ring; they are unchanged")
         corners = elements.faces.corners
         allowed = _widened(np.array([means, means]), corners)
         for _ in range(_RANGE_LAYERS):

@@ -116,13 +116,18 @@ class Frame:
         return chebyshev.synthesise(signal.operator.step.__matmul__, masks, coefficients).real
 
 
-def frame_for(elements: Elements, filters: FilterBank, levels: int | None, most: int = 5) -> Frame:
-    """Return a frame; by default its longest wave lies well inside a compact mesh of this size."""
+def frame_for(elements: Elements, filters: FilterBank, levels: int | None) -> Frame:
+    """Return a frame with the `level_count` of a mesh."""
+    return Frame(filters, level_count(levels, len(elements.whole.graph), elements.dimension))
+
+
+def level_count(levels: int | None, nodes: int, dimension: int, most: int = 5) -> int:
+    """Check `levels`; by default the longest wave lies well inside a compact mesh of these nodes."""
     if levels is None:
-        nodes_across = len(elements.whole.graph) ** (1 / elements.dimension)
+        nodes_across = max(nodes, 1) ** (1 / dimension)
         levels = int(np.clip(np.round(np.log2(nodes_across / _MIN_NODES_ACROSS)), 1, most))
     if whole_number(levels, "the number of levels", 1) > _MAX_LEVELS:
         raise ArgumentError(
             f"the mesh scope has at most {_MAX_LEVELS} levels, as each doubles the work"
         )
-    return Frame(filters, levels)
+    return levels
