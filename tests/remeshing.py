@@ -13,6 +13,7 @@ from conftest import import_gmsh
 SHAPES = {
     "square": "Rectangle(1) = {0, 0, 0, 1, 1};",
     "cube": "Box(1) = {0, 0, 0, 1, 1, 1};",
+    "plate": "Box(1) = {0, 0, 0, 1, 1, 0.03};",
     "sphere": "Sphere(1) = {0.5, 0.5, 0.5, 0.5};",
 }
 
@@ -28,9 +29,10 @@ def gmsh_mesh(folder, shape, lines):
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.open(str(script))
-        gmsh.model.mesh.generate(3 if shape == "cube" else 2)
+        solid = SHAPES[shape].startswith("Box")
+        gmsh.model.mesh.generate(3 if solid else 2)
         tags, places, _ = gmsh.model.mesh.getNodes()
-        name, code, corners = ("tetra", 4, 4) if shape == "cube" else ("triangle", 2, 3)
+        name, code, corners = ("tetra", 4, 4) if solid else ("triangle", 2, 3)
         nodes = gmsh.model.mesh.getElementsByType(code)[1].reshape(-1, corners)
     finally:
         gmsh.finalize()

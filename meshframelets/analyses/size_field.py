@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from ..errors import ArgumentError, InputError, note
 from ..runs.analysis import Measure, Summed
-from ..runs.options import NORM, POSITIVE, REGIONS, Option, must_be
+from ..runs.options import BOX, NORM, POSITIVE, REGIONS, WEIGHTS, Option, must_be
 from ..text import number, table
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ..api.results import Origin
-    from ..api.size_field import Forecast, SizeField
+    from ..api.size_field import Anchor, Forecast, SizeField
     from ..io.writing.staging import Staging
     from ..mesh.fields import Field
     from ..mesh.grid import Grid
@@ -77,6 +77,14 @@ class SizeFieldAnalysis(Summed["ErrorModel", Estimated]):
     ] = 1.7
     norm: Annotated[str, NORM] = "l2"
     regions: Annotated[str | None, REGIONS] = None
+    weights: Annotated[str | None, WEIGHTS] = None
+    box: Annotated[
+        str | Sequence[float] | None,
+        BOX._replace(
+            help="Refine for the box X0,X1,Y0,Y1[,Z0,Z1] alone. The count and the errors are its "
+            "own, and other cells keep their sizes."
+        ),
+    ] = None
 
     suffixes = ".pos", ".sol", ".vtu"
     output_help = "A .pos for Gmsh, a .sol for MMG (with a .mesh beside it), or a .vtu."
@@ -96,23 +104,33 @@ class SizeFieldAnalysis(Summed["ErrorModel", Estimated]):
             raise ArgumentError(f"`min_size={self.min_size}` is above `max_size={self.max_size}`")
 
     def choose(self, origin: "Origin") -> list["Field"]:
-        names = origin.names(self.fields)
-        return [origin.field(name) for name in names if self.fields or name != self.regions]
+        names, given = origin.names(self.fields), (self.regions, self.weights)
+        return [origin.field(name) for name in names if self.fields or name not in given]
+
+    def anchor(self, last: "Origin") -> "Anchor":
+        from ..api.size_field import Anchor, cells_in
+
+        return Anchor(last, last.once(cells_in, self.box))
 
     def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["ErrorModel | None"]:
-        from ..api.size_field import model_of, triangulation
+        from ..api.size_field import cells_in, model_of, skeleton_of
+        from ..methods.indicators.regions import regions_of, weights_of
 
-        mesh = home = origin.anchor.once(triangulation)
-        if not origin.anchor.elements.fits(origin.grid, self.cells):
-            mesh = origin.once(triangulation)
+        mesh = home = origin.anchor.origin.once(skeleton_of)
+        if not origin.anchor.origin.elements.fits(origin.grid, self.cells):
+            mesh = origin.once(skeleton_of)
             if (mesh.dimension, mesh.space) != (home.dimension, home.space):
                 raise InputError("its mesh has other dimensions than the last; give `step=`")
             note(
                 "the mesh changes between steps; the sizes are on the last one, whose vertices "
                 "take the demands of the nearest in the others"
             )
+        regions = regions_of(origin.grid, origin.elements, self.regions)
+        weights = weights_of(origin.grid, origin.elements, self.weights)
+        inside = origin.once(cells_in, self.box)
         models = [
-            model_of(origin, mesh, field, self.norm, self.regions, self.aspect) for field in fields
+            model_of(mesh, origin.grid, field, self.norm, regions, weights, inside, self.aspect)
+            for field in fields
         ]
         return models if mesh is home else [x and x.transferred(mesh, home) for x in models]
 
@@ -136,15 +154,14 @@ class SizeFieldAnalysis(Summed["ErrorModel", Estimated]):
         return [x.intersected(share) if x.rate == share.rate else x for x in sums]
 
     def total(
-        self, anchor: "Origin", sums: dict[str, list["ErrorModel"]], steps: int
+        self, anchor: "Anchor", sums: dict[str, list["ErrorModel"]], steps: int
     ) -> "SizeField":
         from ..api.size_field import SizeField
         from ..methods.sizing.plan import Target
 
         sizes = self.min_size, self.max_size, self.aspect, self.grading
-        return SizeField(
-            anchor, sums, Target(self.count, self.error, self.anisotropic, *sizes), self.regions
-        )
+        target = Target(self.count, self.error, self.anisotropic, *sizes)
+        return SizeField(anchor, sums, target, self.regions)
 
     def write(self, total: "SizeField", staging: "Staging", path: Path) -> list[Path]:
         return total._write(staging, path)
@@ -162,6 +179,8 @@ class SizeFieldAnalysis(Summed["ErrorModel", Estimated]):
             + f", stretched up to {plan['max_aspect']:.3g} times"
             * self.anisotropic
         )
+        if plan["box_count"] is not None:
+            yield f"About {plan['box_count']:,} of them are in the box, where the errors are:"
         rows = [
             [
                 name,
@@ -220,7 +239,9 @@ def size_field(
     max_aspect: float = SizeFieldAnalysis.max_aspect,
     grading: float = SizeFieldAnalysis.grading,
     norm: str = "l2",
-    regions: str | None = None,
+    regions: "str | ArrayLike | None" = None,
+    weights: "str | ArrayLike | None" = None,
+    box: Sequence[float] | str | None = None,
     step: int | None = None,
     surface: bool = False,
     degree: int | None = None,
@@ -253,8 +274,11 @@ def size_field(
         The most that a cell's longest size may be of its shortest.
     grading : float
         The most that sizes may grow from one cell to the next, as a factor.
-    norm, regions
+    norm, regions, weights
         As for `smoothness`.
+    box : sequence of float, optional
+        ``(x0, x1, y0, y1[, z0, z1])``: refine for the cells whose centres lie within. `count`,
+        `error` and the forecast are then theirs alone, and the other cells keep about their sizes.
     step : int, optional
         One step of a series. The default is the finest demand of all, on the last step's mesh.
     name : str, optional

@@ -3,31 +3,31 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import OutputError, note
+from ..errors import ArgumentError, OutputError, note
 from ..io.objects import to_pyvista
 from ..io.writing import meshers, output
 from ..io.writing.claims import free_name
 from ..io.writing.staging import Staging, one_file
+from ..mesh.box import Box
 from ..mesh.cells import PYRAMID
 from ..mesh.fields import Field, quoted
-from ..mesh.grid import Grid
+from ..mesh.grid import Grid, bare
 from ..mesh.kinds import CODES
-from ..methods.indicators.marking import Marking
-from ..methods.indicators.regions import guess_regions, regions_of
-from ..methods.sizing.error_model import ErrorModel, error_model
+from ..mesh.singular import singular_places
+from ..methods.indicators.error import Estimate
+from ..methods.indicators.fronts import Fronts
+from ..methods.indicators.regions import CellValues, guess_regions, troubled_within_regions
+from ..methods.sizing.counting import Mesher, mesher_of
+from ..methods.sizing.error_model import ErrorModel, error_model, peaked
 from ..methods.sizing.plan import Plan, Target, plan
 from ..methods.sizing.references import medit_references
-from ..methods.sizing.triangulation import Triangulation
+from ..methods.sizing.skeleton import Skeleton
 from .results import Origin
-from .smoothness import Smoothness
-
-# The mean volume of Gmsh's and of MMG's tetrahedra, over a regular one's of the size asked for.
-_BULK = {".pos": 1.8, ".sol": 0.8}
 
 
 class FieldForecast(TypedDict):
@@ -40,40 +40,74 @@ class FieldForecast(TypedDict):
 
 
 class Forecast(TypedDict):
-    """The present mesh's shape and `cells`, and the `count` and the sizes of the new one's."""
+    """The present mesh's shape and `cells`, and the `count` and the sizes of the new one's.
+
+    `box_count` of the new cells lie in the box, if there is one. The fields' errors are then its own.
+    """
 
     dimension: int
     surface: bool
     extent: float
     cells: int
     count: int
+    box_count: int | None
     min_size: float
     max_size: float
     max_aspect: float
     fields: dict[str, FieldForecast]
 
 
-def triangulation(origin: Origin) -> Triangulation:
-    """Return the straight simplices on whose vertices a step's sizes are given."""
-    return Triangulation(origin.elements.whole)
+class Anchor(NamedTuple):
+    """The step on whose mesh the sizes are given, and its cells in the box, if there is one."""
+
+    origin: Origin
+    inside: Array | None
+
+
+def skeleton_of(origin: Origin) -> Skeleton:
+    """Return the vertices at which a step's sizes are given."""
+    return Skeleton(origin.elements.whole)
+
+
+def cells_in(origin: Origin, box: Any) -> Array | None:
+    """Return which of the skeleton's cells ``(m,)`` have their centres in a box, if there is one."""
+    if box is None:
+        return None
+    whole = origin.elements.whole
+    inside = Box.parse(box).holds(whole.centres(np.arange(len(whole)))) & (whole.sizes > 0)
+    if not inside.any():
+        raise ArgumentError("no cell has its centre in the box; give a larger `box=`")
+    return inside
 
 
 def model_of(
-    origin: Origin, mesh: Triangulation, field: Field, norm: str, regions: str | None, aspect: float
+    mesh: Skeleton,
+    source: Grid,
+    field: Field,
+    norm: str,
+    regions: Array | None,
+    weights: Array | None,
+    inside: Array | None,
+    aspect: float,
 ) -> ErrorModel | None:
     """Return how a field's error depends on the sizes, or None if it has none above rounding."""
-    labels = regions_of(origin.grid, origin.elements, regions) if regions else None
-    found = Smoothness(origin, field, norm, labels, None, Marking())
-    estimate = found._estimate
-    if not estimate.significant.any():
+    given, estimate = field.elements, Estimate(field, norm, regions, weights)
+    errors = estimate.error * estimate.significant
+    if given.halves is not None:
+        errors = np.sqrt(np.bincount(given.halves, errors**2))
+    counted = errors if inside is None else np.where(inside, errors, np.nan)
+    if not (counted > 0).any():
         return None
-    errors, halves = estimate.error * estimate.significant, field.elements.halves
-    troubled = float(np.linalg.norm(np.nan_to_num(errors[found.troubled])))
-    if halves is not None:
-        errors = np.sqrt(np.bincount(halves, errors**2))
-    degree, lost = int(np.bincount(estimate.degrees).argmax()), int(norm != "l2")
-    model = error_model(field.whole(), degree, errors, lost, mesh, aspect)
-    return replace(model, troubled=troubled)
+    degree = int(np.bincount(estimate.degrees[given.first_halves][counted > 0]).argmax())
+    del estimate
+    labels = None if regions is None else regions[given.first_halves]
+    model = error_model(field.whole(), degree, counted, labels, int(norm != "l2"), mesh, aspect)
+    singular = peaked(singular_places(mesh.elements, labels), errors, model.rate, mesh)
+    troubled = Fronts(field).troubled
+    if regions is not None:
+        troubled = troubled_within_regions(source, field, regions, troubled)
+    rough = counted[troubled[given.first_halves] | singular]
+    return replace(model, troubled=float(np.linalg.norm(np.nan_to_num(rough))))
 
 
 class SizeField:
@@ -84,15 +118,16 @@ class SizeField:
 
     def __init__(
         self,
-        origin: Origin,
+        anchor: Anchor,
         models: dict[str, list[ErrorModel]],
         target: Target,
-        regions: str | None,
+        regions: str | CellValues | None,
     ) -> None:
+        origin, self._inside = anchor
         self._origin, self._target, self._regions = origin, target, regions
-        self._skeleton = skeleton = origin.once(triangulation)
+        self._skeleton = skeleton = origin.once(skeleton_of)
         self._demands = [(name, model) for name, found in models.items() for model in found]
-        self._plans: dict[float, Plan] = {}
+        self._plans: dict[Mesher, Plan] = {}
         asking = [name for name, found in models.items() if found]
         if idle := [name for name in models if name not in asking]:
             note(
@@ -107,7 +142,7 @@ class SizeField:
             note(
                 f"`error=` is that of {asking[0]!r}; the others get the same share of their own range"
             )
-        if any(len(block.cell.factors) > 1 for block in skeleton.elements.blocks):
+        if not skeleton.is_simplex.all():
             shapes = "triangles" if skeleton.dimension == 2 else "tetrahedra"
             note(f"the count and the expected error are those of a mesh of {shapes}")
 
@@ -131,14 +166,15 @@ class SizeField:
 
     @property
     def count(self) -> int:
-        """How many triangles or tetrahedra a mesher is expected to make."""
+        """How many triangles or tetrahedra a mesher is expected to make, in the box and outside."""
         return round(self._plan().count)
 
     @property
     def errors(self) -> dict[str, float]:
         """Each field's expected error on that mesh, in the step that needs the most cells.
 
-        It is NaN where it would rest on the error of troubled cells, which falls at no known rate.
+        It is NaN where it would rest on the error of troubled cells, or of those at a singular place,
+        which falls at no known rate. With a box, it is the error there.
         """
         return {k: v["expected"] for k, v in self._forecast("")["fields"].items()}
 
@@ -151,14 +187,14 @@ class SizeField:
 
         The .mesh takes another name if its own is that of a file that we did not write. Gmsh makes
         larger tetrahedra than it is asked for and MMG smaller ones, so in a volume their files
-        differ from `sizes` by up to a fifth.
+        differ from `sizes` by a fifth or so.
         """
         with one_file(Path(path), self._origin.files, (".pos", ".sol", ".vtu")) as staging:
             return self._write(staging, Path(path))
 
     def _write(self, staging: Staging, path: Path) -> list[Path]:
         suffix, written, skeleton = path.suffix.lower(), [path], self._skeleton
-        found = self._plan(suffix)
+        found, cut = self._plan(suffix), skeleton.triangulation
         values = found.metric if self._target.anisotropic else found.sizes[:, 0]
         if suffix == ".vtu":
             output.save_grid(staging, path, self._grid())
@@ -166,11 +202,11 @@ class SizeField:
             if self._target.anisotropic and skeleton.space == 3:
                 note("Gmsh often fails on a metric in space; MMG follows one, from a .sol")
             with staging.file(path) as hidden:
-                meshers.write_view(hidden, skeleton.points, skeleton.simplices, values)
+                meshers.write_view(hidden, cut.points, cut.simplices, cut.extended(values))
         else:
             written.append(self._save_mesh(staging))
             with staging.file(path) as hidden:
-                meshers.write_solution(hidden, skeleton.space, values)
+                meshers.write_solution(hidden, skeleton.space, cut.extended(values))
         return written
 
     def _save_mesh(self, staging: Staging) -> Path:
@@ -178,6 +214,11 @@ class SizeField:
         assert claim
         if len(skeleton.elements.faces.hanging.small):
             raise OutputError(f"{claim.path}: MMG takes no mesh with hanging nodes; write a .pos")
+        if not (cut := skeleton.triangulation).tiles:
+            raise OutputError(
+                f"{claim.path}: MMG takes only tetrahedra, and some polyhedra are too far from "
+                "convex to be cut into them; write a .pos"
+            )
         if skeleton.elements.degree > 1:
             note("the .mesh has straight cells between the corners, as MMG takes no others")
         path = free_name(
@@ -185,16 +226,24 @@ class SizeField:
             lambda name: claim.may_write(name) and name not in origin.files,
             ".mesh",
         )
-        references, cells = medit_references(origin.grid, origin.elements, skeleton, self._regions)
+        given = self._regions
+        regions = (
+            given.values
+            if isinstance(given, CellValues)
+            else origin.grid.cell_data.get(given or "")
+        )
+        references, cells = medit_references(origin.grid, origin.elements, skeleton, regions)
         with staging.file(path, claim.role) as hidden:
-            meshers.write_medit(hidden, skeleton.points[:, : skeleton.space], references, cells)
+            meshers.write_medit(hidden, cut.points[:, : skeleton.space], references, cells)
         return path
 
     def _plan(self, suffix: str = "") -> Plan:
-        bulk = _BULK.get(suffix, 1.0) if self._skeleton.dimension == 3 else 1.0
-        if bulk not in self._plans:
+        mesher = mesher_of(suffix, self._skeleton.dimension)
+        if mesher not in self._plans:
             demands = [demand for _, demand in self._demands]
-            self._plans[bulk] = found = plan(demands, self._skeleton, self._target, bulk)
+            self._plans[mesher] = found = plan(
+                demands, self._skeleton, self._target, mesher, self._inside
+            )
             pairs = zip(self._demands, found.errors, strict=True)
             if rough := {name: None for (name, x), error in pairs if x.troubled > error}:
                 note(
@@ -203,20 +252,26 @@ class SizeField:
                     + (", so `error=` may take several rounds" if self._target.error else "")
                     + "; solve again, and run smoothness to see what was gained"
                 )
-        return self._plans[bulk]
+        return self._plans[mesher]
 
     def _grid(self) -> Grid:
-        skeleton, blocks = self._skeleton, []
+        skeleton, arrays, blocks = self._skeleton, {"size": self.sizes}, []
+        if self._target.anisotropic:
+            arrays["metric"] = self.metric.reshape(-1, 9)
+        roles = {"PointData.Scalars": "size"}
+        if skeleton.elements.polytopes:  # they keep their faces, and so their own points
+            grid = bare(skeleton.elements.grid).take_cells(np.flatnonzero(skeleton.elements.sizes))
+            number = skeleton.number[used := grid.used_points()]
+            arrays = {name: values[number] for name, values in arrays.items()}
+            for values in arrays.values():
+                values[number < 0] = np.nan
+            return replace(grid.take_points(used), point_data=arrays, roles=roles)
         for block in skeleton.elements.blocks:
-            corners = skeleton.vertices(block.nodes[:, block.kind.corners])
+            corners = skeleton.number[block.nodes[:, block.kind.corners]]
             corners = corners[(corners >= 0).all(axis=1)]
             whole = CODES[block.cell][0], corners
             blocks.append((PYRAMID, corners[:, :5]) if block.kind.collapsed else whole)
-        arrays = {"size": self.sizes}
-        if self._target.anisotropic:
-            arrays["metric"] = self.metric.reshape(-1, 9)
-        grid = Grid.from_blocks(skeleton.points, blocks, point_data=arrays)
-        return replace(grid, roles={"PointData.Scalars": "size"})
+        return Grid.from_blocks(skeleton.points, blocks, point_data=arrays, roles=roles)
 
     def _forecast(self, suffix: str) -> Forecast:
         """Return what the command reports of a file with this suffix, as plain JSON values."""
@@ -236,6 +291,7 @@ class SizeField:
             "extent": skeleton.extent,
             "cells": len(skeleton.elements),
             "count": round(found.count),
+            "box_count": None if self._inside is None else round(found.in_box),
             "min_size": float(found.sizes.min()),
             "max_size": float(found.sizes.max()),
             "max_aspect": float(np.max(found.sizes.max(axis=1) / found.sizes.min(axis=1))),

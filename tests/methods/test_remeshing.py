@@ -46,3 +46,22 @@ def test_the_error_is_met(command, tmp_path, suffix, options):
     for _ in range(2):
         mesh = remeshed(command, tmp_path, "square", mesh, u, suffix, "--error", 1e-3, *options)
     assert 0.5e-3 < true_error(mesh, u) < 1.5e-3
+
+
+@pytest.mark.parametrize("suffix", [".pos", ".sol"])
+@pytest.mark.parametrize("count", [1000, 4000])
+def test_the_count_is_met_in_a_part_thinner_than_its_cells(command, tmp_path, suffix, count):
+    mesh = even(tmp_path, "plate", 0.1)
+    new = remeshed(command, tmp_path, "plate", mesh, layer(0.2), suffix, "--count", count)
+    assert len(simplices(new)) == pytest.approx(count, rel=0.3)
+
+
+@pytest.mark.parametrize(("shape", "size"), [("square", 0.04), ("cube", 0.12), ("plate", 0.07)])
+def test_gmsh_keeps_the_cells_outside_a_box(command, tmp_path, shape, size):
+    def counts(mesh):
+        x = mesh.points[simplices(mesh)].mean(axis=1)[:, :2].max(axis=1)
+        return np.count_nonzero(x < 0.5), np.count_nonzero(x > 0.7)
+
+    mesh, options = even(tmp_path, shape, size), ("--count", 2500, "--box", "0,0.5,0,0.5")
+    new = remeshed(command, tmp_path, shape, mesh, layer(0.2), ".pos", *options)
+    assert counts(new) == pytest.approx((2500, counts(mesh)[1]), rel=0.3)

@@ -17,14 +17,13 @@ def write_view(path: Path, points: Array, simplices: Array, values: Array) -> No
     corners, values = simplices.shape[1], columns(values)
     kind = ("S" if values.shape[1] == 1 else "T") + ("T" if corners == 3 else "S")
     # A vertex is in many simplices, and so is formatted only once.
-    places, numbers = (
-        np.array(_text(",".join(["%r"] * a.shape[1]) + "\n", a).split(), object)
-        for a in (points, values)
-    )
+    places, numbers = _words(points), _words(values)
     each = ",".join(["%s"] * corners)
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write('View "size" {\n')
-        _rows(file, f"{kind}({each}){{{each}}};\n", np.c_[places[simplices], numbers[simplices]])
+        for start in range(0, len(simplices), _ROWS):
+            some = simplices[start : start + _ROWS]
+            file.write(_text(f"{kind}({each}){{{each}}};\n", np.c_[places[some], numbers[some]]))
         file.write("};\n")
 
 
@@ -49,6 +48,14 @@ def write_solution(path: Path, space: int, values: Array) -> None:
         file.write(f"{_head(space)}SolAtVertices\n{len(rows)}\n1 {kind}\n")
         _rows(file, " ".join(["%r"] * rows.shape[1]) + "\n", rows)
         file.write("\nEnd\n")
+
+
+def _words(rows: Array) -> Array:
+    """Return each row as one string, with commas between its numbers."""
+    words, line = np.empty(len(rows), object), ",".join(["%r"] * rows.shape[1]) + "\n"
+    for start in range(0, len(rows), _ROWS):
+        words[start : start + _ROWS] = _text(line, rows[start : start + _ROWS]).split()
+    return words
 
 
 def _head(space: int) -> str:

@@ -1,32 +1,35 @@
 """In which directions a field is hard to resolve, from the first derivative that its cells lack."""
 
+from itertools import combinations_with_replacement, product
+from math import factorial, prod
+
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, columns
 from ...chunks import for_chunks
-from ...core.basis import gradients, vandermonde
-from ...core.quadrature import gauss
-from ...mesh.blocks import Block
 from ...mesh.fields import Field
-from ...mesh.geometry import inverse_jacobian
+from ...mesh.rows import row_sums
+from ..indicators.norms import axes_of
+from ..indicators.patches import AroundCells, AroundCorners, samples_of
+from ..indicators.recovery import MAX_DROPPED, Polynomials, fitted
+from .skeleton import Skeleton
 from .tensors import from_axes, in_basis
-from .triangulation import Triangulation
 
-# Derivatives taken inside a cell. A layer shows its direction in any, and each triples the work.
-MAX_ORDER = 2
+# A layer shows its direction in derivatives of any order, and each further one triples the work.
+MAX_ORDER = 3
 # The neighbours' weight. In the middle of a front the Hessian is 0, and they give its direction.
 _NEIGHBOUR_WEIGHT = 0.25
 
 
 def directions(
-    field: Field, degree: int, mesh: Triangulation, valid: Array, norm_order: int
+    field: Field, degree: int, mesh: Skeleton, valid: Array, regions: Array | None, norm_order: int
 ) -> tuple[Array, Array]:
     """Return the axes of the error tensor at each vertex, and how much each of them costs.
 
-    The cells' highest derivatives ``gₐ``, of order ``q ≤ 2``, are recovered at the vertices by
-    averaging, as in Zienkiewicz and Zhu (1987), and differentiated once more. The tensor is
-    ``(Σₐ ∇gₐ ∇gₐᵀ)^(1/max(q + 1 − norm_order, 1))``, with a share of its neighbours'. At degree 1 in L²,
-    that is the absolute value of the recovered Hessian. Only the `valid` ``(t,)`` simplices count.
+    A polynomial of degree ``q = min(degree + 1, 3)`` is fitted to the values around each vertex, as
+    for the estimate. With its derivatives ``gₐ`` of order ``q − 1``, the tensor is
+    ``(Σₐ ∇gₐ ∇gₐᵀ)^(1/max(q − norm_order, 1))``, with a share of its neighbours'. Only the `valid`
+    ``(m,)`` cells count.
 
     Returns
     -------
@@ -35,49 +38,56 @@ def directions(
     axes : (n, space, dimension) array
         As columns.
     """
-    order = min(degree, MAX_ORDER)
-    derivatives = np.nan_to_num(_derivatives(field, order), nan=0, posinf=0, neginf=0)
-    derivatives /= np.abs(derivatives).max() or 1
-    slopes = mesh.gradients[..., : mesh.space]
-    squares = np.zeros((len(mesh), mesh.space, mesh.space))
-    for derivative in derivatives.T[derivatives.any(axis=0)]:
-        nodal = mesh.vertex_means(derivative[mesh.cell], valid)
-        slope = mesh.vertex_means(np.einsum("tc,tci->ti", nodal[mesh.simplices], slopes), valid)
-        squares += (slope[:, :, None] * slope[:, None].conj()).real
-    values, axes = np.linalg.eigh(squares)
-    costs = from_axes(np.abs(values) ** (1 / max(order + 1 - norm_order, 1)), axes)
-    costs += _NEIGHBOUR_WEIGHT * mesh.vertex_means(costs[mesh.simplices].mean(axis=1), valid)
-    values, axes = np.linalg.eigh(in_basis(costs, mesh.tangents))
+    order, k = min(degree + 1, MAX_ORDER), mesh.space
+    costs = _costs(field, order, 1 / max(order - norm_order, 1), mesh, valid, regions)
+    links = mesh.lengths.astype(bool)
+    costs += _NEIGHBOUR_WEIGHT * (links @ costs) / np.maximum(row_sums(links), 1)[:, None]
+    values, axes = np.linalg.eigh(in_basis(costs.reshape(-1, k, k), mesh.tangents))
     values = np.maximum(values, np.finfo(float).tiny)
     return values / values[:, -1:], mesh.tangents @ axes
 
 
-def _derivatives(field: Field, order: int) -> Array:
-    """Return each cell's mean derivatives of one order, ``(m, components · 3^order)``."""
-    elements, kind = field.elements, np.result_type(field.values, float)
-    shape = (field.components * 3**order,)
-    if not order:
-        return elements.per_cell(lambda b, part: field.spectrum(b, part)[..., 0], shape, kind)
-    result = np.empty((len(elements), *shape), kind)
-    for block in field.elements.blocks:
-        _differentiate(field, block, order, result)
-    return result
-
-
-def _differentiate(field: Field, block: Block, order: int, result: Array) -> None:
-    degree = field.degree_in(block)
-    rule = gauss(block.cell, 1 if order == 1 else degree + 1)
-    slopes, shape = gradients(block.cell, degree, rule.points), block.derivatives(rule.points)
-    fit = np.linalg.pinv(vandermonde(block.cell, degree, rule.points))
+def _costs(
+    field: Field, order: int, power: float, mesh: Skeleton, valid: Array, regions: Array | None
+) -> Array:
+    """Return a power of `_top_squares` ``(n, space²)``, summed over the patches at each vertex."""
+    elements, k = field.elements, mesh.space
+    samples = samples_of(field, np.full(len(elements), order - 1, np.int8))
+    unit = np.abs(samples.values).max(where=np.isfinite(samples.values), initial=0) or 1
+    patches: AroundCorners | AroundCells
+    if field.degree:
+        patches = AroundCorners(elements, valid, regions)
+        sites = np.flatnonzero(patches._members.T @ valid)
+    else:  # the cells at a wall's vertex, and the next ones, show no bend across the wall
+        patches, sites = AroundCells(elements, valid, regions), np.flatnonzero(valid)
+    basis, costs = np.eye(3)[:k, axes_of(elements)], np.empty((len(sites), k, k))
 
     def work(part: slice) -> None:
-        dual, _ = inverse_jacobian(block.jacobians(field.elements.grid.points, part, shape))
-        spectrum = field.spectrum(block, part)
-        with np.errstate(invalid="ignore"):
-            for _ in range(order):
-                values = np.einsum("mcdq,diqm->mciq", np.tensordot(spectrum, slopes, (2, 2)), dual)
-                values = values.reshape(len(values), -1, len(rule.weights))
-                spectrum = values @ fit.T
-            result[block.cells[part]] = values @ rule.weights
+        cells = patches.cells(sites[part])
+        found = fitted(samples, cells, patches.planes(cells), order)
+        squares = _top_squares(found, order, unit)
+        if len(poor := np.flatnonzero(found.dropped > MAX_DROPPED)):
+            cells = cells[poor]
+            found = fitted(samples, patches.grown(cells), patches.planes(cells), order)
+            squares[poor] = _top_squares(found, order, unit)
+        values, axes = np.linalg.eigh(np.nan_to_num(basis @ squares @ basis.T))
+        costs[part] = from_axes(np.abs(values) ** power, axes)
 
-    for_chunks(work, len(block.cells), result.shape[1] * len(rule.weights))
+    for_chunks(work, len(sites), 4**order)
+    if isinstance(patches, AroundCells):
+        return (elements.corners[sites].T @ columns(costs))[mesh.used]
+    vertex = np.zeros(patches.count, int)
+    vertex[patches._members.indices] = mesh.number[elements.corners.indices]
+    return np.transpose([np.bincount(vertex[sites], x, len(mesh)) for x in columns(costs).T])
+
+
+def _top_squares(found: Polynomials, order: int, unit: float) -> Array:
+    """Return ``Σₐ ∇gₐ ∇gₐᵀ`` ``(s, k, k)`` for the derivatives ``gₐ`` of one less than the top order."""
+    d, _, count = found.frames.shape
+    forms = list(combinations_with_replacement(range(d), order))
+    entries = [tuple(sorted(axes)) for axes in product(range(d), repeat=order)]
+    factors = np.array([prod(factorial(x.count(a)) for a in range(d)) for x in entries]) / unit
+    top = found.terms[[forms.index(x) - len(forms) for x in entries]] * factors[:, None, None]
+    for _ in range(order):  # each index in turn goes from the patch's coordinates to space
+        top = np.einsum("arn,akn->rkn", top.reshape(d, -1, count), found.frames)
+    return np.einsum("rin,rjn->nij", top, top.conj()).real

@@ -9,14 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array, columns, undefined_rows
+from ...arrays import Array, columns, doubled, undefined_rows
 from ...mesh.fields import Field
+from ...mesh.rows import per_entry
+from ...mesh.singular import Singular
 from .directions import directions
+from .skeleton import Skeleton
 from .tensors import from_axes, intersection
-from .triangulation import Triangulation
 
 # Of the greatest cost; it keeps tensors positive where a field has no error.
 _MIN_COST_SHARE = 1e-12
+# A field is singular where cells have this many times the squared error, for their size, of those
+# in so many rings around them. On L-shapes, smooth fields reach 5, and singular ones start at 11.
+_PEAK, _RINGS = 6.0, 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class ErrorModel:
     error : float
         The greatest estimate on the present mesh.
     troubled : float
-        The greatest estimate within its troubled cells, where the error does not fall at `rate`.
+        The greatest estimate in its troubled or singular cells, whose error does not fall at `rate`.
     """
 
     rate: int
@@ -59,7 +64,7 @@ class ErrorModel:
             troubled=max(self.troubled, other.troubled),
         )
 
-    def transferred(self, source: Triangulation, target: Triangulation) -> "ErrorModel":
+    def transferred(self, source: Skeleton, target: Skeleton) -> "ErrorModel":
         """Return it on another mesh, whose vertices each take the finest of those nearest them."""
         from scipy.spatial import cKDTree
 
@@ -74,7 +79,13 @@ class ErrorModel:
 
 
 def error_model(
-    field: Field, degree: int, errors: Array, norm_order: int, mesh: Triangulation, aspect: float
+    field: Field,
+    degree: int,
+    errors: Array,
+    regions: Array | None,
+    norm_order: int,
+    mesh: Skeleton,
+    aspect: float,
 ) -> ErrorModel:
     """Fit ``H`` to a field's estimated errors, and return it with the metric that equidistributes them.
 
@@ -88,20 +99,21 @@ def error_model(
     degree : int
         The one that the field has, which its cells may exceed.
     errors : (m,) array
-        NaN where the field is undefined, and not all 0.
+        NaN where the field is undefined or does not count, and not all 0.
+    regions : (m,) int array or None
     norm_order : int
         The number of derivatives that their norm takes.
-    mesh : Triangulation
+    mesh : Skeleton
     aspect : float
         How far cells may be stretched.
     """
     d, rate = mesh.dimension, max(degree + 1 - norm_order, 1)
-    valid, errors = np.isfinite(errors[mesh.cell]), np.nan_to_num(errors)
-    sizes = np.bincount(mesh.cell, mesh.volumes, len(errors))[mesh.cell]
-    costs, axes = directions(field, degree, mesh, valid, norm_order)
+    sizes = mesh.elements.sizes
+    valid, errors = np.isfinite(errors) & (sizes > 0), np.nan_to_num(errors)
+    costs, axes = directions(field, degree, mesh, valid, regions, norm_order)
     shape = from_axes(costs, axes)
-    spread = np.einsum("nij,nij->n", shape, mesh.vertex_means(mesh.spreads, valid)) / d
-    height = mesh.vertex_means(errors[mesh.cell] ** 2 / sizes, valid) ** (1 / rate)
+    spread = np.einsum("nij,nij->n", shape, mesh.spreads) / d
+    height = mesh.means(errors**2 / np.where(valid, sizes, 1), valid) ** (1 / rate)
     height /= np.where(spread > 0, spread, np.inf)
     height = np.maximum(height, _MIN_COST_SHARE * height.max())
 
@@ -114,13 +126,43 @@ def error_model(
     else:  # across a surface, the size is the mean of those along it
         stretch = from_axes(allowed / mean[:, None] - 1, axes) + np.eye(mesh.space)
         metric = level[:, None, None] * stretch
-    need = float(mesh.volumes @ (level ** (d / 2))[mesh.simplices].mean(axis=1))
+    need = float(mesh.shares() @ level ** (d / 2))
     cost = height[:, None, None] * shape
     return ErrorModel(rate, metric, cost, need, _range(field), float(np.linalg.norm(errors)))
 
 
+def peaked(singular: Singular, errors: Array, rate: int, mesh: Skeleton) -> Array:
+    """Return which cells ``(m,)`` touch a singular place at which the field is singular too.
+
+    A smooth field has about the same ``H`` there as in the rings of cells around.
+    """
+    sizes, corners = mesh.elements.sizes, mesh.elements.corners
+    place = singular.place
+    if not singular.places:
+        return place >= 0
+    valid = np.isfinite(errors) & (sizes > 0)
+    near = place
+    for _ in range(_RINGS):
+        at = np.full(corners.shape[1], -1)
+        np.maximum.at(
+            at, corners[near >= 0].indices, per_entry(corners[near >= 0], near[near >= 0])
+        )
+        near = np.where(
+            near < 0, np.maximum.reduceat(at[corners.indices], corners.indptr[:-1]), near
+        )
+    means = []
+    for cells in valid & (place >= 0), valid & (place < 0) & (near >= 0):
+        squares = (
+            errors[cells] ** 2,
+            (sizes[cells] / sizes.max()) ** (1 + 2 * rate / mesh.dimension),
+        )
+        found, smooth = (np.bincount(near[cells], x, len(singular.places)) for x in squares)
+        means.append(found / np.where(smooth > 0, smooth, np.inf))
+    return np.append(means[0] > _PEAK * means[1], False)[place]
+
+
 def _range(field: Field) -> float:
-    """Return the diagonal of the box that holds all of a field's values."""
-    values = columns(field.values)[~undefined_rows(field.values)]
-    sides = [np.ptp(part.astype(float), axis=0) for part in (values.real, values.imag)]
-    return float(np.linalg.norm(sides))
+    """Return about the greatest distance between two of a field's values; for a scalar, exactly."""
+    values = doubled(columns(field.values)[~undefined_rows(field.values)])
+    end = values[np.linalg.norm(values - values.mean(axis=0), axis=1).argmax()]
+    return float(np.linalg.norm(values - end, axis=1).max())

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...mesh.rows import with_source
-from .triangulation import Triangulation
+from .skeleton import Skeleton
 
 
-def graded(sizes: Array, axes: Array, mesh: Triangulation, growth: float) -> tuple[Array, Array]:
+def graded(sizes: Array, axes: Array, mesh: Skeleton, growth: float) -> tuple[Array, Array]:
     """Lower ascending sizes ``(n, k)`` along `axes` until they grow by `growth` from cell to cell.
 
     A vertex whose least size is set by another takes that one's axes, so that the cells beside a
@@ -25,19 +25,19 @@ def graded(sizes: Array, axes: Array, mesh: Triangulation, growth: float) -> tup
     return np.stack([least, *others], axis=1), axes[origin]
 
 
-def _gradient_limited(sizes: Array, mesh: Triangulation, slope: float) -> tuple[Array, Array]:
+def _gradient_limited(sizes: Array, mesh: Skeleton, slope: float) -> tuple[Array, Array]:
     """Return ``hᵢ = minⱼ (hⱼ + slope·dist(i, j))`` for sizes ``(n,)``, and the ``j`` of each.
 
-    This is the gradient limiting of Persson (2006), with distances taken along the edges by
+    This is the gradient limiting of Persson (2006), with distances taken from corner to corner by
     Dijkstra's algorithm.
     """
     from scipy.sparse.csgraph import dijkstra
 
     n = len(sizes)
     # Shortest paths from one more vertex, which is as far from each as its size.
-    graph = with_source(slope * mesh.lengths, np.arange(n), sizes)
+    graph = with_source(mesh.lengths, np.arange(n), sizes / slope)
     lowered, before = dijkstra(graph, indices=n, return_predecessors=True)
     origin = np.where(before[:n] == n, np.arange(n), before[:n])
     while (origin[origin] != origin).any():
         origin = origin[origin]
-    return lowered[:n], origin
+    return slope * lowered[:n], origin

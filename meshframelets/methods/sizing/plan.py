@@ -3,20 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
+from math import factorial
 
 import numpy as np
 
 from ...arrays import Array
-from ...core.cell import SIMPLICES
-from ...core.quadrature import gauss
 from ...errors import note
+from .counting import REGULAR_VOLUME, Mesher, counts
 from .error_model import ErrorModel
 from .grading import graded
+from .skeleton import Skeleton
 from .tensors import from_axes, in_basis, intersection
-from .triangulation import Triangulation
 
-# The area or volume of a regular simplex of edge 1.
-_REGULAR_VOLUME = {2: 3**0.5 / 4, 3: 2**0.5 / 12}
 _MAX_SIZE_SHARE = 0.25  # of the mesh's extent: the default bound, which leaves a few cells across
 _MIN_SIZE_SHARE = 1e-7  # of the extent: below this, meshers take two points for one
 _TOLERANCE = 0.01  # far closer to the target than a mesher comes
@@ -40,12 +38,14 @@ class Target:
 class Plan:
     """Sizes ``(n, k)`` along the columns of `axes` ``(n, k, k)``; plain sizes have ``k = 1``.
 
-    A mesher is expected to make `count` cells of them, on which the models have `errors`.
+    A mesher is expected to make `count` cells of them, and `in_box` of those where the target
+    holds. There the models have `errors`.
     """
 
     sizes: Array
     axes: Array
     count: float
+    in_box: float
     errors: list[float]
 
     @property
@@ -58,13 +58,17 @@ class Plan:
 
 
 def plan(
-    models: Sequence[ErrorModel], mesh: Triangulation, target: Target, bulk: float = 1
+    models: Sequence[ErrorModel],
+    mesh: Skeleton,
+    target: Target,
+    mesher: Mesher,
+    inside: Array | None = None,
 ) -> Plan:
-    """Return the sizes for a mesher whose cells have `bulk` times a regular simplex's volume.
+    """Return the sizes with which a mesher meets a target.
 
     The metrics are intersected, bounded and graded, and Brent's method finds the one factor on all
     sizes that meets the target. Each model is weighed by its field's range, and an error is in the
-    unit of the first.
+    unit of the first. If the target is that of the cells `inside` ``(m,)``, the others keep their sizes.
     """
     d = mesh.dimension
     largest = target.max_size or max(_MAX_SIZE_SHARE * mesh.extent, target.min_size or 0)
@@ -75,34 +79,43 @@ def plan(
         power = 1 / (model.rate + d / 2)
         metric = model.metric * (models[0].range / model.range) ** (2 * power)
         metrics[power] = intersection(metrics[power], metric) if power in metrics else metric
-    lead = next(iter(metrics))
+    lead, shares = next(iter(metrics)), mesh.shares(True if inside is None else inside)
+    free, longest = shares > 0, np.full((len(mesh), 1), largest)
+    if inside is not None:
+        present = _present(mesh, target.aspect if models else 1, mesher)
+        longest[~free] = target.max_size or np.inf
 
     def at(scale: float) -> Plan:
         """Return the plan in which the first model's sizes are ``exp(scale)`` times its own."""
         scaled = (m * np.exp(-2 * scale * p / lead) for p, m in metrics.items())
         joined = reduce(intersection, scaled)
+        if inside is not None:
+            joined = np.where(free[:, None, None], joined, present)
         values, axes = np.linalg.eigh(joined)
-        sizes = (values[:, ::-1] ** -0.5).clip(smallest, largest)
+        sizes = (values[:, ::-1] ** -0.5).clip(smallest, longest)
         sizes, axes = graded(sizes, axes[..., ::-1], mesh, target.grading)
         sizes = np.minimum(sizes, target.aspect * sizes.min(axis=1, keepdims=True))
-        return _expected(sizes.clip(smallest, largest), axes, models, mesh, bulk)
+        sizes = sizes.clip(smallest, longest)
+        found = counts(sizes, axes, mesh, mesher)
+        errors = _errors(sizes, axes, models, shares, d, mesher.bulk)
+        return Plan(sizes, axes, found.total(mesh), found.total(mesh, inside), errors)
 
     def misfit(found: Plan) -> float:
         """Return about the logarithm of the factor by which the sizes are too large."""
         if target.count is not None:
-            return float(np.log(target.count / found.count) / d)
+            return float(np.log(target.count / found.in_box) / d)
         errors = (e * models[0].range / x.range for e, x in zip(found.errors, models, strict=True))
         return float(np.log(max(errors) / (target.error or 1)) / models[0].rate)
 
     if target.count is None and not models:
         return at(np.log(largest))
-    typical = np.median(np.trace(metrics[lead], axis1=1, axis2=2)) ** -0.5
+    typical = np.median(np.trace(metrics[lead], axis1=1, axis2=2)[free]) ** -0.5
     start = np.log(min(largest, _MAX_SIZE_SHARE * mesh.extent) / typical)
     found = at(_root(lambda scale: misfit(at(scale)), start))
     if target.count is not None and abs(misfit(found)) > 3 * _TOLERANCE:
         note(
             f"sizes from {smallest:.3g} to {largest:.3g} cannot give {target.count:,.0f} cells, but "
-            f"about {found.count:,.0f}; change `min_size=` or `max_size=`"
+            f"about {found.in_box:,.0f}; change `min_size=` or `max_size=`"
         )
     elif misfit(found) > 3 * _TOLERANCE:
         note(f"no sizes above {smallest:.3g} reach an error of {target.error:g}; see `min_size=`")
@@ -127,26 +140,34 @@ def _root(function: Callable[[float], float], x: float) -> float:
     return x
 
 
-def _expected(
-    sizes: Array, axes: Array, models: Sequence[ErrorModel], mesh: Triangulation, bulk: float
-) -> Plan:
-    """Return the plan with its errors and count, ``∫ dx/(bulk·V·hᵈ)`` for a regular simplex ``V``."""
-    d = mesh.dimension
-    spread = from_axes(sizes**2, axes) * bulk ** (2 / d)
+def _present(mesh: Skeleton, aspect: float, mesher: Mesher) -> Array:
+    """Return the metric ``(n, k, k)`` with which a mesher would make about the present mesh again."""
+    d, volumes = mesh.dimension, mesh.elements.sizes
+    simplices = np.where(mesh.is_simplex, 1, factorial(d)) * (volumes > 0)
+    mean = (mesh.sums(volumes) / mesh.sums(simplices * 1.0) / REGULAR_VOLUME[d]) ** (1 / d)
+    sizes, axes = mean[:, None], np.ones((len(mesh), 1, 1))
+    if aspect > 1:
+        squares, along = np.linalg.eigh(in_basis(mesh.spreads, mesh.tangents))
+        squares = np.maximum(squares, squares[:, -1:] / aspect**2)
+        stretch = squares.prod(axis=1, keepdims=True) ** (1 / d) / squares
+        shape = from_axes(stretch - 1, mesh.tangents @ along) + np.eye(mesh.space)
+        values, axes = np.linalg.eigh(shape)
+        sizes = sizes / np.sqrt(values)
+
+    def misfit(scale: float) -> float:
+        found = counts(sizes * np.exp(scale), axes, mesh, mesher).total(mesh)
+        return float(np.log(simplices.sum() / found) / d)
+
+    return from_axes((sizes * np.exp(_root(misfit, 0))) ** -2, axes)
+
+
+def _errors(
+    sizes: Array, axes: Array, models: Sequence[ErrorModel], shares: Array, d: int, bulk: float
+) -> list[float]:
+    """Return the models' errors on cells of some sizes, over the vertices' `shares` of the mesh."""
     if sizes.shape[1] == 1:
-        mean, spread = sizes[:, 0], spread * np.eye(mesh.space)
+        products = (np.trace(x.cost, axis1=1, axis2=2) * sizes[:, 0] ** 2 for x in models)
     else:
-        tangent = in_basis(from_axes(sizes**-2, axes), mesh.tangents)
-        mean = np.linalg.det(tangent) ** (-0.5 / d)
-    # Meshers interpolate sizes linearly between the vertices.
-    rule, corners = gauss(SIMPLICES[d], 2), mean[mesh.simplices]
-    hats = np.c_[1 - rule.points.sum(axis=1), rule.points]
-    density = sum(w / (corners @ hat) ** d for w, hat in zip(rule.weights, hats, strict=True))
-    if d == 2 and sizes.shape[1] == 1:
-        # Where sizes change fast, Gmsh and MMG both make about this many more triangles.
-        slopes = np.einsum("tc,tci->ti", corners, mesh.gradients)
-        density = density * (1 + np.minimum((slopes**2).sum(axis=1), 1))
-    shares = np.bincount(mesh.simplices.ravel(), np.repeat(mesh.volumes, d + 1)) / (d + 1)
-    squares = [(np.einsum("nij,nij->n", x.cost, spread) / d) ** x.rate for x in models]
-    errors = [float(np.sqrt(shares @ each)) for each in squares]
-    return Plan(sizes, axes, float(mesh.volumes @ density / (bulk * _REGULAR_VOLUME[d])), errors)
+        products = (np.einsum("nij,nij->n", x.cost, from_axes(sizes**2, axes)) for x in models)
+    pairs = zip(products, models, strict=True)
+    return [float(np.sqrt(shares @ (p * bulk ** (2 / d) / d) ** x.rate)) for p, x in pairs]
