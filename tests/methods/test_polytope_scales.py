@@ -72,7 +72,7 @@ def test_the_spectrum_finds_a_wave(where, dimension, length):
     mesh = with_field(mesh, where, wave)
     energy = mf.spectrum(mesh, wavelengths=[1.4 * length, length / 1.4]).energy
     assert energy[1] > 0.9 * energy.sum()
-    assert energy.sum() == pytest.approx(0.5, 0.15)
+    assert energy.sum() == pytest.approx(0.5, 0.2)  # lines between six points lose a sixth
 
 
 def test_polyhedra_take_the_mesh_scope_unless_the_other_is_asked_for():
