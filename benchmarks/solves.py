@@ -274,18 +274,68 @@ def interpolated(points, simplices, degree, exact=rough.smooth):
     return Solve(mesh, {k: np.sqrt(v @ rule.weights * sizes) for k, v in squares.items()})
 
 
-def galerkin(points, simplices, degree, waves=1.0):
-    """`rough.smooth`, with its wavenumbers times `waves`, solved by NGSolve on the same simplices."""
+def _netgen(points, *cells):
+    """Return NGSolve's mesh of some simplices, and of any on its boundary."""
     import ngsolve as ng
     from netgen.meshing import Mesh
 
-    d = simplices.shape[1] - 1
-    made = Mesh(dim=d)
+    made = Mesh(dim=cells[0].shape[1] - 1)
     made.AddPoints(np.ascontiguousarray(points))
-    made.AddElements(d, made.AddRegion("all", dim=d), simplices.astype(np.int32), base=0)
+    for nodes in cells:
+        d, nodes = nodes.shape[1] - 1, np.ascontiguousarray(nodes, np.int32)
+        made.AddElements(d, made.AddRegion("all", dim=d), nodes, base=0)
+    return ng.Mesh(made)
+
+
+def galerkin(points, simplices, degree, waves=1.0):
+    """`rough.smooth`, with its wavenumbers times `waves`, solved by NGSolve on the same simplices."""
+    import ngsolve as ng
+
     x, y, z = (waves * t for t in (ng.x, ng.y, ng.z))
     exact = ng.sin(2 * x + y + 0.5) * ng.cos(1.5 * y - z) + 0.5 * ng.sin(2 * z + x)
-    return _solved(ng.H1(ng.Mesh(made), order=degree), exact, mass=1.0)
+    return _solved(ng.H1(_netgen(points, simplices), order=degree), exact, mass=1.0)
+
+
+def _corner():
+    import ngsolve as ng
+
+    turn = ng.atan2(ng.x - ng.y, -ng.x - ng.y)  # from the line that halves the domain
+    return (ng.x**2 + ng.y**2) ** (1 / 3) * ng.cos(2 / 3 * turn)
+
+
+def mixed_degrees(mesh, degrees, exact=None):
+    """Solve on scikit-fem's triangles with each one's degree, and write all at the highest.
+
+    Without an `exact` solution, it is the L-shape's corner. Returns the unknowns' number too.
+    """
+    import ngsolve as ng
+
+    points = np.pad(mesh.p.T, ((0, 0), (0, 1)))
+    made = _netgen(points, mesh.t.T, mesh.facets[:, mesh.boundary_facets()].T)
+    space, edges = ng.H1(made, order=1, dirichlet=".*"), {}
+    for cell, degree in zip(made.Elements(), degrees.tolist(), strict=True):
+        space.SetOrder(ng.NodeId(ng.ELEMENT, cell.nr), degree)
+        for edge in cell.edges:
+            edges[edge] = min(edges.get(edge, degree), degree)
+    for edge, degree in edges.items():
+        space.SetOrder(edge, degree)
+    space.UpdateDofTables()
+    solve = _solved(space, exact or _corner(), exact is None, degree=int(degrees.max()))
+    return solve, space.ndof
+
+
+def adapted(unknowns, degree, hp):
+    """Follow `marking` on the L-shape from one degree; yield the unknowns, true error and estimate."""
+    mesh = skfem.MeshTri.init_lshaped().refined(1)
+    degrees, count = np.full(mesh.nelements, degree), 0
+    while count < unknowns:
+        solve, count = mixed_degrees(mesh, degrees)
+        found = mf.smoothness(solve.mesh, "u", norm="gradient", split_only=not hp)
+        yield count, np.linalg.norm(solve.errors["gradient"]), np.linalg.norm(found.error)
+        degrees, old = degrees + (found.marking == 1), mesh
+        if (found.marking == 2).any():
+            mesh = old.refined(np.flatnonzero(found.marking == 2))
+            degrees = degrees[old.element_finder()(*mesh.p[:, mesh.t].mean(axis=1))]
 
 
 def with_ngsolve(shape, degree):
@@ -300,8 +350,7 @@ def with_ngsolve(shape, degree):
         solid, size, exact = occ.Circle((0, 0), 1).Face(), 0.1, ng.sin(5 * x * x + 3 * y) / (2 + y)
     else:
         solid = occ.MoveTo(-1, -1).Rectangle(2, 2).Face() - occ.Rectangle(1, 1).Face()
-        turn = ng.atan2(x - y, -x - y)  # from the line that halves the domain
-        size, exact = 0.1, (x * x + y * y) ** (1 / 3) * ng.cos(2 / 3 * turn)
+        size, exact = 0.1, _corner()
     mesh = ng.Mesh(occ.OCCGeometry(solid, dim=2 + (shape == "ball")).GenerateMesh(maxh=size))
     mesh.Curve(degree)
     return _solved(ng.H1(mesh, order=degree, dirichlet=".*"), exact, harmonic=shape == "L")

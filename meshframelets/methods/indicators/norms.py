@@ -72,9 +72,9 @@ class Frames:
 
     def __init__(self, cell: Cell, degree: int, x: Array, sizes: Array) -> None:
         self._tangents = tangents_of(cell, degree, x)
-        dual, size = inverse_jacobian(self._tangents)
+        self.dual, size = inverse_jacobian(self._tangents)
         # A curved cell may have a volume although its mean Jacobian is singular.
-        self.dual = dual * np.minimum(size * cell.volume / sizes, 1)
+        self._limit = np.minimum(size * cell.volume / sizes, 1)
 
     def normals(self) -> Array | None:
         """Return the unit normals ``(3, n)`` of surface cells."""
@@ -85,7 +85,7 @@ class Frames:
 
     def squares(self, parts: Array, norm: str) -> Array:
         """Return the squares ``(s, n)`` of reference derivatives ``(c, dimension, s, n)``."""
-        slopes = np.einsum("ain,casn->cisn", self.dual, parts)
+        slopes = np.einsum("ain,casn->cisn", self.dual * self._limit, parts)
         return squares_of(slopes, norm, self.normals() if norm == "strain" else None)
 
 
