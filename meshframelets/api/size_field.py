@@ -21,7 +21,7 @@ from ..mesh.kinds import CODES
 from ..mesh.singular import singular_places
 from ..methods.indicators.error import Estimate
 from ..methods.indicators.fronts import Fronts
-from ..methods.indicators.regions import CellValues, guess_regions, troubled_within_regions
+from ..methods.indicators.regions import CellValues, guess_regions
 from ..methods.sizing.counting import Mesher, mesher_of
 from ..methods.sizing.error_model import ErrorModel, error_model, peaked
 from ..methods.sizing.plan import Plan, Target, plan
@@ -103,9 +103,7 @@ def model_of(
     labels = None if regions is None else regions[given.first_halves]
     model = error_model(field.whole(), degree, counted, labels, int(norm != "l2"), mesh, aspect)
     singular = peaked(singular_places(mesh.elements, labels), errors, model.rate, mesh)
-    troubled = Fronts(field).troubled
-    if regions is not None:
-        troubled = troubled_within_regions(source, field, regions, troubled)
+    troubled = Fronts(field, regions).troubled
     rough = counted[troubled[given.first_halves] | singular]
     return replace(model, troubled=float(np.linalg.norm(np.nan_to_num(rough))))
 

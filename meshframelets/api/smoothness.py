@@ -14,7 +14,6 @@ from ..methods.indicators.error import Estimate
 from ..methods.indicators.fronts import Fronts
 from ..methods.indicators.marking import RAISE, SPLIT, Marking
 from ..methods.indicators.norms import check_field
-from ..methods.indicators.regions import troubled_within_regions
 from ..view.figure import Panel
 from ..view.panels import Panels
 from .results import Origin, Result
@@ -78,8 +77,8 @@ class Smoothness(Result):
         check_field(field, norm)
         # What both need of the mesh comes first, so that it is found once.
         count = field.elements.whole.corners.shape[0]
-        self._fronts = fronts = Fronts(field)
-        estimate = partial(Estimate, field, norm, regions, weights)
+        self._fronts = fronts = Fronts(field, regions)
+        estimate = partial(Estimate, field, norm, regions, weights, fronts.spectra)
         self._estimate = beside(estimate, lambda: fronts.decay, count)
 
     def __repr__(self) -> str:
@@ -96,14 +95,10 @@ class Smoothness(Result):
         """An estimate of what the mesh does not resolve, in the chosen norm over each cell."""
         return self._estimate.error
 
-    @cached_property
+    @property
     def troubled(self) -> Array:
         """True where a jump or a singularity lies in the cell; 1 or 0 in the output."""
-        if self._regions is None:
-            return self._fronts.troubled
-        return troubled_within_regions(
-            self._origin.grid, self._field, self._regions, self._fronts.troubled
-        )
+        return self._fronts.troubled
 
     @property
     def persson(self) -> Array:

@@ -97,11 +97,11 @@ def test_rounding_is_no_feature_but_a_faint_wave_is(dtype):
     assert not error.values.any()
 
 
-def test_the_error_of_jumps_is_shown_though_no_cell_is_rough():
+def test_jumps_between_constant_cells_are_shown():
     mesh = lagrange(*square(4), 3)
     steps = np.repeat(np.arange(mesh.n_cells)[:, None] % 3.0, 10, axis=1)
     _, _, rough, error, *_ = panels(mf.smoothness(mesh, steps), "troubled")[1]
-    assert not rough.values.any()
+    assert rough.values.all()
     assert error.title == "error" and error.values.all()
 
 

@@ -1,18 +1,16 @@
 """Materials: the regions between which a field may bend or jump, and their weights in the norm."""
 
 import re
-from dataclasses import replace
 from hashlib import sha256
 
 import numpy as np
 
 from ...arrays import Array, unmasked
 from ...errors import ArgumentError
-from ...mesh.elements import Elements, orders_of
-from ...mesh.fields import Field, quoted
+from ...mesh.elements import Elements
+from ...mesh.fields import quoted
 from ...mesh.grid import Grid
 from ...mesh.rows import per_entry
-from .fronts import Fronts
 
 # What readers and solvers call their blocks and material numbers.
 _REGION_NAMES = re.compile(
@@ -96,18 +94,3 @@ def guess_regions(grid: Grid, elements: Elements) -> str | None:
             if links is not None and (per_entry(links, labels) != labels[links.indices]).any():
                 return name
     return None
-
-
-def troubled_within_regions(source: Grid, field: Field, regions: Array, troubled: Array) -> Array:
-    """Return those troubled cells ``(m,)`` that still are so when their region is taken alone."""
-    given, field = field.elements, field.whole()
-    labels, flags = regions[given.first_halves], troubled[given.first_halves]
-    grid, orders = field.elements.grid, orders_of(source)
-    if orders is not None and given.halves is None:  # cells may have a different order each way
-        grid = replace(grid, cell_data={"HigherOrderDegrees": given.on_cells(orders)}, roles={})
-    for label in np.unique(labels[flags]):
-        cells = np.flatnonzero(labels == label)
-        part = Elements(grid.take_cells(cells), "native")
-        values = field.values if field.degree else field.values[cells]
-        flags[cells] &= Fronts(Field(field.name, values, field.degree, part)).troubled
-    return given.from_whole(flags)

@@ -12,29 +12,39 @@ from ...core.filters import FilterBank
 from ...core.levels import bands
 from ...core.nodes import equispaced, to_spectrum
 from ...mesh.blocks import Block
-from .spectra import Spectra
+from ...mesh.fields import Field
+from .details import Details
 
 
-def roughness(spectra: Spectra, across: Array) -> Array:
+def roughness(field: Field, details: Details) -> Array:
     """Return the roughness ``(n,)`` on each element's own nodes, in the field's units.
 
-    Below degree 3 a cell has too few levels, and interpolates `across` ``(points,)``.
+    Below degree 3 a cell has too few levels, and interpolates the finest details at its corners.
     """
-    field, degrees = spectra.field, spectra.degrees
-    own = {block: int(degrees[block.cells].max()) for block in field.elements.blocks}
-    modes = spectra.modes if degrees.max() > 2 else {}
+    elements, levels = field.elements, details.levels
+    across = np.r_[levels.at_corners(details.finest), 0] * details.scale
+    degrees = elements.from_whole(details.degrees)
+    blank = np.where(details.spectra.undefined, np.float32(np.nan), levels.labels >= 0)
+
+    def at(cells: Array, points: Array) -> Array:
+        cells = cells if elements.halves is None else elements.halves[cells]
+        return across[levels.corners_at(cells, points)] * blank[cells]
 
     def nodal(block: Block, part: slice) -> Array:
-        degree = own[block]
-        if degree <= 2:
-            corners = across[block.nodes[part][:, block.kind.corners]]
-            corners[spectra.undefined[block.cells[part]]] = np.nan
-            return apply_last(corners, _from_corners(block.cell, block.degree))[:, None]
-        spectrum = modes[block][part][..., : mode_count(block.cell, degree)]
-        power = squared(apply_last(spectrum, _probes(block.cell, degree, block.degree)))
-        return np.sqrt(power.reshape(len(power), -1, block.size).sum(axis=1, keepdims=True))
+        cells, rows = block.cells[part], np.arange(part.start, part.stop)
+        corners = at(cells[:, None], block.nodes[part][:, block.kind.corners])
+        result = apply_last(corners, _from_corners(block.cell, block.degree))
+        for degree in set(np.flatnonzero(np.bincount(degrees[cells])).tolist()) - {1, 2}:
+            own = degrees[cells] == degree
+            spectrum = field.spectrum(block, rows[own])[..., : mode_count(block.cell, degree)]
+            power = squared(apply_last(spectrum, _probes(block.cell, degree, block.degree)))
+            result[own] = np.sqrt(power.reshape(len(power), -1, block.size).sum(axis=1))
+        return result[:, None]
 
-    return field.elements.separate.per_node(nodal, np.zeros(0, result_type(field.values.real)))
+    rest: Array | float = 0.0
+    if polytopes := elements.polytopes:
+        rest = at(polytopes.cells[polytopes.corners.owners()], polytopes.corners.points)
+    return elements.separate.per_node(nodal, np.zeros(0, result_type(field.values.real)), rest)
 
 
 @cache
