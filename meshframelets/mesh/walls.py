@@ -9,6 +9,9 @@ from .elements import Elements
 from .rings import Rings
 from .welding import components
 
+# A writer that repeats nodes for other reasons may leave stray seams of so many faces each way.
+_MAX_STRAY_FACES = 3
+
 
 class Walls(NamedTuple):
     """Some faces, which on a surface are edges. Unlike the `Rim`, they keep a crack's sides apart.
@@ -77,7 +80,12 @@ def crack_sides(elements: Elements) -> Array:
     seam, nodes = shared < rings.sizes, faces.first[rings.points]
     links = nodes[seam[face]], nodes[rings.following()][seam[face]]
     line = components(*links, count)[nodes[rings.offsets[:-1]]]
-    return sides[seam & np.isin(line, line[seam & (shared > 0)])]
+    cracked = seam & np.isin(line, line[seam & (shared > 0)])
+    if 2 * copied[np.unique(nodes[cracked[face]])].sum() < copied.sum():
+        cracked &= np.bincount(line, cracked)[line] > 2 * _MAX_STRAY_FACES ** (
+            elements.dimension - 1
+        )
+    return sides[cracked]
 
 
 def interface_sides(elements: Elements, regions: Array) -> Array:

@@ -139,6 +139,16 @@ def test_partitions_and_discontinuous_cells_are_no_cracks(dimension):
     assert summary(pieces) == summary(mesh.separate_cells()) == summary(mesh)
 
 
+def test_a_stray_copy_is_a_crack_only_in_a_mesh_that_has_few_others():
+    mesh = box(9, blocks=(8, 8, 1))
+    quads, x = mesh.cells_dict[9].copy(), np.array(mesh.points)
+    right = mesh.cell_centers().points[:, :1] > 2
+    quads[(quads == mesh.find_closest_point((2, 2, 0))) & right] = len(x)
+    slit = pv.UnstructuredGrid({9: quads}, np.vstack([x, [2, 2, 0]]))
+    assert summary(slit) == [("crack tip", 360, 0)] * 2
+    assert not summary(pv.merge([slit, mesh.translate((8, 0, 0))], merge_points=False))
+
+
 @pytest.mark.parametrize("name", list(rough.MESHES))
 def test_slivers_invent_none(name):
     mesh = rough.mesh_of(*rough.MESHES[name](0), 1, rough.smooth)
