@@ -104,5 +104,5 @@ def _gauss_rule(
         points, vectors = eigh_tridiagonal(*matrix, lapack_driver="stemr")
     except np.linalg.LinAlgError:
         # The recurrence repeats its points, on which the quick driver can fail.
-        points, vectors = eigh_tridiagonal(*matrix, lapack_driver="stev")
+        points, vectors = np.linalg.eigh(np.diag(matrix[0]) + np.diag(matrix[1], -1))
     return points, total * vectors[0] ** 2

@@ -21,4 +21,5 @@ def edge_lengths(graph: Graph) -> Array:
         result[:, part] = lengths.min(axis=0), np.sqrt((lengths**2).mean(axis=0))
 
     for_chunks(work, len(graph.corners), 9)
+    result[0, graph.fanned] = result[1, graph.fanned]  # a polytope's tiny edges hold no waves
     return result
