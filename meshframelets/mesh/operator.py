@@ -9,10 +9,10 @@ from weakref import proxy
 import numpy as np
 
 from ..arrays import Array
-from ..chunks import for_chunks
+from ..chunks import beside, for_chunks
 from .reconstruction import NodalReconstruction
 from .rows import Rows, per_entry, row_sums, rows_of, with_entries
-from .stencil import Stencil
+from .stencil import Stencil, packed, unpacked
 
 if TYPE_CHECKING:
     from .graph import Graph
@@ -98,13 +98,23 @@ class Operator:
         product : (nodes,) array
         """
         stencil, windows = self.stencil, _gradient_windows(levels)
-        if len(self._weights) < len(windows):
-            lx = np.array([self._times(row) for row in stencil.x])
-            self._weights = [stencil.solve(s, lx) for s in self._widened(stencil.gram, windows)]
+        sums = stencil.moments(self._graph.constrained(u))
+        fitted = len(self._weights) >= len(windows)
+        moments = self._widened(sums, windows) if fitted else self._fit(sums, windows)
         lu = self._times(u)
-        moments = self._widened(stencil.moments(self._graph.constrained(u)), windows)
         for (_, count), weights, moment in zip(windows, self._weights, moments, strict=False):
             yield count, lu - np.einsum("in,in->n", weights, moment)
+
+    def _fit(self, moments: Array, windows: list[tuple[int, int]]) -> Iterator[Array]:
+        """Find each window's weights, and return the first field's `moments`, widened with them."""
+        stencil, k, wide = self.stencil, len(moments), []
+
+        def widen() -> None:
+            wide.extend(self._widened(np.r_[moments, packed(stencil.gram)], windows))
+
+        lx = beside(lambda: np.array([self._times(x) for x in stencil.x]), widen, moments.shape[1])
+        self._weights = [stencil.solve(unpacked(sums[k:]), lx) for sums in wide]
+        return iter([sums[:k].copy() for sums in wide])
 
     def _times(self, u: Array) -> Array:
         return self.step @ u / 2 + u

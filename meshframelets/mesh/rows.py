@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..chunks import for_each, thread_count
 
-# The rows that are worth waking a thread for. The product of four times as many still fits the cache.
+# The rows that are worth waking a thread for. A block of twice as many still fits the cache.
 _BLOCK_ROWS = 2**15
 
 
@@ -18,7 +18,7 @@ class Rows:
     def __init__(self, count: int, make: Callable[[slice], Any]) -> None:
         self._count, self._threads = count, max(1, min(thread_count(), count // _BLOCK_ROWS))
         # Each thread gets equally many blocks of one size, so that none waits for another.
-        blocks = self._threads * (count // (4 * _BLOCK_ROWS * self._threads) + 1)
+        blocks = self._threads * (count // (2 * _BLOCK_ROWS * self._threads) + 1)
         self._parts = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
         self._blocks: dict[int, Any] = {}
         self._each(lambda part: self._blocks.update({part.start: make(part)}))
@@ -41,6 +41,15 @@ class Rows:
         """Call ``use(part, product)`` with each block's product, which it may overwrite."""
         self._each(lambda part: use(part, self._blocks[part.start] @ values))
 
+    def apply_each(self, rows: Array, use: Callable[[tuple[int, slice], Array], object]) -> None:
+        """`apply` to each of some `rows` ``(k, n)``, while a block is in the cache."""
+
+        def work(part: slice) -> None:
+            for i, row in enumerate(rows):
+                use((i, part), self._blocks[part.start] @ row)
+
+        self._each(work)
+
     def __matmul__(self, values: Array) -> Array:
         if len(self._parts) == 1:
             return self._blocks[0] @ values
@@ -49,6 +58,7 @@ class Rows:
         return result
 
     def _each(self, work: Callable[[slice], object]) -> None:
+        self._parts = self._parts[::-1]  # the blocks that came last are still in the cache
         for_each(work, self._parts, self._threads)
 
 
@@ -88,6 +98,15 @@ def from_pairs(values: Array, rows: Array, columns: Array, shape: tuple[int, int
 
     # SciPy 1.13.0 adds up repeats only in `tocsr`.
     return coo_matrix((values, (rows, columns)), shape).tocsr()
+
+
+def summed_pairs(values: Array, rows: Array, columns: Array, count: int) -> Any:
+    """Return a square `from_pairs` with unsorted rows and no zeros: twice as quick with many repeats."""
+    from scipy.sparse import coo_matrix, csr_matrix
+
+    pairs = coo_matrix((values, (rows, columns)), (count, count))
+    pairs.has_canonical_format = True  # SciPy would sort the repeats to add them; a sum does not
+    return pairs.tocsr() + csr_matrix(pairs.shape, dtype=pairs.dtype)
 
 
 def from_rows(values: Array, columns: Array, starts: Array, width: int) -> Any:

@@ -1,7 +1,8 @@
 """Sums over the edges around each node, and the local gradients that follow from them."""
 
-from functools import cached_property, partial
-from math import comb
+from functools import cached_property, reduce
+from math import comb, isqrt
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ from ..arrays import Array
 from ..chunks import for_chunks, for_each
 from .geometry import area_normals
 from .linalg import matvec, pseudo_inverse
-from .rows import connected_parts, from_pairs, per_entry, repeated, row_sums, with_entries
+from .rows import Rows, connected_parts, per_entry, row_sums, rows_of, summed_pairs, with_entries
 
-# Below this many nodes, starting threads costs more than they save.
-_MIN_THREADED_NODES = 2**15
+_THREADED_SIMPLICES = 2**15  # so many are worth waking a thread for
 # With this momentum, one mean spreads as far as four. It alone would ring, but after
 # `_STEPS_BEFORE_MOMENTUM` plain means the kernel stays positive, also on strips and on random points.
 _MOMENTUM, _STEPS_BEFORE_MOMENTUM = 0.6, 16
@@ -47,6 +47,7 @@ class Stencil:
         ones = np.ones(len(corners) * comb(corners.shape[1], 2), np.float32)
         links = edge_sums(corners, ones, count)
         self.mean = with_entries(links, links.data / per_entry(links, row_sums(links)))
+        self._rows = Rows(count, lambda part: rows_of(self.mean, part, float))
         self.gram = self._edge_sums(x)
         self.normals = _normals(x, corners) if corners.shape[1] == k else None
 
@@ -55,22 +56,29 @@ class Stencil:
         return self._edge_sums(u[None])[0]
 
     def smoothed(self, values: Array, steps: int, done: int = 0) -> Array:
-        """Return vectors ``(k, nodes)`` or symmetric tensors ``(k, k, nodes)``, averaged repeatedly.
+        """Return rows ``(k, nodes)`` or symmetric tensors ``(k, k, nodes)``, averaged repeatedly.
 
-        Values that have been through `done` steps already may get as wide a kernel in fewer.
+        Values that have been through `done` steps already may get as wide a kernel in fewer: by
+        the heavy-ball iteration ``u⁺ = Au + β(Au − u⁻)``, for the mean ``A``.
         """
-        result = np.empty_like(values)
-        plain = done < _STEPS_BEFORE_MOMENTUM
-        spread = partial(repeated, self.mean) if plain else self._with_momentum
-        places = [p for p in np.ndindex(values.shape[:-1]) if p[0] <= p[-1]]
+        if values.ndim == 3:
+            return unpacked(self.smoothed(packed(values), steps, done))
+        momentum = _MOMENTUM if done >= _STEPS_BEFORE_MOMENTUM else 0
+        last, current = values.copy(), np.empty_like(values)
+        self._rows.apply_each(last, current.__setitem__)
 
-        def work(part: slice) -> None:
-            (place,) = places[part]
-            result[place] = result[place[::-1]] = spread(values[place], steps)
+        def push(place: tuple[int, slice], mean: Array) -> None:
+            ahead = last[place]
+            np.subtract(mean, ahead, out=ahead)
+            ahead *= momentum
+            ahead += mean
 
-        parts = [slice(i, i + 1) for i in range(len(places))]
-        for_each(work, parts, len(parts) if values.shape[-1] > _MIN_THREADED_NODES else 1)
-        return result
+        reached = stride = 1.0  # the kernel's variance and its growth, in plain steps
+        while reached < steps:
+            self._rows.apply_each(current, push if momentum else last.__setitem__)
+            last, current, stride = current, last, 1 + momentum * (1 + stride)
+            reached += stride
+        return current
 
     def part_means(self, values: Array) -> Array:
         """Return the mean of values ``(..., nodes)`` over each node's connected part of the mesh."""
@@ -120,27 +128,38 @@ class Stencil:
         for_chunks(work, self.x.shape[1], 8)
         return sums
 
-    def _with_momentum(self, row: Array, steps: int) -> Array:
-        """Return about `steps` means ``A``, by the heavy-ball iteration ``u⁺ = Au + β(Au − u⁻)``."""
-        last, row = row, self.mean @ row
-        reached = stride = 1.0  # the kernel's variance and its growth, in plain steps
-        while reached < steps:
-            ahead = self.mean @ row
-            ahead += _MOMENTUM * (ahead - last)
-            last, row, stride = row, ahead, 1 + _MOMENTUM * (1 + stride)
-            reached += stride
-        return row
-
     @cached_property
     def _parts(self) -> Array:
         return connected_parts(self.mean)
 
 
+def packed(tensors: Array) -> Array:
+    """Return the distinct entries ``(k(k + 1)/2, n)`` of symmetric tensors ``(k, k, n)``."""
+    return tensors[np.triu_indices(len(tensors))]
+
+
+def unpacked(rows: Array) -> Array:
+    """Return the tensors that were `packed`."""
+    k = isqrt(2 * len(rows))
+    index, (i, j) = np.empty((k, k), int), np.triu_indices(k)
+    index[i, j] = index[j, i] = np.arange(len(rows))
+    return rows[index]
+
+
 def edge_sums(corners: Array, values: Array, count: int) -> Any:
     """Add up a value for each edge of each simplex in a symmetric sparse matrix of `count` nodes."""
-    a, b = (corners.take(end, axis=1).ravel() for end in np.triu_indices(corners.shape[1], 1))
-    upper = from_pairs(values, np.minimum(a, b), np.maximum(a, b), (count, count))
-    return upper + upper.T
+    ends = np.triu_indices(corners.shape[1], 1)
+    each, sums = values.reshape(len(corners), len(ends[0])), {}
+
+    def work(part: slice) -> None:
+        a, b = (corners[part].take(end, axis=1).ravel() for end in ends)
+        low, high = np.minimum(a, b), np.maximum(a, b, out=b)
+        sums[part.start, part.stop] = summed_pairs(each[part].ravel(), low, high, count).T.tocsr()
+
+    half = len(corners) // 2
+    for_each(work, [slice(0, half), slice(half, len(corners))], 1 + (half > _THREADED_SIMPLICES))
+    lower = reduce(add, sums.values())
+    return lower + lower.T
 
 
 def _normals(x: Array, corners: Array) -> Array:

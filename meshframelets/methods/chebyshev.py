@@ -54,26 +54,34 @@ def series(
     -------
     list of k (terms,) arrays
     """
-    from scipy.fft import dct
+    signs = np.resize([1.0, -1.0], samples + 1)
 
     def shortest(values: Array, allowed: float) -> Array:
-        full = dct(values, 1) / samples
+        full = _cosine_transform(values) / samples
         full[0] /= 2
 
         def truncated(count: int) -> Array:
-            terms, signs = full[:count].copy(), (-1.0) ** np.arange(count)
             # Spread over all terms, the correction stays near the eigenvalue 0.
-            return terms + signs * (values[-1] - terms @ signs) / count
+            return (
+                full[:count] + signs[:count] * (values[-1] - full[:count] @ signs[:count]) / count
+            )
 
         def is_close(count: int) -> bool:
-            terms = truncated(count)
-            padded = np.r_[2 * terms[0], terms[1:], np.zeros(samples + 1 - count)]
-            return np.abs(dct(padded, 1) / 2 - values).max() < allowed
+            padded = np.zeros_like(full)
+            padded[:count] = truncated(count)
+            padded[0] *= 2
+            return np.abs(_cosine_transform(padded) / 2 - values).max() < allowed
 
         return truncated(bisect_left(range(samples), True, lo=1, key=is_close))
 
     rows = functions(bound / 2 * (1 + np.cos(np.linspace(0, np.pi, samples + 1))))
     return list(map(shortest, rows, np.broadcast_to(tolerance, len(rows))))
+
+
+def _cosine_transform(values: Array) -> Array:
+    if np.iscomplexobj(values):
+        return _cosine_transform(values.real) + 1j * _cosine_transform(values.imag)
+    return np.fft.rfft(np.concatenate([values, values[-2:0:-1]])).real
 
 
 def quotient(terms: Array, bound: float) -> Array:

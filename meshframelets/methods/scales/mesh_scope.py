@@ -1,7 +1,7 @@
 """The mesh scope: the same filter bank on the mesh's own operator."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -77,19 +77,20 @@ class MeshScales(Scales):
         return self._joined(parts)
 
     def energy(self, level: int | None) -> Array:
-        graph, total = self._graph, np.zeros(len(self.field.elements.whole))
-        for rows, blank in zip(self._kept(), self._blanks, strict=True):
-            power = sum(squared(graph.constrained(row)) for row in rows[self._frame.rows(level)])
-            total = total + graph.means @ power + blank
+        graph, rows = self._graph, self._frame.rows(level)
+        powers = (squared(graph.constrained(row)) for kept in self._kept() for row in kept[rows])
+        total = graph.means @ reduce(np.add, powers)
+        total[self._undefined] = np.nan
         if level == self.levels[-1]:
             for signal, jumps in zip(self._signals, self._jumps(), strict=True):
-                total = total + (signal.cell_mean(squared(jumps)) if jumps.any() else 0)
+                if jumps.any():
+                    total += signal.cell_mean(squared(jumps))
         return self.field.elements.from_whole(total) * self.sizes
 
     def variation(self) -> Variation:
         self.prepare(smoothed=False)
         elements, graph = self.field.elements, self._graph
-        sizes = self.sizes * (elements.from_whole(np.sum(self._blanks, axis=0)) == 0)
+        sizes = self.sizes * ~elements.from_whole(self._undefined)
         sizes = sizes if elements.halves is None else np.bincount(elements.halves, sizes)
         lows = np.array([graph.constrained(rows[0]) for rows in self._channels])
         return Variation.of(lows.T, graph.means.T @ sizes)
@@ -128,11 +129,12 @@ class MeshScales(Scales):
         return self._merged(self._kept(part), part).transpose(2, 0, 1)
 
     @cached_property
-    def _blanks(self) -> list[Array]:
-        """For each signal, NaN in the elements where it is undefined, and 0 in the others."""
-        count = len(self.field.elements.whole)
-        gaps = (self._graph.cell[~signal.valid] for signal in self._signals)
-        return [np.where(np.bincount(cells, minlength=count), np.nan, 0) for cells in gaps]
+    def _undefined(self) -> Array:
+        """Which of the whole elements lack some component."""
+        undefined = np.zeros(len(self.field.elements.whole), bool)
+        for signal in self._signals:
+            undefined[self._graph.cell[~signal.valid]] = True
+        return undefined
 
     def _joined(self, parts: list[Array]) -> Array:
         return self.field.from_whole(joined(self.field, parts))
