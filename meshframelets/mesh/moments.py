@@ -63,7 +63,7 @@ def tilted(means: Any, points: Array, targets: Array) -> Any:
         weights[own], left[rows] = w / each(summed(w)), summed(factor < _LEAST_FACTOR) > 0
 
     for _ in range(_TILT_STEPS):
-        for_chunks(partial(work, np.flatnonzero(left)), np.count_nonzero(left), 8)
+        for_chunks(partial(work, np.flatnonzero(left)), int(left.sum()), 8)
     return with_entries(means, weights)
 
 

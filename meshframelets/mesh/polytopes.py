@@ -79,7 +79,7 @@ class Polytopes:
     def covariances(self, rows: Array) -> Array:
         """Return the means ``(k, 3, 3)`` of ``(x − c)(x − c)ᵀ`` over some cells with centroids ``c``."""
         apex, x, size, starts = self._fans(rows)
-        x = [*x, sum(x)]
+        x = [*x, np.sum(x, axis=0)]
         size *= 1 / ((self.dimension + 1) * (self.dimension + 2))
         total = np.where(self.sizes[rows] > 0, self.sizes[rows], np.inf)
         shift, result = self.centroids[rows].T - apex, np.empty((len(rows), 3, 3))
