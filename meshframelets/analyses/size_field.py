@@ -129,7 +129,7 @@ class SizeFieldAnalysis(Summed["ErrorModel", Estimated]):
         weights = weights_of(origin.grid, origin.elements, self.weights)
         inside = origin.once(cells_in, self.box)
         models = [
-            model_of(mesh, origin.grid, field, self.norm, regions, weights, inside, self.aspect)
+            model_of(mesh, field, self.norm, regions, weights, inside, self.aspect)
             for field in fields
         ]
         return models if mesh is home else [x and x.transferred(mesh, home) for x in models]

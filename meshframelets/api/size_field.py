@@ -82,7 +82,6 @@ def cells_in(origin: Origin, box: Any) -> Array | None:
 
 def model_of(
     mesh: Skeleton,
-    source: Grid,
     field: Field,
     norm: str,
     regions: Array | None,

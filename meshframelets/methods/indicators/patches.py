@@ -139,7 +139,7 @@ class AroundCorners(Patches):
             keys = self._key(per_entry(members, self._parts), members.indices)
             self._keys, sites = np.unique(keys, return_inverse=True)
             members = from_rows(members.data, sites, members.indptr, len(self._keys))
-        self._members, self.count = members, members.shape[1]
+        self.members, self.count = members, members.shape[1]
         self._around = with_entries(members, per_entry(members, usable)).T.tocsr()
         self._around.eliminate_zeros()
 
@@ -156,7 +156,7 @@ class AroundCorners(Patches):
         return self._around[sites].astype(np.float32)
 
     def grown(self, patches: Any) -> Any:
-        return _product(_product(patches, self._members), self._around)
+        return _product(_product(patches, self.members), self._around)
 
     def _key(self, parts: Array, corners: Array) -> Array:
         return parts.astype(np.int64) * len(self._elements.grid.points) + corners

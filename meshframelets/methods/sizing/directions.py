@@ -57,7 +57,7 @@ def _costs(
     patches: AroundCorners | AroundCells
     if field.degree:
         patches = AroundCorners(elements, valid, regions)
-        sites = np.flatnonzero(patches._members.T @ valid)
+        sites = np.flatnonzero(patches.members.T @ valid)
     else:  # the cells at a wall's vertex, and the next ones, show no bend across the wall
         patches, sites = AroundCells(elements, valid, regions), np.flatnonzero(valid)
     basis, costs = np.eye(3)[:k, axes_of(elements)], np.empty((len(sites), k, k))
@@ -77,7 +77,7 @@ def _costs(
     if isinstance(patches, AroundCells):
         return (elements.corners[sites].T @ columns(costs))[mesh.used]
     vertex = np.zeros(patches.count, int)
-    vertex[patches._members.indices] = mesh.number[elements.corners.indices]
+    vertex[patches.members.indices] = mesh.number[elements.corners.indices]
     return np.transpose([np.bincount(vertex[sites], x, len(mesh)) for x in columns(costs).T])
 
 

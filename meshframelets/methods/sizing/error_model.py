@@ -143,10 +143,8 @@ def peaked(singular: Singular, errors: Array, rate: int, mesh: Skeleton) -> Arra
     valid = np.isfinite(errors) & (sizes > 0)
     near = place
     for _ in range(_RINGS):
-        at = np.full(corners.shape[1], -1)
-        np.maximum.at(
-            at, corners[near >= 0].indices, per_entry(corners[near >= 0], near[near >= 0])
-        )
+        at, reached = np.full(corners.shape[1], -1, place.dtype), corners[near >= 0]
+        np.maximum.at(at, reached.indices, per_entry(reached, near[near >= 0]))
         near = np.where(
             near < 0, np.maximum.reduceat(at[corners.indices], corners.indptr[:-1]), near
         )
