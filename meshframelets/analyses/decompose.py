@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..errors import ArgumentError, note
+from ..errors import ArgumentError, InputError, note
 from ..runs.analysis import Measure, Stepwise
 from ..runs.options import COORDINATES, LEVELS, NOT_NEGATIVE, SCOPES, Option, cuts
 from ..text import table
@@ -122,12 +122,14 @@ class DecomposeAnalysis(Stepwise["Energies"]):
             )
 
     def suited(self, origin: "Origin") -> "Self":
-        if self.scope == "mesh" or not origin.elements.polytopes:
+        from ..mesh.cells import POLYHEDRON, count_cells
+
+        if self.scope == "mesh" or not (polytopes := origin.elements.polytopes):
             return self
         if not isinstance(self.scope, _Default) or self.rule != "gauss":
-            raise ArgumentError(
-                "the element scope needs a polynomial in each cell, and polyhedra have none; "
-                "take `scope='mesh'`, or the outer surface with `surface=True`"
+            raise InputError(
+                f"the element scope cannot take {count_cells(len(polytopes), POLYHEDRON)}, as it needs "
+                "a polynomial in each cell; take `scope='mesh'`, or the outer `surface=True`"
             )
         note("took `scope='mesh'`, since a polyhedron has no scales inside it")
         return replace(self, scope="mesh")

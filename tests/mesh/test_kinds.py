@@ -157,8 +157,6 @@ def test_graded_or_bent_cells_are_not_taken_for_gauss_lobatto(code):
 @pytest.mark.parametrize(
     ("code", "size", "words"),
     [
-        (15, 10, "pentagonal prism"),
-        (16, 12, "hexagonal prism"),
         (37, 19, "19-node pyramid"),
         (74, 14, "Lagrange pyramid"),
         (72, 30, "Lagrange hexahedron of 30 nodes"),

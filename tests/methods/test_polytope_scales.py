@@ -79,7 +79,7 @@ def test_polyhedra_take_the_mesh_scope_unless_the_other_is_asked_for():
     mesh = polytopes.octree(4)
     with pytest.warns(mf.MeshFrameletsWarning, match="took `scope='mesh'`"):
         assert mf.decompose(mesh, lambda x, y, z: x * y).scope == "mesh"
-    with pytest.raises(mf.MeshFrameletsError, match="polyhedra have none; take `scope='mesh'`"):
+    with pytest.raises(mf.InputError, match=r"cannot take \d+ polyhedra.*`scope='mesh'`"):
         mf.decompose(mesh, "coordinates", scope="element")
     with pytest.raises(mf.MeshFrameletsError, match="polyhedra hold no polynomials"):
         mf.decompose(mesh, lambda x, y, z: x * y, degree=2)
