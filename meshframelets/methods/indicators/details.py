@@ -33,6 +33,8 @@ class Details:
         The unit of all details.
     floor : float
         The least detail that counts.
+    broken : bool
+        Whether a point field differs between the copies of a corner.
     """
 
     def __init__(self, spectra: Spectra, regions: Array | None) -> None:
@@ -41,7 +43,9 @@ class Details:
         self.scale = max(spectra.range, spectra.rounding)
         self.floor = max(NOISE_FLOOR, spectra.rounding / self.scale)
         values, first = self._scaled(), self._elements.faces.first
-        self._broken = bool(self._field.degree) and not np.array_equal(values, values[:, first])
+        self.broken = bool(self._field.degree) and not np.array_equal(
+            values, values.take(first, axis=1)
+        )
         self._nodal = self._corner_means(values)
 
     @cached_property
@@ -65,7 +69,7 @@ class Details:
         if not self._field.degree:
             return self._to_neighbours(self._scaled())
         rise = self.levels.spread(self._nodal)
-        if self._broken or self._field.degree > 1:
+        if self.broken or self._field.degree > 1:
             # In a linear simplex, this is the same.
             inside = np.linalg.norm(self.spectra.amplitudes[:, 1:], axis=1) / self.scale
             inside = (np.sqrt(self._elements.dimension + 2) * inside).clip(max=_LARGEST)
@@ -105,7 +109,7 @@ class Details:
         """The upper half of a cell's degrees, or at degree 1 its `bend`; or its jumps, if larger."""
         linear = self.degrees == 1
         if linear.all():
-            return np.maximum(self.bend, self._jump) if self._broken else self.bend
+            return np.maximum(self.bend, self._jump) if self.broken else self.bend
         amplitudes = self.spectra.amplitudes
         upper = np.arange(amplitudes.shape[1]) >= (self.degrees[:, None] + 3) // 2
         octave = (np.linalg.norm(amplitudes * upper, axis=1) / self.scale).clip(max=_LARGEST)
@@ -118,20 +122,20 @@ class Details:
         value, slope, _ = self._squared_jumps
         return (np.sqrt(value + slope / self.degrees.astype(float) ** 4) / 2).clip(max=_LARGEST)
 
-    @cached_property
+    @property
     def mean(self) -> Array:
         """The size of the mean of the values at a cell's corners."""
-        offsets = self.spectra.middle / self.scale
+        offsets = (self.spectra.middle / self.scale).clip(-1e18, 1e18)
         means = [
             self.levels.on_cells(u) + offset for u, offset in zip(self._nodal, offsets, strict=True)
         ]
-        return np.linalg.norm(means, axis=0)
+        return np.linalg.norm(means, axis=0) if means[1:] else np.abs(means[0])
 
     @property
     def _jump(self) -> Array | float:
         return (
             np.sqrt(self._squared_jumps[2]).clip(max=_LARGEST).astype(np.float32)
-            if self._broken
+            if self.broken
             else 0.0
         )
 
@@ -159,14 +163,14 @@ class Details:
         levels = self.levels
         if not self._field.degree:
             sums = levels.members.T @ np.r_[np.ones((1, values.shape[1])), values].T
-        elif self._broken:
+        elif self.broken:
             sums = np.zeros((len(levels.points), len(values) + 1))
             for cells, points in self._stored_corners():
                 corners = levels.corners_at(cells, points)
                 for k, column in enumerate([None, *values[:, points]]):
                     sums[:, k] += np.bincount(corners, column, len(sums))
         else:
-            return values[:, levels.points]
+            return values.take(levels.points, axis=1)
         return np.ascontiguousarray(sums.T[1:] / sums.T[0])
 
     def _stored_corners(self) -> Iterator[tuple[Array, Array]]:

@@ -91,18 +91,18 @@ class Fronts:
         Persson and Peraire (2006).
         """
         field, elements, d = self._field, self._elements, self._details
-        # Linear amplitudes are needed only here, and so are not kept.
-        s = self.spectra if field.degree > 1 and elements.halves is None else Spectra(field)
-        amplitudes = s.amplitudes
-        if not field.degree or elements.polytopes:
-            cells = elements.polytopes.cells if field.degree and elements.polytopes else slice(None)
-            linear = np.c_[d.mean, d.rise / np.sqrt(elements.dimension + 2)] * d.scale
-            amplitudes = amplitudes.copy()
-            amplitudes[cells, :2] = elements.from_whole(linear)[cells]
-        top = np.take_along_axis(amplitudes, s.degrees[:, None], 1)[:, 0]
-        top /= np.maximum(np.sqrt(np.einsum("mk,mk->m", amplitudes, amplitudes)), 1e-300)
-        top[s.undefined] = np.nan
-        return 2 * np.log10(np.maximum(top, 1e-16, out=top), out=top)
+        linear = d.rise / np.float32(np.sqrt(elements.dimension + 2))
+        share = elements.from_whole(linear / np.hypot(linear, d.mean).clip(1e-30)).astype(float)
+        # That is exact on the commonest meshes, which so need no spectra.
+        plain = elements.halves is None and not d.broken
+        if field.degree and not (plain and all(b.is_linear_simplex for b in elements.blocks)):
+            s = self.spectra if elements.halves is None else Spectra(field)
+            top = np.take_along_axis(s.amplitudes, s.degrees[:, None], 1)[:, 0]
+            top /= np.linalg.norm(s.amplitudes, axis=1).clip(1e-300)
+            for block in elements.blocks:
+                share[block.cells] = top[block.cells]
+        share[field.undefined()] = np.nan
+        return 2 * np.log10(share.clip(1e-16, out=share), out=share)
 
     @cached_property
     def roughness(self) -> Array:
@@ -131,14 +131,18 @@ class Fronts:
         # In a cell field, a front may cut a cell, yet not pass between it and the next.
         own = d.rise if self._field.degree else close
         high = (own > MIN_CREST_SHARE * close) & (levels.labels >= 0)
-        crest = high & (own > max(NEGLIGIBLE, d.floor)) & self._steep
+        crest = high & (own > max(NEGLIGIBLE, d.floor))
         crest &= d.bend > np.maximum(NEGLIGIBLE * own, d.floor)  # never in a linear field
 
         def peaks(usual: Array) -> tuple[Array, Array]:
-            sharp = crest & linear & (own >= close) & (d.bend > MIN_BEND_RATIO * usual)
+            sharp = crest & linear & (own >= close) & (close > usual)
+            sharp &= d.bend > MIN_BEND_RATIO * usual
             return crest & (close > MIN_FAR_RATIO * usual), sharp
 
         front, sharp = peaks(self._far)
+        if front.any() or sharp.any():
+            crest &= self._steep
+            front, sharp = front & crest, sharp & crest
         if (front & linear).any() or sharp.any():
             # The low pass keeps a front's whole rise, but cancels that of waves, which meet or grow.
             lost = (self._far - levels.around(d.rise_after(FAR_STEPS))).clip(0)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import poly2cheb
 
 from ...arrays import Array, offsets_of, ragged_range
-from ...chunks import for_chunks
 from ...mesh.elements import Elements
 from ...mesh.rows import Rows, from_rows, per_entry, rows_of
 from ..chebyshev import analyse
+from .slopes import spreads
 
 _SERIES_ERROR = 5e-3  # so that 42 steps take 18 products
 
@@ -132,20 +132,7 @@ class Levels:
 
     def spread(self, nodal: Array) -> Array:
         """Return the standard deviation ``(m,)`` of values ``(k, corners)`` at each cell's corners."""
-        result, powers = (
-            np.empty(len(self.labels), np.float32),
-            np.empty((len(nodal.T), len(nodal) + 1)),
-        )
-        powers[:, 1:] = nodal.T
-        powers[:, 0] = np.einsum("nk,nk->n", powers[:, 1:], powers[:, 1:])
-
-        def work(part: slice) -> None:
-            rows = rows_of(self.members, part, float)
-            square, *means = (rows @ powers).T / np.maximum(np.diff(rows.indptr), 1)
-            result[part] = np.sqrt(np.maximum(square - sum(mean * mean for mean in means), 0))
-
-        for_chunks(work, len(result), 1)
-        return result
+        return spreads(self.members, nodal)
 
     def followed(self, seeds: Array, ridge: Array, steps: int) -> Array:
         """Return the cells ``(m,)`` of a ridge that lie within some steps along it of its seeds."""

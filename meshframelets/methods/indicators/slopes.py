@@ -1,5 +1,7 @@
-"""What a least-squares slope leaves of the values in a patch. No cell's height enters."""
+"""How values spread in groups of samples: about their mean, and about their least-squares slope."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,49 +9,71 @@ import numpy as np
 from ...arrays import Array
 from ...chunks import for_chunks
 from ...mesh.geometry import dot
-from ...mesh.linalg import matvec, pseudo_inverse
+from ...mesh.linalg import pseudo_inverse
 
 # A patch of a surface that is thinner than this share of its width is flat, and not folded.
 _FLAT = 0.1
 
 
-def residuals(patches: Any, places: Array, values: Array, dimension: int) -> Array:
-    """Return the root mean square residual ``(n,)`` of the best linear function in each patch.
+def spreads(groups: Any, values: Array) -> Array:
+    """Return the standard deviation ``(n,)`` of values ``(k, samples)`` in each of some groups.
+
+    The groups are the rows of a CSR matrix ``(n, samples)``, whose own values are not read.
+    """
+
+    def measure(samples: Array) -> Array:
+        u = _centred(values, samples)
+        return np.einsum("ksn,ksn->n", u, u)
+
+    return _root_mean(groups, measure)
+
+
+def residuals(groups: Any, places: Array, values: Array, dimension: int) -> Array:
+    """Return the `spreads` of what the best linear function in each group leaves of the values.
 
     Parameters
     ----------
-    patches : (n, n) CSR matrix
-        A row's entries are the samples of one patch. No row is empty, and the values are not read.
-    places : (axes, n) array
-    values : (k, n) array
+    groups : (n, samples) CSR matrix
+    places : (axes, samples) array
+    values : (k, samples) array
     dimension : int
         The mesh's, which is 2 for a surface.
     """
-    result, axes = np.zeros(patches.shape[0], np.float32), len(places)
 
-    def work(part: slice) -> None:
-        ends = patches.indptr[part.start : part.stop + 1]
-        samples, sizes = patches.indices[ends[0] : ends[-1]], np.diff(ends)
-        starts = ends[:-1] - ends[0]
+    def measure(samples: Array) -> Array:
+        x, u = _centred(places, samples), _centred(values, samples)
+        gram = np.einsum("isn,jsn->ijn", x, x)
+        inverse = pseudo_inverse(_thickened(gram) if len(x) > dimension else gram)
+        slopes = np.einsum("ijn,kjn->kin", inverse, np.einsum("ksn,jsn->kjn", u, x))
+        u -= np.einsum("kin,isn->ksn", slopes, x)
+        return np.einsum("ksn,ksn->n", u, u)
 
-        def centred(data: Array) -> Array:
-            taken = data.take(samples, axis=1)
-            return taken - np.repeat(np.add.reduceat(taken, starts, 1) / sizes, sizes, axis=1)
+    return _root_mean(groups, measure)
 
-        x, gram = centred(places), np.empty((axes, axes, len(sizes)))
-        for i in range(axes):
-            gram[i, i:] = gram[i:, i] = np.add.reduceat(x[i] * x[i:], starts, 1)
-        if axes > dimension:
-            gram = _thickened(gram)
-        inverse, power = pseudo_inverse(gram), np.zeros(len(sizes))
-        for u in centred(values):
-            slope = matvec(inverse, np.add.reduceat(x * u, starts, 1))
-            u -= np.einsum("is,is->s", x, np.repeat(slope, sizes, axis=1))
-            power += np.add.reduceat(u * u, starts)
-        result[part] = np.sqrt(power / sizes)
 
-    for_chunks(work, len(result), patches.nnz // max(len(result), 1))
+def _root_mean(groups: Any, measure: Callable[[Array], Array]) -> Array:
+    """Return the root mean of ``measure(samples)``, which sums over groups ``(size, k)`` of one size."""
+    sizes, result = np.diff(groups.indptr), np.zeros(groups.shape[0], np.float32)
+    counts = np.bincount(sizes)
+
+    def work(size: int, rows: Array | None, part: slice) -> None:
+        if rows is None:
+            samples = groups.indices[size * part.start : size * part.stop].reshape(-1, size).T
+        else:
+            samples = groups.indices.take(groups.indptr[rows[part]] + np.arange(size)[:, None])
+        total = measure(np.ascontiguousarray(samples, np.intp))
+        result[part if rows is None else rows[part]] = np.sqrt(total / size)
+
+    for size in np.flatnonzero(counts[1:]) + 1:
+        rows = np.flatnonzero(sizes == size) if counts[size] < len(sizes) else None
+        for_chunks(partial(work, size, rows), counts[size], size)
     return result
+
+
+def _centred(values: Array, samples: Array) -> Array:
+    taken = values.take(samples, axis=1)
+    taken -= taken.sum(axis=1, keepdims=True) / len(samples)
+    return taken
 
 
 def _thickened(gram: Array) -> Array:
