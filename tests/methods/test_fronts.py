@@ -165,3 +165,23 @@ def test_the_size_of_the_mesh_changes_nothing():
 def test_a_linear_field_on_a_folded_surface_is_not_troubled():
     can = pv.Cylinder(resolution=40).triangulate().clean().subdivide(2)
     assert not mf.smoothness(can, can.points @ [1, 0.2, 0]).troubled.any()
+
+
+def test_noise_is_not_troubled_but_a_spike_is():
+    mesh = cases.grid_mesh(41)
+    noise = np.random.default_rng(0).standard_normal(mesh.n_points)
+    s = mf.smoothness(mesh, noise)
+    assert s.troubled.mean() < 0.01 and np.median(s.decay) < 1
+    noise[860] = 50
+    touching = (mesh.cell_connectivity.reshape(-1, 3) == 860).any(axis=1)
+    assert mf.smoothness(mesh, noise).troubled[touching].all()
+
+
+@pytest.mark.parametrize("shape", ["triangles", "tetrahedra"])
+def test_persson_on_linear_simplices(shape):
+    mesh, _ = MESHES[shape]()
+    u = mesh["u"][mesh.cell_connectivity].reshape(mesh.n_cells, -1)
+    k = u.shape[1]
+    square = ((u**2).sum(axis=1) + u.sum(axis=1) ** 2) / (k * (k + 1))  # from the mass matrix
+    expected = np.log10(1 - u.mean(axis=1) ** 2 / square)
+    np.testing.assert_allclose(mf.smoothness(mesh).persson, expected, atol=1e-4)

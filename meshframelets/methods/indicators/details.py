@@ -50,12 +50,16 @@ class Details:
 
     @cached_property
     def degrees(self) -> Array:
-        """Each cell's own degree, but 2 for a linear cell beside one of more, which holds the front."""
-        degrees = self.spectra.degrees_above(NOISE_FLOOR * self.scale)
-        if (degrees > 1).any():
-            degrees[(degrees == 1) & (self.levels.around(degrees > 1) > 0)] = 2
-        if polytopes := self._elements.polytopes:
-            degrees[polytopes.cells] = 1
+        """Each cell's own degree, or the higher one that is usual beside it.
+
+        A top degree may sink into rounding by chance, and a cell beside a jump be exactly linear.
+        """
+        own, degrees = self.spectra.degrees, np.ones(len(self._elements), np.int8)
+        if (own > 1).any():
+            beyond = self.levels.around(own - 1)
+            usual = np.maximum(own, 1 + np.maximum(np.rint(beyond), beyond > 0))
+            for block in self._elements.blocks:
+                degrees[block.cells] = usual[block.cells].clip(max=self._field.degree_in(block))
         return degrees
 
     @cached_property

@@ -148,7 +148,7 @@ class Fronts:
             lost = (self._far - levels.around(d.rise_after(FAR_STEPS))).clip(0)
             front, sharp = peaks(self._far + 2 * lost * linear)
         # A front does not end where it stands out less, as it does beside another.
-        found = sharp | levels.followed(front, crest, NEAR_STEPS)
+        found = sharp | levels.followed(front, front | (crest & linear), NEAR_STEPS)
         if not linear.all():
             found |= high & ~linear & self._outliers(close)
             if (found & ~linear).any():
@@ -178,13 +178,14 @@ class Fronts:
         d = self._details
         amplitudes = self.spectra.amplitudes[:, 1:] / d.scale
         # Of only two degrees, either may vanish by chance, so the neighbours supply it.
-        low = self.spectra.degrees_above(NOISE_FLOOR * d.scale) == 2
+        own = self.spectra.degrees_above(NOISE_FLOOR * d.scale)
+        low = own == 2
         if low.any():
             for column in amplitudes.T[:2]:
                 column[low] = np.maximum(column, d.levels.around(column))[low]
         # Sums from the top down never rise, so a degree that symmetry leaves out does no harm.
         tails = np.cumsum(amplitudes[:, ::-1] ** 2, axis=1)[:, ::-1]
-        x, degrees = np.arange(tails.shape[1]), np.maximum(d.degrees, 2)[:, None]
+        x, degrees = np.arange(tails.shape[1]), np.maximum(own, 2)[:, None]
         x = (x - (degrees - 1) / 2) * (x < degrees)
         decay = -(x * np.log(np.maximum(tails, 1e-60))).sum(axis=1) / (2 * (x * x).sum(axis=1))
-        return np.where(low | (d.degrees > 2), decay, MAX_DECAY)
+        return np.where(own > 1, decay, MAX_DECAY)

@@ -62,9 +62,9 @@ class Levels:
         del links.data
         x = np.ascontiguousarray(elements.grid.points[self.points].T, float)
         self._low, high = x.min(axis=1, initial=np.inf), x.max(axis=1, initial=-np.inf)
-        self._axes, self._extent = high > self._low, (high - self._low).max(initial=1e-100)
+        self._axes, self._extent = high > self._low, (high - self._low).max(initial=0) or 1.0
         radius = self.at_corners(self.spread(self.scaled(x))).astype(float).clip(1e-12)
-        size = self.at_corners(elements.sizes / self._extent**elements.dimension)
+        size = self.at_corners(elements.sizes * (labels >= 0) / self._extent**elements.dimension)
         self.widths = np.float32([radius, size / radius ** (elements.dimension - 1)]).clip(1e-12)
 
     @staticmethod
