@@ -46,7 +46,8 @@ def for_each(work: Callable[[slice], object], chunks: list[slice], most: int) ->
             finally:
                 left.clear()  # after an error, the others stop too
 
-    others = [_pool().submit(run) for _ in range(min(thread_count(), most) - 1)]
+    threads = thread_count() if most > 1 else 1
+    others = [_pool(threads - 1).submit(run) for _ in range(min(threads, most) - 1)]
     try:
         run()
     finally:
@@ -65,9 +66,12 @@ def _taken(left: deque[slice]) -> slice | None:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    """Return threads that stay, as starting one takes a good part of a sparse product."""
-    return ThreadPoolExecutor(thread_name_prefix="meshframelets")
+def _pool(count: int) -> ThreadPoolExecutor:
+    """Return threads that stay, as starting one takes a good part of a sparse product.
+
+    There are no more than cores, so a call within a call gets help only from one that is idle.
+    """
+    return ThreadPoolExecutor(count, thread_name_prefix="meshframelets")
 
 
 if hasattr(os, "register_at_fork"):

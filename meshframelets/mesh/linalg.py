@@ -3,6 +3,8 @@
 For matrices of order 2 or 3, this is some ten times quicker than LAPACK.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from ..arrays import Array
@@ -38,32 +40,45 @@ def pseudo_inverse(gram: Array, floor: Array | None = None) -> Array:
     -------
     (k, k, n) array
     """
-    result, identity = np.empty(gram.shape), np.eye(len(gram))[..., None]
+    k, result = len(gram), np.empty(gram.shape)
     floors = np.broadcast_to(0.0 if floor is None else floor, gram.shape)
 
     def work(part: slice) -> None:
-        g, f = gram[..., part], floors[..., part]
-        f = f + _ROUNDING * (np.trace(g) + np.trace(f)) * identity
-        root = _whitening(g)
-        inverse = np.einsum("kin,kjn->ijn", root, root)
+        g, f, inverse = gram[..., part], floors[..., part], result[..., part]
+        root, rounding = _whitening(g), _ROUNDING * (_trace(g) + _trace(f))
+        for i, j in combinations_with_replacement(range(k), 2):
+            inverse[i, j] = inverse[j, i] = _inner(root[j:, i], root[j:, j])
         # This sum is Σ 1/λ, so nearly all matrices need no eigenvalues.
-        low = np.flatnonzero(~(np.einsum("ijn,ijn->n", inverse, f) < 1))
-        if len(low):
-            inverse[..., low] = _truncated(g[..., low], f[..., low])
-        result[..., part] = inverse
+        total = rounding * _trace(inverse)
+        if floor is not None:
+            total += np.einsum("ijn,ijn->n", inverse, f)
+        if len(low := np.flatnonzero(~(total < 1))):
+            least = f[..., low] + rounding[low] * np.eye(k)[..., None]
+            inverse[..., low] = _truncated(g[..., low], least)
 
     for_chunks(work, gram.shape[-1], 4)
     return result
 
 
+def _trace(a: Array) -> Array:
+    return np.einsum("iin->n", a)
+
+
+def _inner(a: Array, b: Array) -> Array:
+    return np.einsum("in,in->n", a, b)
+
+
 def _whitening(a: Array) -> Array:
     """Return ``W`` with ``WAWᵀ = 1`` by Cholesky's method; NaN where ``A`` is not definite."""
-    w = np.zeros(a.shape)
+    w, row = np.zeros(a.shape), np.empty(a.shape[1:])
     for i in range(len(a)):
-        row = np.einsum("jkn,kn->jn", w[:i, :i], a[i, :i])
-        pivot = a[i, i] - np.einsum("jn,jn->n", row, row)
-        w[i, i] = 1 / np.sqrt(np.where(pivot > 0, pivot, np.nan))
-        w[i, :i] = np.einsum("jn,jkn->kn", row, w[:i, :i]) * -w[i, i]
+        for j in range(i):
+            row[j] = _inner(w[j, : j + 1], a[i, : j + 1])
+        pivot = a[i, i] - _inner(row[:i], row[:i])
+        pivot[pivot <= 0] = np.nan
+        w[i, i] = 1 / np.sqrt(pivot)
+        for j in range(i):
+            w[i, j] = -w[i, i] * _inner(row[j:i], w[j:i, j])
     return w
 
 

@@ -16,9 +16,9 @@ class Rows:
     """A sparse matrix of `count` rows, of which ``make(part)`` returns a slice, in CSR form."""
 
     def __init__(self, count: int, make: Callable[[slice], Any]) -> None:
-        self._count, self._threads = count, max(1, min(thread_count(), count // _BLOCK_ROWS))
+        self._count, self.threads = count, max(1, min(thread_count(), count // _BLOCK_ROWS))
         # Each thread gets equally many blocks of one size, so that none waits for another.
-        blocks = self._threads * (count // (2 * _BLOCK_ROWS * self._threads) + 1)
+        blocks = self.threads * (count // (2 * _BLOCK_ROWS * self.threads) + 1)
         self._parts = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
         self._blocks: dict[int, Any] = {}
         self._each(lambda part: self._blocks.update({part.start: make(part)}))
@@ -59,7 +59,7 @@ class Rows:
 
     def _each(self, work: Callable[[slice], object]) -> None:
         self._parts = self._parts[::-1]  # the blocks that came last are still in the cache
-        for_each(work, self._parts, self._threads)
+        for_each(work, self._parts, self.threads)
 
 
 def rows_of(matrix: Any, part: slice, dtype: type) -> Any:

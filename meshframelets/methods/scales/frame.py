@@ -5,6 +5,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ...arrays import Array
+from ...chunks import for_each
 from ...core.filters import FilterBank
 from ...core.transform import whole_number
 from ...errors import ArgumentError
@@ -101,12 +102,20 @@ class Frame:
         levels = np.arange(1, self.levels + 1)
         level = np.array([*levels] * smoothed + [1, *np.repeat(levels, self.width)] * channels)
         result = np.empty((len(terms), len(nodal)), np.result_type(*terms))
-        finest = self.levels
+        finest, jobs = self.levels, []
         for count, source in operator.corrected_products(nodal, self.levels):
-            rows = np.flatnonzero((finest - count < level) & (level <= finest))
+            jobs.append((np.flatnonzero((finest - count < level) & (level <= finest)), source))
             finest -= count
+        step = operator.rows
+
+        def work(part: slice) -> None:
+            ((rows, source),) = jobs[part]
             quotients = [chebyshev.quotient(terms[row], MAX_EIGENVALUE) for row in rows]
-            result[rows] = chebyshev.analyse_batched(operator.rows, quotients, source)
+            result[rows] = chebyshev.analyse_batched(step, quotients, source)
+
+        # The short series run beside the longest, so that no thread waits after each product.
+        longest_first = [slice(i, i + 1) for i in reversed(range(len(jobs)))]
+        for_each(work, longest_first, min(step.threads, 2))
         result[: self.levels * smoothed + channels] += nodal
         return result
 
