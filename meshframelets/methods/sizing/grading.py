@@ -35,7 +35,7 @@ def _gradient_limited(sizes: Array, mesh: Skeleton, slope: float) -> tuple[Array
 
     n = len(sizes)
     # Shortest paths from one more vertex, which is as far from each as its size.
-    graph = with_source(mesh.lengths, np.arange(n), sizes / slope)
+    graph = with_source(mesh.lengths, np.arange(n, dtype=mesh.lengths.indices.dtype), sizes / slope)
     lowered, before = dijkstra(graph, indices=n, return_predecessors=True)
     origin = np.where(before[:n] == n, np.arange(n), before[:n])
     while (origin[origin] != origin).any():
