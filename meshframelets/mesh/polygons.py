@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .geometry import cross, dot
 
 # The time grows with the square of the corners; this many take about a second.
 MAX_CORNERS = 5000
@@ -54,6 +55,14 @@ def triangulate(points: Array, nodes: Array) -> Array:
         score[rows, beside] = rate(beside)
     triangles.append(corner[score > -np.inf].reshape(-1, 3))
     return nodes[rows[..., None], np.stack(triangles, axis=1)]
+
+
+def halves(points: Array, nodes: Array) -> Array:
+    """Triangulate quadrilaterals ``(m, 4)`` quickly, along the diagonal whose halves agree best."""
+    x = points.take(nodes.T, axis=0).transpose(0, 2, 1).astype(float, order="C")
+    a, b, c, d = (cross(x[k] - x[k - 1], x[k - 3] - x[k]) for k in range(4))
+    turned = np.where((dot(a, c) > dot(b, d))[:, None], np.roll(nodes, 1, axis=1), nodes)
+    return turned[:, [[0, 1, 2], [0, 2, 3]]]
 
 
 def _flattened(points: Array, nodes: Array) -> Array:

@@ -12,7 +12,7 @@ from .geometry import cross, dot, jacobian_determinant
 from .grid import Grid
 from .hashing import place_keys
 from .moments import tilted
-from .polygons import triangulate
+from .polygons import halves, triangulate
 from .rings import Rings, faces_of, outward
 from .rows import from_pairs, from_rows
 
@@ -121,7 +121,8 @@ class Polytopes:
             first = keys[nodes].argmin(axis=1)[:, None]
             after, before = (keys[nodes[rows, (first + k) % size]] for k in (1, -1))
             way = np.where(after < before, 1, -1)
-            found = triangulate(self._points, nodes[rows, (first + way * np.arange(size)) % size])
+            nodes = nodes[rows, (first + way * np.arange(size)) % size]
+            found = (halves if size == 4 else triangulate)(self._points, nodes)
             found = np.where(way[..., None] > 0, found, found[..., ::-1])
             triangles[starts[sides, None] + np.arange(size - 2)] = found
         return triangles, np.repeat(np.arange(len(sizes), dtype=points.dtype), sizes - 2)
