@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array, index_type, offsets_of
-from ..chunks import for_chunks
+from ..chunks import beside, for_chunks
 from ..core.cell import Cell
 from ..errors import counted, note
 from .hanging import Hanging, find_hanging
@@ -15,7 +15,7 @@ from .hashing import copies
 from .polytopes import Polytopes
 from .rings import Rings
 from .rows import from_pairs, from_rows
-from .welding import components, weld
+from .welding import components, load, weld
 
 # Cells of one shape: their places ``(m,)`` among all, and their corner points ``(m, corners)``.
 ShapeGroup: TypeAlias = tuple[Cell, Array, Array]
@@ -82,7 +82,8 @@ class Faces:
 
         self.first, self.twin = np.arange(len(points)), np.arange(count, dtype=index)
         tags = np.random.default_rng(0).integers(1, 2**64, len(points), np.uint64)
-        self._unpaired = self._pair(self._keys(blocks, tags, sound))
+        # Loading SciPy takes as long as pairing a million cells, and needs no more than one core.
+        self._unpaired = beside(lambda: self._pair(self._keys(blocks, tags, sound)), load, count)
         self.first = self._weld(blocks, self._unpaired, len(points) - virtual)
         if (self.first != np.arange(len(points))).any():
             keys = _ring_keys(tags, self.rings_of(self._unpaired), self._dimension)

@@ -145,7 +145,7 @@ def _edge_weights(graph: "Graph", valid: Array, stencil: Stencil, axes: Array) -
     shapes = stencil.smoothed(stencil.gram, _SHAPE_RINGS)
     shapes /= np.maximum(np.trace(shapes), np.finfo(float).tiny)
     shapes = np.ascontiguousarray(shapes.reshape(k * k, -1).T)
-    i, j = np.triu_indices(d + 1, 1)
+    (i, j), (round_, flat) = np.triu_indices(d + 1, 1), _ROUNDNESS_RAMP
     weights, (fit, misfit, level) = np.empty((len(cells), len(i))), np.empty((3, len(cells)))
 
     def measure(part: slice) -> None:
@@ -153,7 +153,7 @@ def _edge_weights(graph: "Graph", valid: Array, stencil: Stencil, axes: Array) -
         slopes, shape = slopes[:, axes], shapes.take(corners[:, part], axis=0).sum(axis=0).T.copy()
         fluxes = np.einsum("ijt,cjt->cit", shape.reshape(k, k, -1), slopes * size)
         local = np.einsum("ait,bit->abt", slopes, fluxes)
-        fit[part] = np.interp(_roundness(local), _ROUNDNESS_RAMP[::-1], (0, 1))
+        fit[part] = np.clip((_roundness(local) - flat) / (round_ - flat), 0, 1)
         misfit[part] = (size > 0) - fit[part]
         weights[part] = -(local[i, j] * fit[part]).T
         level[part] = fit[part] * np.log(np.maximum(np.trace(local) / 2, np.finfo(float).tiny))

@@ -48,12 +48,12 @@ class Stencil:
         links = edge_sums(corners, ones, count)
         self.mean = with_entries(links, links.data / per_entry(links, row_sums(links)))
         self._rows = Rows(count, lambda part: rows_of(self.mean, part, float))
-        self.gram = self._edge_sums(x)
+        self.gram = unpacked(self._edge_sums(None))
         self.normals = _normals(x, corners) if corners.shape[1] == k else None
 
     def moments(self, u: Array) -> Array:
         """Return ``Σ e Δu`` as ``(k, nodes)``."""
-        return self._edge_sums(u[None])[0]
+        return self._edge_sums(u)
 
     def smoothed(self, values: Array, steps: int, done: int = 0) -> Array:
         """Return rows ``(k, nodes)`` or symmetric tensors ``(k, k, nodes)``, averaged repeatedly.
@@ -111,19 +111,24 @@ class Stencil:
         for_chunks(work, vectors.shape[1], 4)
         return result
 
-    def _edge_sums(self, fields: Array) -> Array:
-        """Return ``Σ e Δu`` for fields ``(m, nodes)`` as ``(m, k, nodes)``, with no edge stored."""
-        mean, sums = self.mean, np.zeros((len(fields), *self.x.shape))
+    def _edge_sums(self, u: Array | None) -> Array:
+        """Return ``Σ e Δu`` as ``(k, nodes)``, or else the `packed` ``Σ e eᵀ``, with no edge stored."""
+        mean, k = self.mean, len(self.x)
+        pairs = (
+            [*zip(*np.triu_indices(k), strict=True)] if u is None else [(i, k) for i in range(k)]
+        )
+        sums = np.zeros((len(pairs), mean.shape[0]))
 
         def work(part: slice) -> None:
             starts = mean.indptr[part.start : part.stop + 1]
             links, lengths = slice(starts[0], starts[-1]), np.diff(starts)
-            ends = mean.indices[links]
-            edges = self.x.take(ends, axis=1) - np.repeat(self.x[:, part], lengths, axis=1)
-            changes = fields.take(ends, axis=1) - np.repeat(fields[:, part], lengths, axis=1)
-            linked = np.flatnonzero(lengths)
-            terms = changes[:, None] * edges * mean.data[links]
-            sums[..., part.start + linked] = np.add.reduceat(terms, starts[linked] - starts[0], 2)
+            ends, linked = mean.indices[links].astype(np.intp), np.flatnonzero(lengths)
+            rows = self.x if u is None else [*self.x, u]
+            steps = [row.take(ends) - np.repeat(row[part], lengths) for row in rows]
+            weighted = [edge * mean.data[links] for edge in steps[:k]]
+            firsts = starts[linked] - starts[0]
+            for row, (i, j) in zip(sums, pairs, strict=True):
+                row[part][linked] = np.add.reduceat(weighted[i] * steps[j], firsts)
 
         for_chunks(work, self.x.shape[1], 8)
         return sums

@@ -1,6 +1,7 @@
 """Find the points that are copies of one node, as discontinuous and partitioned output has them."""
 
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _TOLERANCE = 1e-3
 _SIX_DIGITS = 2e-5
 # No gap is meant by this share of an edge, or by so many last bits of the largest coordinate.
 _NO_GAP, _LAST_BITS = 1e-6, 4
+
+
+def load() -> None:
+    """Import what `weld` and `components` need of SciPy."""
+    for name in "scipy.spatial", "scipy.sparse.csgraph":
+        import_module(name)
 
 
 def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
