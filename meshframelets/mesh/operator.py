@@ -107,7 +107,8 @@ class Operator:
 
     def _fit(self, moments: Array, windows: list[tuple[int, int]]) -> Iterator[Array]:
         """Find each window's weights, and return the first field's `moments`, widened with them."""
-        stencil, k, wide = self.stencil, len(moments), []
+        stencil, k = self.stencil, len(moments)
+        wide: list[Array] = []
 
         def widen() -> None:
             wide.extend(self._widened(np.r_[moments, packed(stencil.gram)], windows))

@@ -1,6 +1,7 @@
 """Sums over the edges around each node, and the local gradients that follow from them."""
 
 from functools import cached_property, reduce
+from itertools import combinations_with_replacement
 from math import comb, isqrt
 from operator import add
 from typing import Any
@@ -114,9 +115,8 @@ class Stencil:
     def _edge_sums(self, u: Array | None) -> Array:
         """Return ``Σ e Δu`` as ``(k, nodes)``, or else the `packed` ``Σ e eᵀ``, with no edge stored."""
         mean, k = self.mean, len(self.x)
-        pairs = (
-            [*zip(*np.triu_indices(k), strict=True)] if u is None else [(i, k) for i in range(k)]
-        )
+        square = list(combinations_with_replacement(range(k), 2))
+        pairs = square if u is None else [(i, k) for i in range(k)]
         sums = np.zeros((len(pairs), mean.shape[0]))
 
         def work(part: slice) -> None:

@@ -31,7 +31,7 @@ def weld(points: Array, edges: Array, candidates: Array | None = None) -> Array:
     That is at most the sixth digit, and little beside the cells in its own direction. Where it is
     more than the points' own precision, it might be a gap, and gets a note.
     """
-    doubts = []
+    doubts: list[float] = []
 
     def rounded(a: Array, b: Array, shortest: Array, first: Array) -> Array:
         offsets = points[a].astype(float) - points[b]
