@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from ..errors import counted, note
 from ..runs.analysis import Measure, Stepwise
 from ..runs.options import BOX, NORM, NOT_NEGATIVE, REGIONS, WEIGHTS, Option, must_be
-from ..text import number, plain, table
+from ..text import number, respelled, table
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -118,13 +118,15 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
                 lines = [[label, *rest] for label, _, *rest in lines]
             yield from table(lines[0], lines[1:])
         else:
-            yield from _one_field(*next(iter(shown.items())))
+            yield from _one_field(*next(iter(shown.items())), self.weights is not None)
+        if any(row.figures["raise"] for row in shown.values()):
+            yield respelled("If your solver's degree is fixed, give `split_only=True`.")
         yield from _singular_places(shown)
         yield ""
         yield from wrap(
             "This is the error that each cell makes by its own size. One mesh cannot show error "
             f"that the equation carries from elsewhere, such as {_BLIND_SPOTS[self.norm]}, and "
-            "that can be several times as large. To learn it, solve on two finer meshes, and see "
+            "that can be ten times as large or more. To learn it, solve on two finer meshes, and see "
             "how the results converge.",
             _WIDTH,
         )
@@ -136,7 +138,7 @@ def _singular_places(shown: "dict[str, Row[Findings]]") -> Iterator[str]:
     rows = [
         [
             place["kind"],
-            *(f"{x:.7g}" for x in place["point"]),
+            *_coordinates(place["point"]),
             "-" if place["angle"] is None else f"{place['angle']:.0f}°",
             _percent(place["share"]),
         ]
@@ -145,11 +147,12 @@ def _singular_places(shown: "dict[str, Row[Findings]]") -> Iterator[str]:
     if rows:
         yield ""
         yield from table(
-            ["Singular place", "x", "y", "z", "Angle", f"Of {plain(name)}'s error²"], rows
+            ["Singular place", "x", "y", "z", "Angle", f"Share of {name}'s squared error"], rows
         )
         yield from wrap(
-            "At a singular place, a stress or flux may grow without limit as the cells shrink, so its "
-            "peak there means nothing. Round the corner in the model, or judge a little way off.",
+            "At a singular place, a stress or flux may grow without limit as the cells shrink, and "
+            "its peak there then means nothing: round the corner, or judge a little way off. A plane "
+            "of symmetry is harmless. Clamps and point loads are singular too, but not in the mesh.",
             _WIDTH,
         )
 
@@ -167,14 +170,20 @@ def _percent(share: float) -> str:
     return f"{number(100 * share)}%"
 
 
+def _coordinates(point: Sequence[float]) -> list[str]:
+    rounding = 1e-12 * max(map(abs, point))
+    return [f"{x:.7g}" if abs(x) > rounding else "0" for x in point]
+
+
 def _place(cell: "WorstCell") -> list[str]:
     source = "" if cell["source"] in (None, cell["cell"]) else f" (input's {cell['source']})"
-    return [f"{cell['cell']}{source}", *(f"{x:.7g}" for x in cell["centre"])]
+    return [f"{cell['cell']}{source}", *_coordinates(cell["centre"])]
 
 
-def _one_field(name: str, row: "Row[Findings]") -> Iterator[str]:
+def _one_field(name: str, row: "Row[Findings]", weighted: bool) -> Iterator[str]:
     found = row.figures
     measure = "L² norm" if found["norm"] == "l2" else found["norm"]
+    measure = "weighted " * weighted + measure
     share = "" if found["share"] is None else f", {_percent(found['share'])} of its {measure}"
     when = "" if row.step is None else f" at step {row.step}"
     yield (

@@ -56,7 +56,8 @@ def as_surface(
         "the mesh is a wedge one cell thick and no field varies across it, so it is taken as its "
         "middle plane; errors and energies are over that area, with no weight for the radius"
         if layer.wedge
-        else "the mesh is one cell thick and no field varies across it, so it is taken as a surface"
+        else "the mesh is one cell thick and no field varies across it, so it is taken as a surface; "
+        "errors and energies are over its area"
     )
     changes: dict[str, Any] = {"cells": "native"}
     if box := getattr(analysis, "box", None):  # it holds the centres of the user's cells
