@@ -1,4 +1,4 @@
-"""How well `troubled` finds fronts: in real solves, and at ideal jumps beside two known sensors.
+"""How well `troubled` finds fronts: in real solves, on poor cells, and at ideal jumps beside two known sensors.
 
 The solves are those of `flows`. Each ideal case is a unit jump along a line, a circle or a wave, on a
 wavy background, interpolated and projected on 1,152 cells. Its figures are the mean F1 score, with the
@@ -8,6 +8,7 @@ worst case's in brackets. The two sensors get the one threshold for each degree 
 import flows
 import modepy
 import numpy as np
+import rough
 from cases import FRONTS, background, f1, grid_mesh, jump_case
 from modepy.modal_decay import fit_modal_decay
 from timing import table
@@ -56,10 +57,35 @@ def solve_row(name, make):
     return name, "yes" if name in flows.KEPT_ASIDE else "no", *figures, f"{flags.mean():.1%}"
 
 
+def rough_row(name):
+    """The share of cells flagged in a smooth field, and of those that a jump on it cuts."""
+
+    def plane(x, y, z):
+        return x + 0.2 * y - 0.5713
+
+    def flags(degree, function):
+        mesh = rough.mesh_of(points, cells, max(degree, 1))
+        mesh["u"] = function(*(mesh.points if degree else points[cells].mean(axis=1)).T)
+        return mf.smoothness(mesh, "u").troubled
+
+    points, cells = rough.MESHES[name]()
+    cut = np.ptp(np.sign(plane(*points[cells].T)), axis=0) > 0
+    smooth = [flags(degree, rough.smooth).mean() for degree in range(4)]
+    found = [
+        flags(degree, lambda *x: rough.smooth(*x) / 2 + (plane(*x) > 0))[cut].mean()
+        for degree in range(4)
+    ]
+    return name, f"{max(smooth):.1%}", f"{found[0]:.0%}", f"{min(found[1:]):.0%}"
+
+
 if __name__ == "__main__":
     table(
         ["Solve", "Kept aside", "Found", "Near", "Flagged"],
         (solve_row(*case) for case in (flows.KEPT_ASIDE | flows.TUNING).items()),
+    )
+    table(
+        ["Mesh", "Flagged with no jump", "Found, cell field", "Found, degrees 1 to 3"],
+        map(rough_row, rough.MESHES),
     )
     header = [
         "Degree",

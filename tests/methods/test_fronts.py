@@ -54,9 +54,7 @@ def test_real_solves(name):
         assert share < 0.01
         assert (s.decay < 1).mean() < 0.1
     else:
-        assert min(found, share) >= (
-            0.85 if "degree 3" in name else 0.9
-        )  # the manual states this miss
+        assert min(found, share) >= 0.9
 
 
 @pytest.mark.parametrize("centred", [False, True])
@@ -185,3 +183,11 @@ def test_persson_on_linear_simplices(shape):
     square = ((u**2).sum(axis=1) + u.sum(axis=1) ** 2) / (k * (k + 1))  # from the mass matrix
     expected = np.log10(1 - u.mean(axis=1) ** 2 / square)
     np.testing.assert_allclose(mf.smoothness(mesh).persson, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("centred", [False, True])
+def test_a_shock_is_found_though_an_expansion_takes_its_rise_back(centred):
+    mesh, h = MESHES["quadrilaterals"]()
+    s = slanted(*places(mesh, centred)) / h
+    flags = mf.smoothness(mesh, np.tanh(s) - np.tanh(s / 6), cells="native").troubled
+    assert flags[cut_by(mesh, slanted)].mean() > 0.95

@@ -7,15 +7,13 @@ import meshframelets as mf
 
 pytestmark = pytest.mark.filterwarnings("ignore:split .* quadrilaterals")
 
-BELOW_THE_AIM = {"singularity": 0.5, "degree 4": 0.83, "quadrilaterals, nodes, order 1": 0.88}
-
 
 @pytest.mark.parametrize("name", flows.KEPT_ASIDE)
 def test_troubled_holds_its_figures(name):
     solve = flows.KEPT_ASIDE[name]()
     found, share = flows.score(solve, mf.smoothness(solve.mesh, solve.field).troubled)
     if found is None:
-        assert share < 0.01
+        assert share < 0.003
     else:
-        least = next((v for k, v in BELOW_THE_AIM.items() if k in name), 0.9)
-        assert found > least and share > max(least, 0.85)
+        least = 0.5 if "singularity" in name else 0.9
+        assert found > least and share > 0.9

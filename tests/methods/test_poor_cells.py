@@ -177,3 +177,13 @@ def test_a_field_that_is_undefined_everywhere(degree):
         found = fronts(mesh)
     assert not found.troubled.any()
     assert np.isnan([*found.decay, *found.roughness, *found.persson]).all()
+
+
+def test_a_jump_between_cells_that_share_no_points_beside_polygons():
+    whole = polytopes.corners(8, 2)
+    mesh = Elements(whole, "native").separate.grid
+    elements = Elements(mesh, "native")
+    x = elements.centroids[:, 0]
+    mesh.point_data["u"] = np.repeat(x > 0.5, mesh.sizes) + 0.1 * mesh.points[:, 1]
+    flags = Fronts(field_of(mesh, elements, "u")).troubled
+    assert flags.any() and np.abs(x[flags] - 0.5).max() < 0.125

@@ -23,6 +23,7 @@ NEGLIGIBLE = 4e-3  # the rise at a front of 4 cells and 4% of the range
 MIN_CREST_SHARE = 0.65  # a cell under this share of the rise that it touches lies on the flank
 # Steepness over its near mean: a front of 4 cells has about 1.4, and one of 12 under 1.1.
 MIN_NEAR_RATIO = 1.15
+MAX_WAVE_RATIO = 1.6  # the same ratio is under 1.5 in a wave of 12 cells, and 2 at a captured shock
 MIN_FAR_RATIO = 2.0  # rise over its far mean: the steepest part of a wave has π/2
 # Bend over the usual rise: 0.5 at a re-entrant corner, and 0.25 in a wave of 12 cells.
 MIN_BEND_RATIO = 0.35
@@ -134,19 +135,18 @@ class Fronts:
         crest = high & (own > max(NEGLIGIBLE, d.floor))
         crest &= d.bend > np.maximum(NEGLIGIBLE * own, d.floor)  # never in a linear field
 
-        def peaks(usual: Array) -> tuple[Array, Array]:
-            sharp = crest & linear & (own >= close) & (close > usual)
-            sharp &= d.bend > MIN_BEND_RATIO * usual
-            return crest & (close > MIN_FAR_RATIO * usual), sharp
-
-        front, sharp = peaks(self._far)
+        front = crest & (close > MIN_FAR_RATIO * self._far)
+        point = np.minimum(close, d.bend / MIN_BEND_RATIO)
+        sharp = crest & linear & (own >= close) & (point > self._far)
         if front.any() or sharp.any():
-            crest &= self._steep
+            crest &= self._steepness > MIN_NEAR_RATIO
             front, sharp = front & crest, sharp & crest
         if (front & linear).any() or sharp.any():
             # The low pass keeps a front's whole rise, but cancels that of waves, which meet or grow.
             lost = (self._far - levels.around(d.rise_after(FAR_STEPS))).clip(0)
-            front, sharp = peaks(self._far + 2 * lost * linear)
+            usual = self._far + 2 * lost * linear
+            front &= (close > MIN_FAR_RATIO * usual) | (self._steepness > MAX_WAVE_RATIO)
+            sharp &= point > usual
         # A front does not end where it stands out less, as it does beside another.
         found = sharp | levels.followed(front, front | (crest & linear), NEAR_STEPS)
         if not linear.all():
@@ -156,12 +156,14 @@ class Fronts:
         return found
 
     @cached_property
-    def _steep(self) -> Array:
-        """Where the slope peaks, and not just the cells' radius or thickness, as over a wall layer."""
+    def _steepness(self) -> Array:
+        """The slope over its near mean. The rise alone also peaks where cells are large or thick."""
         levels = self._details.levels
         slopes = levels.at_corners(self._details.rise) / levels.widths
-        excess = (s - MIN_NEAR_RATIO * levels.coarser(s, NEAR_STEPS) for s in slopes)
-        return np.logical_and(*(levels.on_cells(x) > 0 for x in excess))
+        near = (levels.on_cells(levels.coarser(s, NEAR_STEPS)).clip(1e-12) for s in slopes)
+        return np.minimum(
+            *(levels.on_cells(s) / mean for s, mean in zip(slopes, near, strict=True))
+        )
 
     def _outliers(self, close: Array) -> Array:
         """Return where the finest detail stands out from its geometric mean nearby."""
@@ -170,7 +172,7 @@ class Fronts:
         found = d.finest > MIN_OUTLIER_RATIO * usual + RINGING_SHARE * d.levels.around(d.finest)
         # A magnitude has a kink where it touches 0. Its slope dips there, while a front's peaks.
         if self._field.components == 1 and not (values.real < 0).any():
-            found &= self._steep | (d.mean > ZERO_REACH * close)
+            found &= (self._steepness > MIN_NEAR_RATIO) | (d.mean > ZERO_REACH * close)
         return found
 
     def _inside(self) -> Array:
