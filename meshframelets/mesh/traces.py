@@ -32,7 +32,7 @@ class Sides(NamedTuple):
 def face_pairs(elements: Elements) -> Iterator[tuple[Sides, Sides]]:
     """Yield every pair of neighbours once, in groups that meet in the same way.
 
-    The patch is the whole of the first one's face.
+    The patch is the whole of the first one's face. Polytopes are left out.
     """
     faces, blocks = elements.faces, elements.blocks
     owner, row = np.empty((2, len(elements)), int)
@@ -55,7 +55,7 @@ def face_pairs(elements: Elements) -> Iterator[tuple[Sides, Sides]]:
         corners = block.cell.corners[padded(block.cell.faces[face])]
         return Sides(block, row[sides // faces.width], face, corners)
 
-    a = np.flatnonzero(faces.twin > np.arange(len(faces.twin)))
+    a = np.flatnonzero((faces.twin > np.arange(len(faces.twin))) & (faces.twin < faces.regular))
     b = faces.twin[a]
     # A pyramid's triangle is a collapsed quadrilateral, and so leads where it meets a true one.
     swap = counts.ravel()[label(a)] < counts.ravel()[label(b)]
@@ -73,7 +73,8 @@ def face_pairs(elements: Elements) -> Iterator[tuple[Sides, Sides]]:
     for i, ours, theirs in grouped(a, b, match @ 4 ** np.arange(4)):
         yield ours, theirs._replace(corners=theirs.corners[match[i]])
 
-    small, large, weights = faces.hanging
+    regular = np.maximum(faces.hanging.small, faces.hanging.large) < faces.regular
+    small, large, weights = (column[regular] for column in faces.hanging)
     steps = np.rint(weights.reshape(-1, 16) * _HANGING_STEPS)
     code = np.unique(steps, axis=0, return_inverse=True)[1].ravel()
     for i, ours, theirs in grouped(small, large, code):

@@ -145,7 +145,9 @@ class Fronts:
             # The low pass keeps a front's whole rise, but cancels that of waves, which meet or grow.
             lost = (self._far - levels.around(d.rise_after(FAR_STEPS))).clip(0)
             usual = self._far + 2 * lost * linear
-            front &= (close > MIN_FAR_RATIO * usual) | (self._steepness > MAX_WAVE_RATIO)
+            front &= close > np.where(
+                self._steepness > MAX_WAVE_RATIO, usual, MIN_FAR_RATIO * usual
+            )
             sharp &= point > usual
         # A front does not end where it stands out less, as it does beside another.
         found = sharp | levels.followed(front, front | (crest & linear), NEAR_STEPS)

@@ -65,7 +65,9 @@ class Levels:
         self._axes, self._extent = high > self._low, (high - self._low).max(initial=0) or 1.0
         radius = self.at_corners(self.spread(self.scaled(x))).astype(float).clip(1e-12)
         size = self.at_corners(elements.sizes * (labels >= 0) / self._extent**elements.dimension)
-        self.widths = np.float32([radius, size / radius ** (elements.dimension - 1)]).clip(1e-12)
+        self.widths = np.array(
+            [radius, size / radius ** (elements.dimension - 1)], np.float32
+        ).clip(1e-12)
 
     @staticmethod
     def of(elements: Elements, undefined: Array, regions: Array | None) -> "Levels":
@@ -149,4 +151,4 @@ def _power(steps: int) -> Array:
     """Return a short Chebyshev series ``(1, terms)`` for ``x^steps``, which is exact at 1."""
     terms = poly2cheb(np.eye(steps + 1)[-1])
     terms = terms[: np.searchsorted(np.cumsum(terms), 1 - _SERIES_ERROR) + 1]
-    return np.float32([terms / terms.sum()])
+    return np.array([terms / terms.sum()], np.float32)

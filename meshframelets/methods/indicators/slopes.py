@@ -64,7 +64,7 @@ def _root_mean(groups: Any, measure: Callable[[Array], Array]) -> Array:
         total = measure(np.ascontiguousarray(samples, np.intp))
         result[part if rows is None else rows[part]] = np.sqrt(total / size)
 
-    for size in np.flatnonzero(counts[1:]) + 1:
+    for size in (np.flatnonzero(counts[1:]) + 1).tolist():
         rows = np.flatnonzero(sizes == size) if counts[size] < len(sizes) else None
         for_chunks(partial(work, size, rows), counts[size], size)
     return result
