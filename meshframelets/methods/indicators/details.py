@@ -137,11 +137,10 @@ class Details:
 
     @property
     def _jump(self) -> Array | float:
-        return (
-            np.sqrt(self._squared_jumps[2]).clip(max=_LARGEST).astype(np.float32)
-            if self.broken
-            else 0.0
-        )
+        """The root mean square of the jumps that neither side's own details explain."""
+        if not self.broken:
+            return 0.0
+        return np.sqrt(self._squared_jumps[2]).clip(max=_LARGEST).astype(np.float32)
 
     @cached_property
     def _squared_jumps(self) -> Array:

@@ -27,8 +27,8 @@ MAX_WAVE_RATIO = 1.6  # the same ratio is under 1.5 in a wave of 12 cells, and 2
 MIN_FAR_RATIO = 2.0  # rise over its far mean: the steepest part of a wave has π/2
 # Bend over the usual rise: 0.5 at a re-entrant corner, and 0.25 in a wave of 12 cells.
 MIN_BEND_RATIO = 0.35
-MIN_OUTLIER_RATIO = 4.0  # a finest detail this far over the usual one is two levels out of line
-RINGING_SHARE = 0.4  # of the finest details that a cell touches: so much may be their ringing
+# A finest detail over the usual one: 6 at a re-entrant corner, and up to 4.6 at a coarse round hole.
+MIN_OUTLIER_RATIO = 5.0
 # With kinks under this share of its top degree, the neighbours continue a cell.
 MAX_JUMP_SHARE = 0.2
 ZERO_REACH = 4.0  # a value under so many rises lies within two cells of 0
@@ -132,50 +132,42 @@ class Fronts:
         # In a cell field, a front may cut a cell, yet not pass between it and the next.
         own = d.rise if self._field.degree else close
         high = (own > MIN_CREST_SHARE * close) & (levels.labels >= 0)
-        crest = high & (own > max(NEGLIGIBLE, d.floor))
+        steepness = self._steepness()
+        crest = high & (steepness > MIN_NEAR_RATIO) & (own > max(NEGLIGIBLE, d.floor))
         crest &= d.bend > np.maximum(NEGLIGIBLE * own, d.floor)  # never in a linear field
 
-        front = crest & (close > MIN_FAR_RATIO * self._far)
-        point = np.minimum(close, d.bend / MIN_BEND_RATIO)
-        sharp = crest & linear & (own >= close) & (point > self._far)
-        if front.any() or sharp.any():
-            crest &= self._steepness > MIN_NEAR_RATIO
-            front, sharp = front & crest, sharp & crest
-        if (front & linear).any() or sharp.any():
+        front, usual = crest & (close > MIN_FAR_RATIO * self._far), self._far
+        point = np.minimum(close, d.bend / MIN_BEND_RATIO) * (crest & linear & (own >= close))
+        if (front & linear).any() or (point > usual.clip(0)).any():
             # The low pass keeps a front's whole rise, but cancels that of waves, which meet or grow.
-            lost = (self._far - levels.around(d.rise_after(FAR_STEPS))).clip(0)
-            usual = self._far + 2 * lost * linear
-            front &= close > np.where(
-                self._steepness > MAX_WAVE_RATIO, usual, MIN_FAR_RATIO * usual
-            )
-            sharp &= point > usual
+            usual = usual + 2 * (usual - levels.around(d.rise_after(FAR_STEPS))).clip(0)
+        seeds = front & (close > np.where(steepness > MAX_WAVE_RATIO, usual, MIN_FAR_RATIO * usual))
         # A front does not end where it stands out less, as it does beside another.
-        found = sharp | levels.followed(front, front | (crest & linear), NEAR_STEPS)
-        if not linear.all():
-            found |= high & ~linear & self._outliers(close)
-            if (found & ~linear).any():
-                found &= linear | (levels.around(d.kinks) > MAX_JUMP_SHARE * d.top)
-        return found
-
-    @cached_property
-    def _steepness(self) -> Array:
-        """The slope over its near mean. The rise alone also peaks where cells are large or thick."""
-        levels = self._details.levels
-        slopes = levels.at_corners(self._details.rise) / levels.widths
-        near = (levels.on_cells(levels.coarser(s, NEAR_STEPS)).clip(1e-12) for s in slopes)
-        return np.minimum(
-            *(levels.on_cells(s) / mean for s, mean in zip(slopes, near, strict=True))
-        )
-
-    def _outliers(self, close: Array) -> Array:
-        """Return where the finest detail stands out from its geometric mean nearby."""
-        d, values = self._details, self._field.values
-        usual = np.exp(d.levels.around(np.log(np.maximum(d.finest, d.floor)), NEAR_STEPS))
-        found = d.finest > MIN_OUTLIER_RATIO * usual + RINGING_SHARE * d.levels.around(d.finest)
+        found = levels.followed(seeds, crest & linear, NEAR_STEPS) | (point > usual.clip(0))
+        if linear.all():
+            return found
         # A magnitude has a kink where it touches 0. Its slope dips there, while a front's peaks.
-        if self._field.components == 1 and not (values.real < 0).any():
-            found &= (self._steepness > MIN_NEAR_RATIO) | (d.mean > ZERO_REACH * close)
-        return found
+        if self._field.components == 1 and not (self._field.values.real < 0).any():
+            high &= (steepness > MIN_NEAR_RATIO) | (d.mean > ZERO_REACH * close)
+        return found | self._rough(high & ~linear, front)
+
+    def _steepness(self) -> Array:
+        """Return the slope over its near mean. The rise also peaks where cells are large or thick."""
+        levels, ratios = self._details.levels, []
+        for slope in levels.at_corners(self._details.rise) / levels.widths:
+            near = levels.on_cells(levels.coarser(slope, NEAR_STEPS))
+            ratios.append(levels.on_cells(slope) / near.clip(1e-12))
+        return np.minimum(*ratios)
+
+    def _rough(self, cells: Array, front: Array) -> Array:
+        """Return those cells above degree 1 whose finest detail is out of line."""
+        d, levels = self._details, self._details.levels
+        usual = np.exp(levels.around(np.log(np.maximum(d.finest, d.floor)), NEAR_STEPS))
+        # Less than in the cells that it touches may be their ringing, unless it lies on a front.
+        close = levels.around(d.finest)
+        found = cells & (front | (d.finest >= close))
+        found &= np.maximum(d.finest, close) > MIN_OUTLIER_RATIO * usual
+        return found & (levels.around(d.kinks) > MAX_JUMP_SHARE * d.top) if found.any() else found
 
     def _inside(self) -> Array:
         """Return the decay from degree to degree, of the cells above degree 1."""
