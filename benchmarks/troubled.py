@@ -1,4 +1,4 @@
-"""How well `troubled` finds fronts: in real solves, on poor cells, and at ideal jumps beside two known sensors.
+"""How well `troubled` finds fronts: in real solves, on poor cells, and at ideal jumps.
 
 The solves are those of `flows`. Each ideal case is a unit jump along a line, a circle or a wave, on a
 wavy background, interpolated and projected on 1,152 cells. Its figures are the mean F1 score, with the

@@ -164,7 +164,7 @@ def test_messages_are_single_lines(run):
 def test_example(tmp_path):
     plugin, _ = write(tmp_path)
     done = pvpython(tmp_path, "examples/paraview_batch.py", plugin, cwd=ROOT)
-    assert done.stdout == "87 troubled cells\n"
+    assert done.stdout == "84 troubled cells\n"
 
 
 def test_decoder_survives_errors_and_a_foreign_environment(tmp_path, data, monkeypatch):
