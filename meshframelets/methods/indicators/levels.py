@@ -59,7 +59,6 @@ class Levels:
             return rows
 
         self._step = Rows(len(outer), doubled_step)
-        del links.data
         x = np.ascontiguousarray(elements.grid.points[self.points].T, float)
         self._low, high = x.min(axis=1, initial=np.inf), x.max(axis=1, initial=-np.inf)
         self._axes, self._extent = high > self._low, (high - self._low).max(initial=0) or 1.0
