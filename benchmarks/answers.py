@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pyvista as pv
 import snappy_case
 from cases import grid_mesh, save_collection, tetrahedra, waves
 from timing import ours, process, table
@@ -31,12 +32,24 @@ COMMANDS = {
     "denoise": "denoise",
     "decompose": "decompose --scope mesh",
 }
-MESHES = "triangles", "tetrahedra", "snappy"
+MESHES = {
+    "triangles": "Triangles",
+    "shuffled": "Triangles, shuffled",
+    "tetrahedra": "Tetrahedra",
+    "snappy": "snappyHexMesh",
+}
 NOISE = 0.05  # so that `denoise` has all its work to do
 
 
 def mesh_named(name, nodes, cells):
     """Return a mesh with a field `u`, on the cells of snappyHexMesh's; or None without OpenFOAM."""
+    if name == "shuffled":  # no structured grid, as far as the numbering shows
+        mesh, rng = mesh_named("triangles", nodes, cells), np.random.default_rng(0)
+        old = rng.permutation(mesh.n_points)
+        triangles = np.argsort(old)[mesh.cell_connectivity.reshape(-1, 3)]
+        result = pv.UnstructuredGrid({pv.CellType.TRIANGLE: triangles}, mesh.points[old])
+        result["u"] = mesh["u"][old]
+        return result
     if name != "snappy":
         make, d = (grid_mesh, 2) if name == "triangles" else (tetrahedra, 3)
         return make(round(nodes ** (1 / d)))
@@ -74,7 +87,7 @@ def rows(name, mesh, options):
             return ours(*words, source, "-o", Path(results, "out" + suffix))
 
     def row(what, seconds, peak, more):
-        cells = "snappyHexMesh" if on_cells else name.capitalize()
+        cells = MESHES[name]
         figures = f"{seconds:.1f}", f"{seconds / peer[0]:.2f}", f"{peak / mesh.n_points / 1e3:.2f}"
         return cells, what, *figures, *([f"{t / seconds - 1:.0%}" for t, _ in more] or ["", ""])
 
