@@ -11,7 +11,7 @@ from ..chunks import beside, for_chunks
 from ..core.cell import Cell
 from ..errors import counted, note
 from .hanging import Hanging, find_hanging
-from .hashing import copies
+from .hashing import pairs
 from .polytopes import Polytopes
 from .rings import Rings
 from .rows import from_pairs, from_rows
@@ -83,7 +83,7 @@ class Faces:
         self.first, self.twin = np.arange(len(points)), np.arange(count, dtype=index)
         tags = np.random.default_rng(0).integers(1, 2**64, len(points), np.uint64)
         # Loading SciPy takes as long as pairing a million cells, and needs no more than one core.
-        self._unpaired = beside(lambda: self._pair(self._keys(blocks, tags, sound)), load, count)
+        self._unpaired = beside(partial(self._pair, self._keys(blocks, tags, sound)), load, count)
         self.first = self._weld(blocks, self._unpaired, len(points) - virtual)
         if (self.first != np.arange(len(points))).any():
             keys = _ring_keys(tags, self.rings_of(self._unpaired), self._dimension)
@@ -216,10 +216,7 @@ class Faces:
 
     def _pair(self, keys: Array, sides: Array | None = None) -> Array:
         """Make twins of the keys that occur just twice; return where the other ones above 0 are."""
-        a, b = copies(keys)
-        left = keys > 0
-        twice = (np.bincount(b, minlength=1)[b] == 1) & left[b]
-        a, b = a[twice], b[twice]
+        (a, b), left = pairs(keys), keys > 0
         left[a] = left[b] = False
         a, b = (a, b) if sides is None else (sides[a], sides[b])
         self.twin[a], self.twin[b] = b, a

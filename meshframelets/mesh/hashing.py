@@ -51,6 +51,33 @@ def copies(keys: Array, salt: int = 0) -> tuple[Array, Array]:
     return np.r_[later, left[more]], np.r_[owner[later], left[first]]
 
 
+def pairs(keys: Array) -> tuple[Array, Array]:
+    """Return the two places of each random-looking key above 0 that occurs just twice.
+
+    A key's low bits carry its place through one sort. Unlike `copies`, that takes few long calls,
+    which leave the interpreter to another thread.
+    """
+    index, low = index_type(len(keys)), np.uint64(2 ** len(keys).bit_length() - 1)
+    words = keys & ~low
+    words |= np.arange(len(keys), dtype=np.uint64)
+    words.sort()
+    alike = np.zeros(len(keys) + 1, bool)  # with the word before
+    alike[1:-1] = words[:-1] ^ words[1:] <= low
+    places = np.bitwise_and(words, low, out=words).astype(index)
+    three = np.r_[False, alike[1:] & alike[:-1], False]
+    crowded = three[:-2] | three[1:-1] | three[2:]
+    first = np.flatnonzero(alike[1:] & ~crowded)
+    a, b = places[first], places[first + 1]
+    same = keys[a]
+    same = (same == keys[b]) & (same > 0)
+    # Three or more alike may hide a pair, whose high bits another key shares by chance.
+    rest = places[crowded]
+    rest = rest[keys[rest] > 0]
+    c, d = copies(keys[rest])
+    twice = np.bincount(d, minlength=1)[d] == 1
+    return np.r_[a[same], rest[c[twice]]], np.r_[b[same], rest[d[twice]]]
+
+
 def firsts(keys: Array) -> Array:
     """Return for each item the first that has the same integer key."""
     first = np.arange(len(keys))

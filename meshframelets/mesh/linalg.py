@@ -56,7 +56,7 @@ def pseudo_inverse(gram: Array, floor: Array | None = None) -> Array:
             least = f[..., low] + rounding[low] * np.eye(k)[..., None]
             inverse[..., low] = _truncated(g[..., low], least)
 
-    for_chunks(work, gram.shape[-1], 4)
+    for_chunks(work, gram.shape[-1], 2)
     return result
 
 

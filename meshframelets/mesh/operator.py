@@ -47,7 +47,8 @@ class Operator:
     def __init__(self, graph: "Graph", valid: Array) -> None:
         # The graph holds its operators, and a cycle would keep both in memory.
         self.valid, self._graph = valid, cast("Graph", proxy(graph))
-        x = graph.constrained(graph.points - graph.points[0]).T
+        points = np.nan_to_num(graph.points, posinf=0, neginf=0)  # those that no cell uses
+        x = graph.constrained(points - points[0]).T
         varies = np.count_nonzero(x, axis=1) > 0
         self._axes = varies if varies.sum() >= graph.dimension else np.ones(3, bool)
         self.stencil = Stencil(np.ascontiguousarray(x[self._axes]), graph.corners_of(valid))
@@ -72,7 +73,7 @@ class Operator:
             own = np.where(positive > 0, negative * scale, -2)
             return links + diags(own, part.start, links.shape, format="csr")
 
-        return Rows(len(graph), make)
+        return Rows(len(graph), make, finite=True)
 
     @cached_property
     def rows(self) -> Rows:

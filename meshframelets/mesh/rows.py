@@ -1,6 +1,7 @@
 """Sparse matrices in blocks of rows, whose products threads share."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -8,58 +9,99 @@ import numpy as np
 from ..arrays import Array
 from ..chunks import for_each, thread_count
 
-# The rows that are worth waking a thread for. A block of twice as many still fits the cache.
+# The rows that are worth waking a thread for. A block has up to eight times as many.
 _BLOCK_ROWS = 2**15
+# Whole diagonals need no indices, and are over twice as quick for each entry. They are taken
+# where their zeros leave at most this many stored entries for each true one.
+_MAX_FILL = 2
 
 
 class Rows:
-    """A sparse matrix of `count` rows, of which ``make(part)`` returns a slice, in CSR form."""
+    """A sparse matrix of `count` rows, of which ``make(part)`` returns a slice, in CSR form.
 
-    def __init__(self, count: int, make: Callable[[slice], Any]) -> None:
+    If it is only applied to `finite` vectors, a large one may be stored by its `diagonals`.
+    """
+
+    def __init__(self, count: int, make: Callable[[slice], Any], finite: bool = False) -> None:
         self._count, self.threads = count, max(1, min(thread_count(), count // _BLOCK_ROWS))
         # Each thread gets equally many blocks of one size, so that none waits for another.
-        blocks = self.threads * (count // (2 * _BLOCK_ROWS * self.threads) + 1)
+        blocks = self.threads * (count // (8 * _BLOCK_ROWS * self.threads) + 1)
         self._parts = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
-        self._blocks: dict[int, Any] = {}
-        self._each(lambda part: self._blocks.update({part.start: make(part)}))
+        self._blocks: dict[int, tuple[Any, slice]] = {}
+
+        def store(part: slice) -> None:
+            block = make(part)
+            banded = _banded(block) if finite and count >= _BLOCK_ROWS else None
+            self._blocks[part.start] = banded or (block, slice(None))
+
+        self._each(store)
 
     @property
     def dtype(self) -> np.dtype:
         """The precision of the entries."""
-        return self._blocks[0].dtype
+        return self._blocks[0][0].dtype
 
     def single(self) -> "Rows":
         """Return the matrix in single precision. The two share their indices."""
-
-        def make(part: slice) -> Any:
-            block = self._blocks[part.start]
-            return with_entries(block, block.data.astype(np.float32))
-
-        return Rows(self._count, make)
+        result = copy(self)
+        result._blocks = {k: (copy(block), reach) for k, (block, reach) in self._blocks.items()}
+        for block, _ in result._blocks.values():
+            block.data = block.data.astype(np.float32)
+        return result
 
     def apply(self, values: Array, use: Callable[[slice, Array], object]) -> None:
         """Call ``use(part, product)`` with each block's product, which it may overwrite."""
-        self._each(lambda part: use(part, self._blocks[part.start] @ values))
+        self._each(lambda part: use(part, self._product(part, values)))
 
     def apply_each(self, rows: Array, use: Callable[[tuple[int, slice], Array], object]) -> None:
-        """`apply` to each of some `rows` ``(k, n)``, while a block is in the cache."""
+        """`apply` to each of some `rows` ``(k, n)``, with the threads meeting only once."""
 
         def work(part: slice) -> None:
             for i, row in enumerate(rows):
-                use((i, part), self._blocks[part.start] @ row)
+                use((i, part), self._product(part, row))
 
         self._each(work)
 
     def __matmul__(self, values: Array) -> Array:
         if len(self._parts) == 1:
-            return self._blocks[0] @ values
+            return self._product(self._parts[0], values)
         result = np.empty(self._count, np.result_type(self.dtype, values))
         self.apply(values, result.__setitem__)
         return result
 
+    def _product(self, part: slice, values: Array) -> Array:
+        block, reach = self._blocks[part.start]
+        return block @ values[reach]
+
     def _each(self, work: Callable[[slice], object]) -> None:
-        self._parts = self._parts[::-1]  # the blocks that came last are still in the cache
         for_each(work, self._parts, self.threads)
+
+
+def diagonals(matrix: Any) -> tuple[Array, Array] | None:
+    """Return the few diagonals that hold a CSR matrix, as on a structured grid, and each entry's."""
+    rows, width = matrix.shape
+    if not matrix.nnz:
+        return None
+    offsets = matrix.indices - per_entry(matrix, np.arange(rows, dtype=matrix.indices.dtype) - rows)
+    used = np.zeros(rows + width, bool)
+    used[offsets] = True
+    if np.count_nonzero(used) * rows > _MAX_FILL * matrix.nnz:
+        return None
+    return np.flatnonzero(used) - rows, (np.cumsum(used, dtype=np.int32) - 1)[offsets]
+
+
+def _banded(block: Any) -> tuple[Any, slice] | None:
+    """Return a CSR matrix with no repeats by its `diagonals`, on the columns that it reaches."""
+    from scipy.sparse import dia_matrix
+
+    if (found := diagonals(block)) is None:
+        return None
+    (offsets, slots), low, high = found, int(block.indices.min()), int(block.indices.max()) + 1
+    if high - low > _MAX_FILL * block.shape[0]:
+        return None
+    data = np.zeros((len(offsets), high - low), block.dtype)
+    data[slots, block.indices - low] = block.data
+    return dia_matrix((data, offsets - low), (block.shape[0], high - low)), slice(low, high)
 
 
 def rows_of(matrix: Any, part: slice, dtype: type) -> Any:

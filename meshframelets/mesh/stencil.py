@@ -48,7 +48,7 @@ class Stencil:
         ones = np.ones(len(corners) * comb(corners.shape[1], 2), np.float32)
         links = edge_sums(corners, ones, count)
         self.mean = with_entries(links, links.data / per_entry(links, row_sums(links)))
-        self._rows = Rows(count, lambda part: rows_of(self.mean, part, float))
+        self._rows = Rows(count, lambda part: rows_of(self.mean, part, float), finite=True)
         self.gram = unpacked(self._edge_sums(None))
         self.normals = _normals(x, corners) if corners.shape[1] == k else None
 
@@ -109,7 +109,7 @@ class Stencil:
             inverse = pseudo_inverse(flattened(a), None if low is None else flattened(low))
             result[:, part] = matvec(along, matvec(inverse, matvec(along, v)))
 
-        for_chunks(work, vectors.shape[1], 4)
+        for_chunks(work, vectors.shape[1], 2)
         return result
 
     def _edge_sums(self, u: Array | None) -> Array:

@@ -26,6 +26,8 @@ TOLERANCE = 2e-4
 _UNDERFLOW_GUARD = 1e-20
 # Adding this many terms in one product costs a fraction of adding each by itself.
 _BATCH_TERMS = 16
+# That product takes so many nodes at a time, or BLAS would start threads beside ours.
+_STRIP_NODES = 2**10
 
 
 def series(
@@ -142,19 +144,22 @@ def analyse_batched(step: Rows, terms: Sequence[Array], u: Array) -> Array:
     order, dtype = np.argsort(-lengths, kind="stable"), step.dtype
     table = stacked(terms)[order]
     table = table.astype(np.result_type(dtype, np.complex64) if np.iscomplexobj(table) else dtype)
-    result = np.zeros((len(table), len(u)), table.dtype)
-    ring, scale = np.empty((_BATCH_TERMS, len(u)), dtype), np.abs(u).max()
+    width = min(_STRIP_NODES, len(u))
+    strips = -(-len(u) // width)
+    sums = np.zeros((len(table), strips, width), table.dtype)
+    held, scale = np.zeros((_BATCH_TERMS, strips, width), dtype), np.abs(u).max()
+    ring, result = (a.reshape(len(a), -1)[:, : len(u)] for a in (held, sums))
     ring[0] = u / (scale or 1) + _UNDERFLOW_GUARD * (dtype == np.float32)
 
     def add(weights: Array, part: slice) -> None:
-        result[: len(weights), part] += weights @ ring[: weights.shape[1], part]
+        total = sums[: len(weights), part].swapaxes(0, 1)
+        total += weights @ held[: weights.shape[1], part].swapaxes(0, 1)
 
     for first in range(0, table.shape[1], _BATCH_TERMS):
         weights = table[: np.count_nonzero(lengths > first), first : first + _BATCH_TERMS]
         for k in range(max(first, 1), first + weights.shape[1]):
             _advance(step.apply, ring, k)
-        # The more rows, the smaller the chunks, or BLAS would start threads beside ours.
-        for_chunks(partial(add, weights), len(u), 2 * len(weights))
+        for_chunks(partial(add, np.ascontiguousarray(weights)), strips, 2 * width)
     return np.multiply(result[np.argsort(order)], scale, dtype=np.promote_types(table.dtype, float))
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebval
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags
 
-from meshframelets.mesh.rows import Rows
+from meshframelets.mesh.rows import Rows, diagonals
 from meshframelets.methods import chebyshev
 
 
@@ -28,3 +28,19 @@ def test_a_series_keeps_its_tolerance_and_is_exact_at_zero():
     assert chebval(-1, terms) == pytest.approx(1, abs=1e-14)
     quotient = chebval(mu - 1, chebyshev.quotient(terms, 2.0))
     assert 1 + mu * quotient == pytest.approx(chebval(mu - 1, terms), abs=1e-13)
+
+
+@pytest.mark.parametrize("stray", [False, True])
+def test_a_matrix_of_few_diagonals_gives_the_same_products(stray):
+    rng, count = np.random.default_rng(0), 70_001
+    offsets = [-300, -1, 0, 1, 299]
+    entries = [
+        rng.normal(size=count - abs(k)) * (rng.random(count - abs(k)) < 0.8) for k in offsets
+    ]
+    matrix = diags(entries, offsets, format="csr")
+    if stray:
+        matrix += csr_matrix((np.ones(50), rng.integers(count, size=(2, 50))), matrix.shape)
+    assert (diagonals(matrix) is None) == stray
+    rows, u = Rows(count, matrix.__getitem__, finite=True), rng.normal(size=count)
+    np.testing.assert_allclose(rows.single() @ u.astype(np.float32), matrix @ u, atol=1e-5)
+    np.testing.assert_allclose(rows @ u, matrix @ u, atol=1e-13)

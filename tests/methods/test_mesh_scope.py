@@ -153,3 +153,12 @@ def test_a_large_mesh_in_blocks_and_single_precision_is_as_exact():
     detail = mf.decompose(mesh, "u", scope="mesh", levels=1).detail(1)
     assert np.abs(detail[:, 0]).max() < 1e-10 * 1e30
     assert np.linalg.norm(detail[:, 1] - wiggle) < 0.1 * np.linalg.norm(wiggle)
+
+
+def test_a_large_grid_gives_the_same_in_its_own_order_and_in_any_other():
+    points, triangles = cases.square(190)
+    points, old = np.r_[points, [[np.nan] * 3]], np.random.default_rng(0).permutation(190**2 + 1)
+    meshes = linear(points, triangles), linear(points[old], np.argsort(old)[triangles])
+    own, other = (mf.decompose(mesh, "u", scope="mesh", levels=2) for mesh in meshes)
+    assert np.isfinite(own.detail(1)[:-1]).all()
+    np.testing.assert_allclose(own.detail(1)[old], other.detail(1), atol=1e-10)

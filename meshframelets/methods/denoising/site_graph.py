@@ -91,7 +91,7 @@ class SiteGraph:
             return spread if apart else spread @ members
 
         self._double = [Rows(len(sizes), members.__getitem__)] if apart else []
-        self._double.append(Rows(len(mass), rows))
+        self._double.append(Rows(len(mass), rows, finite=True))
         self._single = [factor.single() for factor in self._double]
 
     def without(self, groups: Array) -> "SiteGraph":
