@@ -64,6 +64,7 @@ def pairs(keys: Array) -> tuple[Array, Array]:
     alike = np.zeros(len(keys) + 1, bool)  # with the word before
     alike[1:-1] = words[:-1] ^ words[1:] <= low
     places = np.bitwise_and(words, low, out=words).astype(index)
+    del words  # the largest array
     three = np.r_[False, alike[1:] & alike[:-1], False]
     crowded = three[:-2] | three[1:-1] | three[2:]
     first = np.flatnonzero(alike[1:] & ~crowded)
