@@ -39,13 +39,14 @@ MESHES = {
     "snappy": "snappyHexMesh",
 }
 NOISE = 0.05  # so that `denoise` has all its work to do
+SHUFFLE = 100  # how far nodes move in the numbering; much further would slow the peer down
 
 
 def mesh_named(name, nodes, cells):
     """Return a mesh with a field `u`, on the cells of snappyHexMesh's; or None without OpenFOAM."""
     if name == "shuffled":  # no structured grid, as far as the numbering shows
         mesh, rng = mesh_named("triangles", nodes, cells), np.random.default_rng(0)
-        old = rng.permutation(mesh.n_points)
+        old = np.argsort(np.arange(mesh.n_points) + SHUFFLE * rng.random(mesh.n_points))
         triangles = np.argsort(old)[mesh.cell_connectivity.reshape(-1, 3)]
         result = pv.UnstructuredGrid({pv.CellType.TRIANGLE: triangles}, mesh.points[old])
         result["u"] = mesh["u"][old]
