@@ -1,8 +1,6 @@
 """Measure cells against the polynomials that are recovered at their corners."""
 
-from collections.abc import Callable
 from functools import cache, partial
-from math import comb
 
 import numpy as np
 
@@ -10,16 +8,18 @@ from ...arrays import Array, frozen, squared
 from ...chunks import for_chunks
 from ...core.basis import gradients, mode_count
 from ...core.cell import Cell
-from ...core.nodes import equispaced, to_spectrum
+from ...core.nodes import equispaced, interpolation, to_spectrum
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
-from ...mesh.rows import from_rows, per_entry, with_entries
-from .norms import Frames, axes_of
+from ...mesh.rows import per_entry
+from .norms import Frames, axes_of, squares_of
 from .patches import AroundCorners, Samples, on_nodes
-from .recovery import MAX_DROPPED, Fit, Polynomials, fitted, in_space, recover, widen
+from .recovery import Polynomials, in_space
 from .remainders import against
+from .sites import blended, fit_apart, in_block, undetermined, visit
 
 _MIN_BEND = 1e-3  # of a cell's own width; six digits of its nodes bend it less
+_MIN_ASPECT = 30.0  # from about here, a fit's own error shows in the gradient across a cell
 
 
 def from_corners(
@@ -43,80 +43,106 @@ def from_corners(
         The cells from degree 2 whose patches determine less than half of the next degree.
     """
     elements, axes = field.elements, axes_of(field.elements)
-    alone, forms = np.zeros(len(wanted), bool), comb(degree + elements.dimension, degree + 1)
+    alone = np.zeros(len(wanted), bool)
     if shell := norm == "strain" and len(axes) > elements.dimension:
         samples = samples._replace(values=np.vstack([samples.values, samples.points]))
 
     def measure(along: bool, found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
         cells, (x, u) = block.cells[rows], on_nodes(field, block, rows, degree + 1)
-        dropped, y, q = found.dropped[sites], x[axes], np.zeros((), u.dtype)
-        best = dropped <= dropped.min(axis=0) + MAX_DROPPED
-        for corner, (row, share) in enumerate(zip(sites, best / best.sum(axis=0), strict=True)):
-            if along:
-                y = _straightened(field, block, rows, degree + 1, np.full(len(rows), corner))
-            q = q + share * found.at(row, y)
+
+        def places(corner: int) -> Array:
+            corners = np.full(len(rows), corner)
+            return _straightened(field, block, rows, degree + 1, corners) if along else x[axes]
+
+        q = blended(found, sites, places)
         new = against(q, x, u, block.cell, degree, elements.sizes[cells], norm)
-        undetermined = dropped.min(axis=0) > forms / 2
+        undetermined = undetermined(found, sites, degree)
         if along:
-            better = (new[0] < squares[0, cells]) & ~undetermined
+            better = (new[0] < squares[0, cells]) & ~unknown
             squares[:, cells[better]] = new[:, better]
         else:
-            squares[:, cells], alone[cells] = new, undetermined & (degree > 1)
+            squares[:, cells], alone[cells] = new, unknown & (degree > 1)
 
     for block in elements.blocks:
         # A product of simplices holds some terms of higher degrees, which the fit must hold too.
-        order = degree + 1 + (degree > 1 and len(block.cell.factors) > 1)
-        own, fit = wanted[block.cells], partial(in_space, samples, patches, order)
-        _visit(patches, block, own, partial(measure, False), fit, partial(fit, grown=True))
+        extra = int(degree > 1 and len(block.cell.factors) > 1)
+        own, fit = wanted[block.cells], partial(in_space, samples, patches, degree + 1, extra=extra)
+        visit(patches, block, own, partial(measure, False), fit, partial(fit, grown=True))
         if degree > 1 and not block.kind.collapsed:
-            fit = partial(_along_mesh, field, patches, block, degree, order, shell)
-            _visit(patches, block, own & _curved(field, block), partial(measure, True), fit)
+            fit = partial(_along_mesh, field, patches, block, degree, extra, shell)
+            visit(patches, block, own & _shapes(field, block)[0], partial(measure, True), fit)
+        if norm != "l2" and max(block.cell.factors) > 1:  # among boxes, rows keep apart
+            _limit_thin(field, patches, block, own, degree, norm, squares[1])
     return alone
 
 
-def _visit(
+def _limit_thin(
+    field: Field,
     patches: AroundCorners,
     block: Block,
     wanted: Array,
-    use: Callable[[Polynomials, Array, Block, Array], None],
-    fit: Fit,
-    wider: Fit | None = None,
+    degree: int,
+    norm: str,
+    squares: Array,
 ) -> None:
-    """Fit at the corners of a block's `wanted` rows, and `use` the polynomials chunk by chunk.
+    """Lower the `squares` ``(m,)`` of thin simplices or wedges to what a fit to their gradients leaves.
 
-    The corners of a cell that has no determined one are fitted again, by `wider`.
+    Across such cells, a fit to values divides its own error by their thickness. This one is the
+    patch recovery of Zienkiewicz and Zhu (1992), with each cell weighed by its size.
     """
-    if not len(rows := np.flatnonzero(wanted)):
-        return
-    sites, used = patches.sites(block, rows), np.zeros(patches.count, bool)
-    used[sites] = True
-    if not used.all():
-        sites = (np.cumsum(used, dtype=sites.dtype) - 1)[sites]
-    found = recover(fit, known := np.flatnonzero(used))
-    if wider:
-        poor = np.unique(sites[:, (found.dropped > MAX_DROPPED)[sites].all(axis=0)])
-        widen(found, poor, wider, known)
-    width = mode_count(block.cell, block.degree + 1)
-    for_chunks(lambda part: use(found, sites[:, part], block, rows[part]), len(rows), width)
+    elements, cell, axes = field.elements, block.cell, axes_of(field.elements)
+    # These lie near the Gauss points, where a gradient is best, and favour no corner.
+    inner = equispaced(cell, 0) + (1 - 1 / degree) * (
+        equispaced(cell, degree - 1) - equispaced(cell, 0)
+    )
+    inside, at = interpolation(cell, degree, inner), equispaced(cell, degree)
+    slopes = [gradients(cell, degree, x) @ to_spectrum(cell, degree) for x in (inner, at)]
+
+    def sampled(rows: Array, matrices: Array) -> tuple[Array, Frames, Array]:
+        x, u = on_nodes(field, block, rows, degree)
+        frames = Frames(cell, degree, x, elements.sizes[block.cells[rows]])
+        return (
+            x[axes],
+            frames,
+            np.einsum("ain,caqn->ciqn", frames.dual, matrices @ (u - u[:, :1])[:, None]),
+        )
+
+    def fit(sites: Array) -> Polynomials:
+        cells, rows = in_block(field, patches, block, sites)
+        x, _, g = sampled(rows, slopes[0])
+        values = g.reshape(-1, *g.shape[2:])
+        return fit_apart(patches, cells, inside @ x, values, elements.sizes[cells.indices], degree)
+
+    def use(found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
+        (x, frames, g), cells = sampled(rows, slopes[1]), block.cells[rows]
+        q = blended(found, sites, lambda _: x).reshape(g.shape)
+        new = squares_of(to_spectrum(cell, degree) @ (q - g), norm, frames.normals()).sum(axis=0)
+        known = ~undetermined(found, sites, degree - 1)
+        squares[cells] = np.where(known, np.minimum(new, squares[cells]), squares[cells])
+
+    visit(patches, block, wanted & _shapes(field, block)[1], use, fit)
 
 
-def _curved(field: Field, block: Block) -> Array:
-    """Return which of a block's cells leave their nearest multilinear map by `_MIN_BEND`."""
+def _shapes(field: Field, block: Block) -> Array:
+    """Return which of a block's cells are curved, and which are thin, as ``(2, n)``."""
     elements = field.elements
-    points, result = elements.grid.points, np.zeros(len(block.cells), bool)
+    points, result = elements.grid.points, np.zeros((2, len(block.cells)), bool)
 
     def work(part: slice) -> None:
         x = block.gather(points, part).transpose(1, 2, 0)
         frames = Frames(block.cell, block.degree, x, elements.sizes[block.cells[part]].clip(1e-300))
-        bend = block.spectrum(points, part)[..., mode_count(block.cell, 1) :]
-        bend = squared(np.einsum("ain,nis->asn", frames.dual, bend)).sum(axis=(0, 1))
-        result[part] = bend > _MIN_BEND**2
+        spectrum, linear = block.spectrum(points, part), mode_count(block.cell, 1)
+        bend = squared(np.einsum("ain,nis->asn", frames.dual, spectrum[..., linear:]))
+        aspect = (
+            12 * squared(spectrum[..., 1:]).sum(axis=(1, 2)) * squared(frames.dual).sum(axis=(0, 1))
+        )
+        result[:, part] = bend.sum(axis=(0, 1)) > _MIN_BEND**2, aspect > _MIN_ASPECT**2
 
     def find() -> Array:
-        for_chunks(work, len(result), block.size)
+        for_chunks(work, len(block.cells), block.size)
         return result
 
-    return elements.cache.get((_curved, block), find)
+    return elements.cache.get((_shapes, block), find)
 
 
 def _along_mesh(
@@ -124,27 +150,17 @@ def _along_mesh(
     patches: AroundCorners,
     block: Block,
     degree: int,
-    order: int,
+    extra: int,
     shell: bool,
     sites: Array,
 ) -> Polynomials:
-    """Fit polynomials of an `order` on some corners' cells of one block, `_straightened` there."""
-    cells = patches.cells(sites)
-    own, rows = field.elements.among(block, cells.indices)
-    kept = np.zeros(cells.nnz, bool)
-    kept[own] = True
-    cells = with_entries(cells, kept).copy()
-    cells.eliminate_zeros()
+    """Fit polynomials on some corners' cells of one block, `_straightened` there."""
+    cells, rows = in_block(field, patches, block, sites)
     corners = (patches.sites(block, rows) == per_entry(cells, sites)).argmax(axis=0)
     x, u = on_nodes(field, block, rows, degree)
     y = _straightened(field, block, rows, degree, corners)
     u = np.vstack([u, x]) if shell else u
-    samples = Samples(
-        y.swapaxes(1, 2).reshape(len(y), -1), u.swapaxes(1, 2).reshape(len(u), -1), None
-    )
-    count = y[0].size
-    weights = from_rows(np.ones(count), np.arange(count), cells.indptr * y.shape[1], count)
-    return fitted(samples, weights, patches.planes(cells), order)
+    return fit_apart(patches, cells, y, u, np.ones(len(rows)), degree + 1, extra)
 
 
 def _straightened(field: Field, block: Block, rows: Array, degree: int, corners: Array) -> Array:

@@ -10,7 +10,7 @@ from ...mesh.blocks import Block
 from ...mesh.elements import Elements
 from ...mesh.fields import Field
 from ...mesh.geometry import FOLD_COSINE, cross
-from ...mesh.rows import connected_parts, diagonal, from_rows, per_entry, with_entries
+from ...mesh.rows import connected_parts, from_rows, per_entry, with_entries
 from .norms import axes_of, tangents_of
 
 
@@ -80,8 +80,10 @@ def on_nodes(field: Field, block: Block, rows: Array | slice, degree: int) -> tu
     ).transpose(1, 2, 0)
 
 
-class Patches:
-    """Patches of cells that lie in one region, and on a surface between its folds.
+class AroundCorners:
+    """Patches of the cells that meet at a corner, in one region, and on a surface between its folds.
+
+    A patch is known by its *site*, of which a corner has one in each region.
 
     Parameters
     ----------
@@ -89,51 +91,19 @@ class Patches:
     usable : (m,) bool array
         The cells that take part.
     regions : (m,) int array or None
+
+    Attributes
+    ----------
+    members : sparse (m, count) matrix
+        True at each cell's corners.
     """
 
     def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
-        self.dimension, self._elements, self._usable = elements.dimension, elements, usable
-        self._parts, self._normals = regions, None
-        if len(axes_of(elements)) > self.dimension:
+        self._elements = elements
+        self._parts, self._normals, members = regions, None, elements.corners
+        if len(axes_of(elements)) > elements.dimension:
             self._normals = _normals(elements)
-            self._parts = connected_parts(self._links(elements))
-
-    def cells(self, sites: Array) -> Any:
-        """Return the sparse weights ``(sites, m)`` of the cells in some sites' patches."""
-        raise NotImplementedError
-
-    def grown(self, patches: Any) -> Any:
-        """Return patches with one more ring of cells, which weighs less."""
-        raise NotImplementedError
-
-    def planes(self, patches: Any) -> Array | None:
-        """Return two orthonormal tangents ``(2, 3, sites)`` of patches on a surface in space."""
-        if self._normals is None:
-            return None
-        n = self._normals[patches.indices]
-        spread = np.add.reduceat(n[:, :, None] * n[:, None], patches.indptr[:-1])
-        return np.linalg.eigh(spread)[1][..., :2].transpose(2, 1, 0)
-
-    def _links(self, elements: Elements) -> Any:
-        """Return the sparse ``(m, m)`` pattern of the face neighbours that may learn from each other."""
-        links = elements.adjacency
-        kept = per_entry(links, self._usable) & self._usable[links.indices]
-        if self._parts is not None:
-            kept &= per_entry(links, self._parts) == self._parts[links.indices]
-        if self._normals is not None:
-            cosines = sum(per_entry(links, n) * n[links.indices] for n in self._normals.T)
-            kept &= np.abs(cosines) > FOLD_COSINE
-        links = with_entries(links, kept).astype(np.float32, copy=True)
-        links.eliminate_zeros()
-        return links
-
-
-class AroundCorners(Patches):
-    """A site is a corner, with the cells that meet there. A corner has one site in each region."""
-
-    def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
-        super().__init__(elements, usable, regions)
-        members, self._keys = elements.corners, None
+            self._parts = _sheets(elements.adjacency, usable, regions, self._normals)
         self._first = elements.faces.first.astype(members.indices.dtype)
         if self._parts is not None:
             keys = self._key(per_entry(members, self._parts), members.indices)
@@ -144,36 +114,56 @@ class AroundCorners(Patches):
         self._around.eliminate_zeros()
 
     def sites(self, block: Block, rows: Array) -> Array:
-        """Return the sites ``(corners, n)`` of some cells, of which there are `count` in all."""
-        corners = np.array(
-            [self._first[block.nodes[rows, corner]] for corner in block.kind.corners]
-        )
-        if self._parts is None or self._keys is None:
+        """Return the sites ``(corners, n)`` of some cells."""
+        corners = np.array([self._first[block.nodes[rows, k]] for k in block.kind.corners])
+        if self._parts is None:
             return corners
         return np.searchsorted(self._keys, self._key(self._parts[block.cells[rows]], corners))
 
     def cells(self, sites: Array) -> Any:
+        """Return the sparse weights ``(sites, m)`` of the cells in some sites' patches."""
         return self._around[sites].astype(np.float32)
 
     def grown(self, patches: Any) -> Any:
+        """Return patches with the cells that touch them. Each weighs as many corners as it shares."""
         return _product(_product(patches, self.members), self._around)
 
+    def planes(self, patches: Any) -> Array | None:
+        """Return two orthonormal tangents ``(2, 3, sites)`` of patches on a surface in space."""
+        if self._normals is None:
+            return None
+        n = self._normals[patches.indices]
+        spread = np.add.reduceat(n[:, :, None] * n[:, None], patches.indptr[:-1])
+        return np.linalg.eigh(spread)[1][..., :2].transpose(2, 1, 0)
+
+    def spreads(self, cells: Array) -> Array:
+        """Return the covariances ``(k, k, n)`` of some cells."""
+        axes = axes_of(self._elements)
+        return self._elements.moments(cells)[1].transpose(1, 2, 0)[axes][:, axes]
+
     def _key(self, parts: Array, corners: Array) -> Array:
-        return parts.astype(np.int64) * len(self._elements.grid.points) + corners
+        return parts.astype(np.int64) * len(self._first) + corners
 
 
-class AroundCells(Patches):
-    """A site is a cell, with two rings of face neighbours. Each weighs as many paths as lead to it."""
+class AroundCells(AroundCorners):
+    """A site is a cell, with all that touch it.
 
-    def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
-        super().__init__(elements, usable, regions)
-        self._step = self._links(elements) + diagonal(np.ones(len(usable), np.float32))
+    Among boxes, that is a product of rows, so the long way of thin cells cannot leak into the short.
+    """
 
     def cells(self, sites: Array) -> Any:
-        return self.grown(self._step[sites])
+        return _product(self.members[sites].astype(np.float32), self._around)
 
-    def grown(self, patches: Any) -> Any:
-        return _product(patches, self._step)
+
+def _sheets(links: Any, usable: Array, regions: Array | None, normals: Array) -> Array:
+    """Number the parts ``(m,)`` of a surface that no fold, hole or change of region divides."""
+    cosines = sum(per_entry(links, n) * n[links.indices] for n in normals.T)
+    kept = per_entry(links, usable) & usable[links.indices] & (np.abs(cosines) > FOLD_COSINE)
+    if regions is not None:
+        kept &= per_entry(links, regions) == regions[links.indices]
+    links = with_entries(links, kept).copy()
+    links.eliminate_zeros()
+    return connected_parts(links)
 
 
 def _product(rows: Any, pattern: Any) -> Any:

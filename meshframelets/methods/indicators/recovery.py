@@ -11,13 +11,15 @@ import numpy as np
 from ...arrays import Array
 from ...chunks import for_chunks
 from ...mesh.linalg import damped_inverse
-from .patches import Patches, Samples
+from .patches import AroundCorners, Samples
 
 # A form of the top degree whose mean square on the samples is below this, against about 1 for one
 # that they determine well, is dropped. So no fit makes more than some 20 times its values' noise.
 _DAMPING = 1e-3
 # A fit is determined if it drops fewer forms than this, as the trace of the damping counts them.
 MAX_DROPPED = 0.1
+# A cell's variance over that of its patch's centres; in one of two even layers it is 3/8.
+_MAX_WIDTH = 3.0
 _ROUNDING = 1e-13  # damps the lower degrees, which even one cell determines
 
 
@@ -77,11 +79,19 @@ def recover(fit: Fit, sites: Array) -> Polynomials:
 
 
 def in_space(
-    samples: Samples, patches: Patches, degree: int, sites: Array, grown: bool = False
+    samples: Samples,
+    patches: AroundCorners,
+    degree: int,
+    sites: Array,
+    grown: bool = False,
+    extra: int = 0,
 ) -> Polynomials:
     """Return the polynomials that are `fitted` on some sites' patches, or with one more ring."""
     cells = patches.cells(sites)
-    return fitted(samples, patches.grown(cells) if grown else cells, patches.planes(cells), degree)
+    planes = patches.planes(cells)
+    spreads = patches.spreads(sites) if samples.of_cells is None else None
+    cells = patches.grown(cells) if grown else cells
+    return fitted(samples, cells, planes, degree, extra, spreads)
 
 
 def widen(found: Polynomials, poor: Array, fit: Fit, sites: Array) -> None:
@@ -93,7 +103,14 @@ def widen(found: Polynomials, poor: Array, fit: Fit, sites: Array) -> None:
             whole[..., poor[better]] = new[..., better]
 
 
-def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> Polynomials:
+def fitted(
+    samples: Samples,
+    cells: Any,
+    planes: Array | None,
+    degree: int,
+    extra: int = 0,
+    spreads: Array | None = None,
+) -> Polynomials:
     """Fit a polynomial ``q`` to the values on each of some patches, by least squares.
 
     The samples' offsets are whitened by their own covariance, so the fit is the same however the
@@ -107,7 +124,10 @@ def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> P
         The weights of each patch's cells.
     planes : (2, 3, s) array or None
         On a surface in space, the tangents onto which the samples are projected.
-    degree : int
+    degree, extra : int
+        The polynomials have `extra` degrees more, which count as top degrees too.
+    spreads : (k, k, s) array, optional
+        Where the samples are centres, the covariance of each patch's own cell.
 
     References
     ----------
@@ -122,9 +142,9 @@ def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> P
         steps = np.arange(counts[rows].max())[:, None]
         places = weights.indptr[rows] + np.minimum(steps, counts[rows] - 1)
         shares = weights.data[places] * (steps < counts[rows])
-        frames = None if planes is None else planes[..., rows]
+        frames, own = (None if x is None else x[..., rows] for x in (planes, spreads))
         shares = shares / shares.sum(axis=0, dtype=float)
-        parts.append(_fit(samples, weights.indices[places], shares, frames, degree))
+        parts.append(_fit(samples, weights.indices[places], shares, frames, own, degree, extra))
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.concatenate(groups), kind="stable")
@@ -132,7 +152,13 @@ def fitted(samples: Samples, cells: Any, planes: Array | None, degree: int) -> P
 
 
 def _fit(
-    samples: Samples, chosen: Array, weights: Array, frames: Array | None, degree: int
+    samples: Samples,
+    chosen: Array,
+    weights: Array,
+    frames: Array | None,
+    spreads: Array | None,
+    degree: int,
+    extra: int,
 ) -> Polynomials:
     y, u = samples.points.take(chosen, axis=1), samples.values.take(chosen, axis=1)
     origins, means = (np.einsum("ksn,sn->kn", x, weights) for x in (y, u))
@@ -143,9 +169,11 @@ def _fit(
     else:
         y = np.einsum("akn,ksn->asn", frames, y)
     _whiten(y, frames, weights)
+    if spreads is not None:
+        _flatten(y, frames, spreads)
     # 1 and y are now orthonormal, so the plane comes off by projection, and only the rest is solved for.
-    d, damping = len(y), _damping(len(y), degree)
-    basis, weighted = monomials(y, degree), y * weights
+    d, damping = len(y), _damping(len(y), degree, extra)
+    basis, weighted = monomials(y, degree + extra), y * weights
     higher, slopes = basis[d + 1 :], np.einsum("asn,csn->acn", weighted, u)
     u -= np.einsum("acn,asn->csn", slopes, y)
     products, moments = _products(higher * weights, basis, u)
@@ -170,6 +198,19 @@ def _whiten(y: Array, frames: Array, weights: Array) -> None:
         scale = np.where(square > least, square, np.inf) ** -0.5
         y[a] *= scale
         frames[a] *= scale
+
+
+def _flatten(y: Array, frames: Array, spreads: Array) -> None:
+    """Drop the directions of whitened centres in which a cell is much wider than they are.
+
+    One layer of cells says nothing of a slope across it, though rounding or a bend parts its centres.
+    """
+    widths = np.einsum("ain,ijn,bjn->abn", frames, spreads, frames, optimize=True)
+    if len(flat := np.flatnonzero(np.trace(widths) > _MAX_WIDTH)):
+        values, turn = np.linalg.eigh(widths[..., flat].transpose(2, 0, 1))
+        turn *= (values <= _MAX_WIDTH)[:, None]
+        for part in y, frames:
+            part[..., flat] = np.einsum("nab,asn->bsn", turn, part[..., flat])
 
 
 def _products(left: Array, *rights: Array) -> list[Array]:
@@ -199,8 +240,8 @@ def _factors(dimension: int, degree: int) -> list[tuple[int, ...]]:
 
 
 @cache
-def _damping(dimension: int, degree: int) -> Array:
+def _damping(dimension: int, degree: int, extra: int) -> Array:
     """Return the damping of the terms above degree 1. With ``α!/n!``, rotations leave it alone."""
-    factors = _factors(dimension, degree)[dimension + 1 :]
-    weights = [prod(factorial(x.count(a)) for a in set(x)) / factorial(degree) for x in factors]
-    return np.where([len(x) == degree for x in factors], _DAMPING * np.array(weights), _ROUNDING)
+    factors = _factors(dimension, degree + extra)[dimension + 1 :]
+    weights = [prod(factorial(x.count(a)) for a in set(x)) / factorial(len(x)) for x in factors]
+    return np.where([len(x) >= degree for x in factors], _DAMPING * np.array(weights), _ROUNDING)

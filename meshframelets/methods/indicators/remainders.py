@@ -15,7 +15,7 @@ from ...core.nodes import modes_at_nodes, to_spectrum
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
 from .norms import Frames, axes_of, derivatives, squares_of, tangents_of
-from .patches import Patches, Samples
+from .patches import AroundCells, Samples
 from .recovery import MAX_DROPPED, in_space, widen
 
 # A quadratic's variance over a cell, over tr((HC)²). On a box it is 1/5 for x², and 1/2 for xy.
@@ -95,7 +95,9 @@ def _compressed(matrices: Array) -> Array:
     return frozen(span[:, sizes > 1e-9 * sizes[0]].T @ matrices)
 
 
-def of_moments(field: Field, samples: Samples, patches: Patches, cells: Array, norm: str) -> Array:
+def of_moments(
+    field: Field, samples: Samples, patches: AroundCells, cells: Array, norm: str
+) -> Array:
     """Measure cells that are known by their covariances ``C``, with a quadratic fitted around each.
 
     For its gradient ``g`` and Hessian ``H``, a constant lacks ``gᵀCg``. A linear function lacks
