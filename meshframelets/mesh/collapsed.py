@@ -24,9 +24,10 @@ from .kinds import cell_of
 
 _Face = tuple[int, ...]
 
-_COLLAPSIBLE = 9, 12, 13, 14, 23, 25, 26, 27, 28, 29, 32
-# By corners: the linear type, and then the quadratic ones from the smallest.
-_SIMPLER = {3: (5, 22), 4: (10, 24), 5: (14, 27), 6: (13, 26, 32)}
+# Cells with nodes inside their faces stay as they are, since the simpler shape would lose those.
+_COLLAPSIBLE = 9, 12, 13, 14, 23, 25, 26, 27
+# By corners: the linear type, and the quadratic one.
+_SIMPLER = {3: (5, 22), 4: (10, 24), 5: (14, 27), 6: (13, 26)}
 _PYRAMID_FACES = "0321 014 124 234 304"
 _PYRAMID_NODES = "0 1 2 3 4 01 12 23 30 04 14 24 34"
 
@@ -100,7 +101,7 @@ def _shape(code: int, first: tuple[int, ...]) -> _Shape | None:
     faces = [face for face in faces if [*map(set, faces)].count(set(face)) == 1]
     if len(faces) <= 2 or len(corners) <= dimension:
         return None
-    linear, *quadratic = _SIMPLER.get(len(corners), (0,))
+    linear, quadratic = _SIMPLER.get(len(corners), (0, 0))
     is_linear = vtk.CELL_TYPES[code].size == len(first)
     # LS-DYNA's tetrahedron a b c d d d d d has two of its faces as one folded quadrilateral.
     known = {face for face in faces if len(corners) > 4 or len(face) == dimension}
@@ -108,10 +109,10 @@ def _shape(code: int, first: tuple[int, ...]) -> _Shape | None:
     stored = {frozenset(first[c] for c in s): i for i, s in reversed([*enumerate(_spans(code))])}
     for order in permutations(corners) if linear else ():
         if known <= {_ring([order[c] for c in face]) for face in _faces(linear)}:
-            for simpler in [linear] if is_linear else quadratic[::-1]:
-                spans = [frozenset(order[c] for c in span) for span in _spans(simpler)]
-                if all(span in stored for span in spans):
-                    return _Shape(simpler, [stored[span] for span in spans], [])
+            simpler = linear if is_linear else quadratic
+            spans = [frozenset(order[c] for c in span) for span in _spans(simpler)]
+            if all(span in stored for span in spans):
+                return _Shape(simpler, [stored[span] for span in spans], [])
     return _Shape(vtk.POLYHEDRON, corners, faces) if is_linear else None
 
 

@@ -45,7 +45,7 @@ def test_a_linear_field_has_no_error_and_no_marks(name):
     mesh.cell_data["u"] = moments(mesh)[0] @ [1, -2, 3] + 5
     mesh.point_data["v"] = np.array(mesh.points, float) @ [1, -2, 3] + 5
     for found in means(mesh), mf.smoothness(mesh, "v", cells="native", norm="gradient"):
-        assert len(found.error) == mesh.n_cells
+        assert len(found.error) == len(mesh.cell_data["u"])
         assert norm(found.error) < 1e-9
         assert not found.marking.any() and not found.troubled.any()
 
@@ -78,6 +78,28 @@ def test_means_are_of_second_order_and_constants_of_first(dimension):
     assert errors[1][0] == pytest.approx(np.sqrt(share * (waves**2).mean()) / 16**2, rel=0.2)
 
 
+def test_thin_boxes_do_not_magnify_the_change_along_them():
+    errors = []
+    for aspect in 100, 1e6:
+        mesh = boxes(8, 2)
+        mesh.points = np.array(mesh.points, float) / [1, aspect, 1]
+        mesh.cell_data["u"] = np.exp(3 * mesh.cell_centers().points[:, 0])
+        errors.append(norm(means(mesh, norm="gradient").error) * aspect**0.5)
+    assert errors[1] == pytest.approx(errors[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("bend", [1e-7, 1e-3, 0.1])
+def test_one_bent_layer_of_cells_has_no_slope_across_it(bend):
+    errors = []
+    for each in 1e-12, bend:
+        mesh = pv.ImageData(dimensions=(9, 9, 2), spacing=[1 / 8] * 3).to_hexahedra()
+        mesh.cell_data["u"] = rough.smooth(*mesh.cell_centers().points.T)
+        x, y, z = np.array(mesh.points, float).T
+        mesh.points = np.c_[x + z / 3, y, z + each * np.sin(3 * x + y)]  # sheared, so still a solid
+        errors.append(norm(means(mesh, norm="gradient").error))
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
+
+
 def test_a_chequerboard_of_means_is_all_error():
     mesh = boxes(16, 2)
     mesh.cell_data["u"] = (-1.0) ** np.indices((16, 16)).sum(axis=0).ravel()
@@ -85,14 +107,38 @@ def test_a_chequerboard_of_means_is_all_error():
 
 
 def test_values_on_hexahedra_fare_alike_as_polyhedra():
-    squares = boxes(7, 2)
-    rings = squares.cell_connectivity.reshape(-1, 4)[:, [0, 1, 3, 2]]
-    flat = polytopes.mesh_of(squares.points, [(pv.CellType.POLYGON, ring) for ring in rings])
+    hexahedra = pv.ImageData(dimensions=(8, 8, 8), spacing=[1 / 7] * 3).to_hexahedra()
+    sides = np.array([face.point_ids for face in hexahedra.get_cell(0).faces])
+    nodes = hexahedra.cell_connectivity.reshape(-1, 8)
+    faces = nodes[:, (sides[..., None] == nodes[0]).argmax(axis=2)].tolist()
     errors = []
-    for mesh in boxes(7, 3), polytopes.extruded(flat, np.linspace(0, 1, 8)):
+    for mesh in hexahedra, polytopes.mesh_of(hexahedra.points, [(42, cell) for cell in faces]):
         mesh.point_data["u"] = rough.smooth(*mesh.points.T)
         errors.append([norm(mf.smoothness(mesh, norm=kind).error) for kind in ("l2", "gradient")])
     assert 2 / 3 < min(np.divide(*errors)) < max(np.divide(*errors)) < 3 / 2
+
+
+def test_a_front_through_polygons_is_marked_where_it_runs():
+    mesh = polytopes.voronoi(24, 2)
+    mesh.point_data["u"] = np.tanh(200 * (mesh.points @ [1, 0.3, 0] - 0.6))
+    signs = np.sign(mesh.point_data["u"])[mesh.connectivity]
+    cut = np.abs(np.add.reduceat(signs, mesh.offsets[:-1])) < mesh.sizes
+    for kind in "l2", "gradient":
+        assert cut[mf.smoothness(mesh, norm=kind).marking > 0].mean() > 0.6
+
+
+def test_a_rigid_motion_does_not_strain_a_shell_of_polygons():
+    mesh = polytopes.voronoi(10, 2)
+    mesh.points[:, 2] = np.cos(mesh.points[:, 0]) * np.cos(mesh.points[:, 1])
+    mesh.point_data["u"] = np.cross([1, 2, 3], mesh.points)
+    assert not mf.smoothness(mesh, norm="strain").marking.any()
+
+
+def test_a_constant_has_no_error_on_the_least_mesh():
+    mesh = boxes(2, 2)
+    mesh.cell_data["u"] = np.full(4, 3.0)
+    assert not mf.smoothness(mesh).error.any()
+    assert np.ptp(mf.size_field(mesh, count=200).sizes) == 0
 
 
 def test_regions_and_holes_part_the_patches_of_means():
@@ -102,7 +148,7 @@ def test_regions_and_holes_part_the_patches_of_means():
     assert means(mesh).marking.any()
     found = means(mesh, regions=x > 0.5)
     assert np.nanmax(found.error) < 1e-12
-    np.testing.assert_array_equal(np.isnan(found.error), np.isnan(mesh["u"]))
+    np.testing.assert_array_equal(np.isnan(found.error), np.isnan(mesh.cell_data["u"]))
 
 
 def test_the_strain_of_means():

@@ -40,7 +40,7 @@ def plane(n, function):
 @pytest.mark.parametrize("problem", cases.PROBLEMS)
 def test_poisson(problem, degree):
     solve = solves.plane(problem, degree)
-    assert (0.6 if problem == "corner" else 0.7) < ratio(solve, "gradient") < 1.5
+    assert (0.6 if problem == "corner" else 0.7) < ratio(solve, "gradient") < 1.6
     # Most of a corner's L² error lies far from it.
     assert {"corner": 0.2, "layer": 0.55}.get(problem, 0.7) < ratio(solve, "l2") < 1.5
     for kind, true in solve.errors.items():

@@ -7,6 +7,7 @@ import ngsolve as ng
 import numpy as np
 import pytest
 import pyvista as pv
+import rough
 import shapes
 import skfem
 import solves
@@ -36,6 +37,7 @@ def test_each_cell_of_an_hp_solution_has_its_own_degree(choices):
     assert 2 / 3 < norm(error[lowest]) / norm(true[lowest]) < 3 / 2
     assert 2 / 3 < norm(error) / norm(true) < 3 / 2
     assert spearmanr(error, true)[0] > 0.8
+    assert not mf.smoothness(written).troubled.any()
 
 
 def test_an_hp_loop_beats_splitting_on_the_l_shape():
@@ -106,6 +108,20 @@ def test_weights_give_the_energy_norm():
     mesh["u"] = mesh.points[:, 1] ** 2 + 1e-3 * np.sin(9 * mesh.points[:, 1])
     both = figures(mesh, weights=k, **options)
     assert both["error"] / both["share"] == pytest.approx((5.5 * 4 / 3) ** 0.5, rel=0.01)
+
+
+def test_cells_of_no_weight_are_not_marked():
+    mesh = cases.grid_mesh(6)
+    assert not mf.smoothness(mesh, "u", weights=np.zeros(mesh.n_cells)).marking.any()
+
+
+def test_jumps_between_quadratic_cells_are_error_but_not_between_regions():
+    mesh = solves.galerkin(*rough.shaken(7, 0.2, 2), 2).mesh
+    plain, side = norm(mf.smoothness(mesh).error), mesh.cell_centers().points[:, 0] > 0.5
+    steps = np.random.default_rng(0).normal(0, 0.01, mesh.n_cells)
+    assert 0.3 < norm(mf.smoothness(mesh, mesh["u"] + steps.repeat(6)).error) / 0.01 < 2
+    parted = mf.smoothness(mesh, mesh["u"] + side.repeat(6), regions=side)
+    assert norm(parted.error) == pytest.approx(plain, rel=0.3)
 
 
 def test_regions_may_be_an_array_for_the_cells_or_for_their_triangles():

@@ -44,8 +44,7 @@ def from_corners(
     """
     elements, axes = field.elements, axes_of(field.elements)
     alone = np.zeros(len(wanted), bool)
-    if shell := norm == "strain" and len(axes) > elements.dimension:
-        samples = samples._replace(values=np.vstack([samples.values, samples.points]))
+    shell = len(samples.values) > field.components
 
     def measure(along: bool, found: Polynomials, sites: Array, block: Block, rows: Array) -> None:
         cells, (x, u) = block.cells[rows], on_nodes(field, block, rows, degree + 1)
@@ -56,7 +55,7 @@ def from_corners(
 
         q = blended(found, sites, places)
         new = against(q, x, u, block.cell, degree, elements.sizes[cells], norm)
-        undetermined = undetermined(found, sites, degree)
+        unknown = undetermined(found, sites, degree)
         if along:
             better = (new[0] < squares[0, cells]) & ~unknown
             squares[:, cells[better]] = new[:, better]

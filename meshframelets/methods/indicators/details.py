@@ -111,11 +111,15 @@ class Details:
     @cached_property
     def finest(self) -> Array:
         """The upper half of a cell's degrees, or at degree 1 its `bend`; or its jumps, if larger."""
-        linear = self.degrees == 1
+        return self.finest_at(self.degrees)
+
+    def finest_at(self, degrees: Array) -> Array:
+        """Return `finest` as if the cells had other degrees ``(m,)``."""
+        linear = degrees == 1
         if linear.all():
             return np.maximum(self.bend, self._jump) if self.broken else self.bend
         amplitudes = self.spectra.amplitudes
-        upper = np.arange(amplitudes.shape[1]) >= (self.degrees[:, None] + 3) // 2
+        upper = np.arange(amplitudes.shape[1]) >= (degrees[:, None] + 3) // 2
         octave = (np.linalg.norm(amplitudes * upper, axis=1) / self.scale).clip(max=_LARGEST)
         own = np.where(linear, self.bend, octave) if linear.any() else octave
         return np.maximum(own, self._jump).astype(np.float32)

@@ -23,7 +23,7 @@ MAX_PATCH_DEGREE = 4
 # Beside a front, the patch's misfit is the front's. From degree 3, a cell's own spectrum can tell,
 # and its error is at most this many times its top degree.
 _MAX_OVER_TOP = 5.0
-# At a singularity, a cell's error is about this share of the jumps on its faces.
+# At a singularity or a jump, a cell's error is about this share of the jumps on its faces.
 _MIN_OF_KINK = 0.25
 # Degrees are not in use if they hold less than this share of the error without them, and less than
 # its square of the degree below. No smooth field's spectrum falls so suddenly.
@@ -89,7 +89,7 @@ class Estimate:
         self.error, self._own = np.sqrt(squares[0]), squares[1].copy()
         self.error[given.from_whole(undefined)] = np.nan
         self.degrees = given.from_whole(np.maximum(degrees, field.means))
-        self.significant = given.from_whole(significant)
+        self.significant = given.from_whole(significant) & (self.error > 0)
         del self._spectra
 
     @property
@@ -126,6 +126,10 @@ class Estimate:
         on_patches = wanted & ~by_moments & (degrees <= MAX_PATCH_DEGREE)
         if by_moments.any() or on_patches.any():
             samples = samples_of(field, np.minimum(degrees, MAX_PATCH_DEGREE))
+            if (
+                norm == "strain" and len(samples.points) > elements.dimension
+            ):  # recover its shape too
+                samples = samples._replace(values=np.vstack([samples.values, samples.points]))
         if len(cells := np.flatnonzero(by_moments)):
             patches = AroundCells(elements, self._usable, self._regions)
 
@@ -142,14 +146,13 @@ class Estimate:
                 alone |= from_corners(field, samples, around, own, degree, norm, squares)
         if field.degree > 1:
             self._from_spectra(field, degrees * alone, norm, squares)
+            self._with_jumps(field, degrees * wanted, alone, squares)
             top = self._spectra.amplitudes[np.arange(len(degrees)), degrees]
             _rescale(squares, degrees > 2, np.minimum(squares[0], (_MAX_OVER_TOP * top) ** 2))
         return squares
 
     def _from_spectra(self, field: Field, degrees: Array, norm: str, squares: Array) -> None:
         """Fill in the `squares` of the cells whose `degrees` are above 0, from their own spectra."""
-        if not degrees.any():
-            return
 
         def work(block: Block, degree: int, rows: Array, part: slice) -> None:
             found = remainders.of_spectrum(field, block, rows[part], degree, norm)
@@ -159,13 +162,22 @@ class Estimate:
             if degree:
                 rows = np.arange(len(block.cells))[rows]
                 for_chunks(partial(work, block, degree, rows), len(rows), block.size)
-        # A spectrum cannot tell that it has ended, or that it ends too soon. The neighbours can.
+
+    def _with_jumps(self, field: Field, degrees: Array, alone: Array, squares: Array) -> None:
+        """Raise the `squares` above degree 1 to what the faces show: jumps, and kinks where `alone`."""
+        faces, values = field.elements.faces, field.values
+        if not alone.any() and np.array_equal(values, values[faces.first], equal_nan=True):
+            return
         value, slope = jumps(field.elements, self._spectra.modes)
         p, floor = degrees.clip(1).astype(float), self._rounding.floor**2
-        kinks = np.fmax.reduce(value + np.nan_to_num(slope) / p[:, None] ** 4, axis=1)
+        value += np.nan_to_num(slope) * (alone / p**4)[:, None]
+        if self._regions is not None:
+            value[self._regions[faces.neighbours] != self._regions[:, None]] = np.nan
+        kinks = np.fmax.reduce(value, axis=1)
         rough = np.fmax(squares[0], _MIN_OF_KINK**2 * kinks)
-        exact = np.minimum(squares[0], floor / 2)
-        _rescale(squares, degrees > 0, np.where(kinks <= floor * p**2, exact, rough))
+        # A spectrum cannot tell that it has ended, but neighbours that continue it can.
+        exact = np.where(alone, np.minimum(squares[0], floor / 2), squares[0])
+        _rescale(squares, degrees > 1, np.where(kinks <= floor * p**2, exact, rough))
 
 
 def _rescale(squares: Array, cells: Array, values: Array) -> None:

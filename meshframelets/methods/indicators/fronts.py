@@ -162,7 +162,11 @@ class Fronts:
     def _rough(self, cells: Array, front: Array) -> Array:
         """Return those cells above degree 1 whose finest detail is out of line."""
         d, levels = self._details, self._details.levels
-        usual = np.exp(levels.around(np.log(np.maximum(d.finest, d.floor)), NEAR_STEPS))
+        usual = np.zeros_like(d.finest)
+        # In an hp solution, a higher degree holds less anyway, and a lower one nothing up there.
+        for degree in np.unique(d.degrees[cells]).tolist():
+            logs = np.log(np.maximum(d.finest_at(self.spectra.degrees.clip(max=degree)), d.floor))
+            np.exp(levels.around(logs, NEAR_STEPS), out=usual, where=d.degrees == degree)
         # Less than in the cells that it touches may be their ringing, unless it lies on a front.
         close = levels.around(d.finest)
         found = cells & (front | (d.finest >= close))

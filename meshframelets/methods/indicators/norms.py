@@ -19,7 +19,8 @@ def axes_of(elements: Elements) -> Array:
     """Return the coordinates that count: two for a mesh in a coordinate plane, or else all three."""
 
     def find() -> Array:
-        varying = np.flatnonzero([np.ptp(column) > 0 for column in elements.grid.points.T])
+        extents = np.array([np.ptp(column) for column in elements.grid.points.T], float)
+        varying = np.flatnonzero(extents > 1e-14 * extents.max())  # and more than by rounding
         return varying if len(varying) == elements.dimension else np.arange(3)
 
     return elements.cache.get(axes_of, find)
@@ -57,6 +58,12 @@ def tangents_of(cell: Cell, degree: int, nodal: Array) -> Array:
     return (_mean_derivatives(cell, degree) @ (nodal - nodal[:, :1])).swapaxes(0, 1)
 
 
+def unit_normals(tangents: Array) -> Array:
+    """Return the normals ``(3, n)`` to pairs of tangents ``(2, 3, n)``."""
+    normal = cross(*tangents)
+    return normal / np.sqrt(dot(normal, normal)).clip(1e-300)
+
+
 class Frames:
     """Some cells' mean Jacobians, by which derivatives along the reference axes become gradients.
 
@@ -78,10 +85,7 @@ class Frames:
 
     def normals(self) -> Array | None:
         """Return the unit normals ``(3, n)`` of surface cells."""
-        if len(self._tangents) == 3:
-            return None
-        normal = cross(*self._tangents)
-        return normal / np.sqrt(dot(normal, normal)).clip(1e-300)
+        return None if len(self._tangents) == 3 else unit_normals(self._tangents)
 
     def squares(self, parts: Array, norm: str) -> Array:
         """Return the squares ``(s, n)`` of reference derivatives ``(c, dimension, s, n)``."""

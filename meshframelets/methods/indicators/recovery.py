@@ -161,6 +161,8 @@ def _fit(
     extra: int,
 ) -> Polynomials:
     y, u = samples.points.take(chosen, axis=1), samples.values.take(chosen, axis=1)
+    base = u[:, 0].copy()  # a constant must leave nothing, not even the rounding of its mean
+    u -= base[:, None]
     origins, means = (np.einsum("ksn,sn->kn", x, weights) for x in (y, u))
     y -= origins[:, None]
     u -= means[:, None]
@@ -182,7 +184,7 @@ def _fit(
     terms = np.einsum("stn,tcn->scn", inverse, moments)
     # Once more on what the damping held back: iterated Tikhonov regularisation.
     terms += np.einsum("stn,tcn->scn", inverse, damping[:, None, None] * terms)
-    plane = np.concatenate([means[None], slopes]) - np.einsum("tan,tcn->acn", flat, terms)
+    plane = np.concatenate([(means + base)[None], slopes]) - np.einsum("tan,tcn->acn", flat, terms)
     return Polynomials(origins, frames, np.vstack([plane, terms]), damping @ np.diagonal(inverse).T)
 
 

@@ -14,7 +14,9 @@ from ...core.cell import Cell
 from ...core.nodes import modes_at_nodes, to_spectrum
 from ...mesh.blocks import Block
 from ...mesh.fields import Field
-from .norms import Frames, axes_of, derivatives, squares_of, tangents_of
+from ...mesh.geometry import inverse_jacobian
+from ...mesh.rows import from_rows, per_entry
+from .norms import Frames, axes_of, derivatives, squares_of, tangents_of, unit_normals
 from .patches import AroundCells, Samples
 from .recovery import MAX_DROPPED, in_space, widen
 
@@ -46,11 +48,12 @@ def against(
     if norm != "l2":
         frames, u = Frames(cell, degree + 1, x, sizes), u - u[:, :1]
     if len(recovered) > len(u):
-        turn = _rotations(frames, tangents_of(cell, degree + 1, u))
+        normal = unit_normals(tangents_of(cell, degree + 1, x))
+        turn = _rotations(frames.dual, normal, tangents_of(cell, degree + 1, u))
         error -= np.einsum("ijn,jqn->iqn", turn, recovered[len(u) :] - x)
         u = u - np.einsum("ijn,jqn->iqn", turn, x - x[:, :1])
     if norm == "strain" and (normals := frames.normals()) is not None:
-        error -= normals[:, None] * np.einsum("cn,cqn->qn", normals, error)
+        error = _within(error, normals)
     value = reduce(np.minimum, (squared(m @ error).sum(axis=(0, 1)) for m, _ in maps))
     if norm == "l2":
         return np.array([value, value, squared(maps[0][0] @ u).sum(axis=(0, 1))])
@@ -58,12 +61,17 @@ def against(
     return np.array([value, steep, frames.squares(maps[0][1] @ u[:, None], norm).sum(axis=0)])
 
 
-def _rotations(frames: Frames, slopes: Array) -> Array:
+def _within(vectors: Array, normals: Array) -> Array:
+    """Return vectors ``(3, ..., n)`` without their parts along the normals ``(3, n)``."""
+    return vectors - np.einsum("cn,dn,d...n->c...n", normals, normals, vectors)
+
+
+def _rotations(dual: Array, normals: Array, slopes: Array) -> Array:
     """Return how a displacement tilts each cell of a surface, as skew matrices ``(3, 3, n)``.
 
     On a curved shell, a rigid rotation would otherwise seem to strain the cells' own error of shape.
     """
-    gradient, normals = np.einsum("ain,acn->cin", frames.dual, slopes), frames.normals()
+    gradient = np.einsum("ain,acn->cin", dual, slopes)
     tilt = np.einsum("in,cn,cjn->ijn", normals, normals, gradient)
     spin = gradient - tilt
     return tilt - tilt.swapaxes(0, 1) + (spin - spin.swapaxes(0, 1)) / 2
@@ -101,41 +109,57 @@ def of_moments(
     """Measure cells that are known by their covariances ``C``, with a quadratic fitted around each.
 
     For its gradient ``g`` and Hessian ``H``, a constant lacks ``gᵀCg``. A linear function lacks
-    ``tr((HC)²)/3``, and its gradient ``tr(HCH)``. To the second comes the square of what the function is
-    off by: for a mean, its distance from the quadratic, and for values at the corners, ``tr(HC)``.
+    ``tr((HC)²)/3``, and its gradient ``tr(HCH)``. To the second comes the mean square ``m`` by which the
+    quadratic misses the cell's own values, as at a front. Values at the corners also give the function
+    the offset ``tr(HC)``, and its gradient the error ``m·d/(3 tr C)``.
     """
-    elements, axes = field.elements, axes_of(field.elements)
+    elements, axes, c = field.elements, axes_of(field.elements), field.components
     fit = partial(in_space, samples, patches, 2)
     found = fit(cells)
     widen(found, np.flatnonzero(found.dropped > MAX_DROPPED), partial(fit, grown=True), cells)
-    centres, spreads = elements.moments(cells)
-    centres, spreads = centres.T[axes], spreads.transpose(1, 2, 0)[axes][:, axes]
-    slopes, bends = found.derivatives(centres)
-    slopes, bends = slopes[: field.components], bends[: field.components]
-    middle = found.at(np.arange(len(cells)), centres[:, None])[: field.components, 0]
-    own = middle if field.degree else samples.values[: field.components, cells]
-    if field.degree or field.means:
-        product = np.einsum("cijn,jkn->cikn", bends, spreads)
-        offset = np.einsum("ciin->cn", product) if field.degree else middle - own
-        value = _QUADRATIC_VARIANCE * np.einsum("cijn,cjin->n", product, product.conj()).real
-        value = value.clip(0) + squared(offset).sum(axis=0)
-    else:
-        value = np.einsum("cin,ijn,cjn->n", slopes, spreads, slopes.conj()).real.clip(0)
+    centres, spreads = elements.centroids[cells].T[axes], patches.spreads(cells)
+    own = samples.on(
+        from_rows(np.ones(len(cells)), cells, np.arange(len(cells) + 1), len(elements))
+    )
+    owner = per_entry(own, np.arange(len(cells)))
+    misses = (
+        found.at(owner, samples.points[:, None, own.indices])[:, 0] - samples.values[:, own.indices]
+    )
+    (slopes, bends), normals = found.derivatives(centres), None
+    if norm != "l2":
+        widths, directions = np.linalg.eigh(spreads.transpose(2, 0, 1))
+    if len(slopes) > c:
+        along = np.einsum("cin,nia->acn", slopes, directions[..., 1:])
+        normals = unit_normals(along[:, c:])
+        turn = _rotations(inverse_jacobian(along[:, c:])[0], normals, along[:, :c])
+        slopes, bends = (
+            x[:c] - np.einsum("ijn,j...n->i...n", turn, x[c:]) for x in (slopes, bends)
+        )
+        misses = misses[:c] - np.einsum("ijn,jn->in", turn[..., owner], misses[c:])
+    elif norm == "strain" and elements.dimension == 2:
+        normals = np.eye(3)[:, np.full(len(cells), 3 - axes.sum())]
+    if normals is not None:
+        bends, misses = _within(bends, normals), _within(misses, normals[:, owner])
+
+    missed = np.bincount(owner, squared(misses).sum(axis=0)) / np.diff(own.indptr)
+    product = np.einsum("cijn,jkn->cikn", bends, spreads)
+    value = _QUADRATIC_VARIANCE * np.einsum("cijn,cjin->n", product, product.conj()).real + missed
+    if field.degree:
+        value += squared(np.einsum("ciin->cn", product)).sum(axis=0)
+    elif not field.means:
+        value = np.einsum("cin,ijn,cjn->n", slopes, spreads, slopes.conj()).real
+    value = value.clip(0)
     if norm == "l2":
-        return np.array([value, value, squared(own).sum(axis=0)])
-    widths, directions = np.linalg.eigh(spreads.transpose(2, 0, 1))
+        middle = np.add.reduceat(samples.values[:, own.indices], own.indptr[:-1], 1) / np.diff(
+            own.indptr
+        )
+        return np.array([value, value, squared(middle).sum(axis=0)])
     changes = np.einsum("cijn,njs,ns->cisn", bends, directions, np.sqrt(widths.clip(0)))
-    both = np.zeros((field.components, 3, len(axes) + 1, len(cells)), slopes.dtype)
+    both = np.zeros((c, 3, len(axes) + 1, len(cells)), slopes.dtype)
     both[:, axes] = np.concatenate([slopes[:, :, None], changes], axis=2)
-    normals = None
-    if elements.dimension == 2:
-        normals = np.zeros((3, len(cells)))
-        if len(axes) == 3:
-            normals = directions[..., 0].T
-        else:
-            normals[3 - axes.sum()] = 1
     squares = squares_of(both, norm, normals)
-    return np.array([value, squares[1:].sum(axis=0), squares[0]])
+    tilt = missed * elements.dimension / (3 * np.trace(spreads)) if field.degree else 0
+    return np.array([value, squares[1:].sum(axis=0) + tilt, squares[0]])
 
 
 def of_spectrum(field: Field, block: Block, rows: Array, degree: int, norm: str) -> Array:

@@ -22,7 +22,7 @@ def roughness(field: Field, details: Details) -> Array:
     Below degree 3 a cell has too few levels, and interpolates the finest details at its corners.
     """
     elements, levels = field.elements, details.levels
-    across = np.r_[levels.at_corners(details.finest), 0] * details.scale
+    across = np.r_[levels.at_corners(details.finest), 0].astype(float) * details.scale
     degrees = elements.from_whole(details.degrees)
     blank = np.where(details.spectra.undefined, np.float32(np.nan), levels.labels >= 0)
 
