@@ -9,6 +9,21 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+class Gathered:
+    """``values[rows]`` for a writer, which takes it a slice at a time, so that it is never whole."""
+
+    def __init__(self, values: Array, rows: Array) -> None:
+        self._values, self._rows = values, rows
+        self.shape, self.dtype = (len(rows), *values.shape[1:]), values.dtype
+        self.nbytes = prod(self.shape) * values.itemsize
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, part: slice) -> Array:
+        return self._values.take(self._rows[part], axis=0)
+
+
 def offsets_of(sizes: Array) -> Array:
     """Return the ``(m + 1,)`` boundaries of ``m`` consecutive runs with the given sizes."""
     offsets = np.zeros(len(sizes) + 1, np.int64)

@@ -187,8 +187,11 @@ def _separate_feet(origin: Origin) -> Array:
     return origin.layer.nodes_under(*(x.elements.separate.grid for x in (origin.given, origin)))
 
 
-def assemble(results: Sequence[Result]) -> Grid:
-    """Return one grid with the arrays of results that were computed together."""
+def assemble(results: Sequence[Result], streamed: bool = False) -> Grid:
+    """Return one grid with the arrays of results that were computed together.
+
+    One that is `streamed` serves only for writing; see `Separate.streamed`.
+    """
     origin, separate = results[0]._origin.given, results[0]._separate
     source, elements = origin.grid, origin.elements
     kept_points = (
@@ -222,8 +225,11 @@ def assemble(results: Sequence[Result]) -> Grid:
         if first.name in data and first._field.components == 1
         else {}
     )
+    mesh = elements.grid
+    if separate:
+        mesh = elements.separate.streamed if streamed else elements.separate.grid
     grid = replace(
-        (elements.separate if separate else elements).grid,
+        mesh,
         point_data=kept_points | points,
         cell_data=kept_cells | cells,
         field_data=source.field_data,

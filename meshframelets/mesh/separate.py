@@ -2,10 +2,20 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, apply_last, columns, index_type, offsets_of, ragged_range, result_type
+from ..arrays import (
+    Array,
+    Gathered,
+    apply_last,
+    columns,
+    index_type,
+    offsets_of,
+    ragged_range,
+    result_type,
+)
 from ..chunks import for_chunks
 from ..core.basis import mode_count
 from ..core.nodes import resampling
@@ -64,11 +74,21 @@ class Separate:
     @cached_property
     def grid(self) -> Grid:
         """The cells, with no arrays."""
-        connectivity = np.arange(self.offsets[-1], dtype=self.offsets.dtype)
         # New nodes are not among the single-precision numbers, and rounding them would bend cells.
         moved = any(d > 1 and not self._as_stored(b) for b, d in self.degrees.items())
         points = self._points.astype(float) if moved else self._points
-        grid = Grid(self.spread(points), self._types, self.offsets, connectivity)
+        return self._grid(self.spread(points))
+
+    @property
+    def streamed(self) -> Grid:
+        """`grid`, only to be written: its points, which are most of its size, may be `Gathered`."""
+        if self._mixed or not self._as_stored(self._blocks[0]):
+            return self.grid
+        return self._grid(Gathered(self._points, self._blocks[0].nodes.reshape(-1)))
+
+    def _grid(self, points: Any) -> Grid:
+        connectivity = np.arange(self.offsets[-1], dtype=self.offsets.dtype)
+        grid = Grid(points, self._types, self.offsets, connectivity)
         if self._polytopes and self._polytopes.dimension == 3:
             grid.faces, grid.face_offsets = self._faces(self._polytopes)
         return grid

@@ -48,7 +48,8 @@ class Outcome(NamedTuple):
 class Stepper:
     """Analyses one step after another, and keeps what depends only on an unchanged mesh."""
 
-    def __init__(self) -> None:
+    def __init__(self, streamed: bool = False) -> None:
+        self._streamed = streamed  # as for `assemble`
         self._last: Origin | None = None
 
     def origin(self, mesh: Mesh, cells: str | None, files: Inputs = NO_INPUTS) -> Origin:
@@ -75,7 +76,7 @@ class Stepper:
         results = dict(zip((f.name for f in fields), analysis.step(origin, fields), strict=True))
         if not isinstance(analysis, Stepwise):
             return Outcome(results, mesh, origin)
-        grid = assemble(list(results.values()))
+        grid = assemble(list(results.values()), self._streamed)
         points = [name for name, (where, _) in catalogue(mesh).items() if where == "point"]
         if not analysis.fields and (lost := [k for k in points if k not in grid.point_data]):
             note(f"left out the point arrays {quoted(lost)}; name one with `fields=` to take it")
@@ -131,7 +132,7 @@ class Task:
     """
 
     def __init__(self, analysis: Analysis, output: Output) -> None:
-        self._analysis, self._output, self._stepper = analysis, output, Stepper()
+        self._analysis, self._output, self._stepper = analysis, output, Stepper(streamed=True)
         self._anchor: Any = None
         self._flat: bool | None = None  # whether the run's last step is taken as a surface
 

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Mapping
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...errors import note
 from ...mesh.grid import Grid
 from ..finite_volumes import OUR_COMMENT
 
+_ROWS_AT_ONCE = 2**16
 _BYTE_ORDER = "LittleEndian" if sys.byteorder == "little" else "BigEndian"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MARKUP = {ord(c): f"&#{ord(c)};" for c in "&<>\"'\t\n\r"}
@@ -59,7 +61,7 @@ def describe(name: str, values: Array) -> dict[str, object]:
     return {
         "type": f"{kind}{8 * values.dtype.itemsize}" if kind else "String",
         "Name": name,
-        "NumberOfComponents": columns(values).shape[1],
+        "NumberOfComponents": prod(values.shape[1:]),
     }
 
 
@@ -123,7 +125,9 @@ def _write(
         file.write(document(kind, body, version, end="_"))
         for values in stored:
             file.write(np.uint64(values.nbytes).tobytes())
-            file.write(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+            for start in range(0, len(values), _ROWS_AT_ONCE):
+                rows = np.ascontiguousarray(values[start : start + _ROWS_AT_ONCE])
+                file.write(rows.reshape(-1).view(np.uint8).data)
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 

@@ -35,6 +35,8 @@ def samples_of(field: Field, degrees: Array) -> Samples:
     points, values = [elements.grid.points], [doubled(columns(field.values))]
     if not field.degree:
         return Samples(elements.centroids.T[axes], values[0].T.copy(), None)
+    if degrees.max() == 1 and np.array_equal(values[0], values[0][elements.faces.first]):
+        return Samples(doubled(points[0].T[axes]), values[0].T.copy(), elements.corners)
     nodes: list[tuple[Array, Array]] = []
     for block, degree, rows in by_degree(elements, degrees):
         if degree == block.degree and block.kind.conversion is None:
