@@ -15,7 +15,7 @@ from .moments import tilted
 from .numbering import numbering
 from .operator import Operator
 from .polytopes import Polytopes
-from .rows import diagonal, from_pairs, from_rows, row_sums, summed_pairs
+from .rows import diagonal, from_pairs, from_rows, row_sums
 from .stencil import edge_sums
 
 # Of a polytope's simplex; see `_shares`. Those of a cube have 0.08, and of a hexagon 0.14.
@@ -88,10 +88,7 @@ class Graph:
         leaders = np.flatnonzero(first == np.arange(len(places)))
         number = np.empty(len(places), index)
         number[leaders] = np.arange(len(leaders))
-        corners = number[first][self.simplices]
-        ends = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
-        adjacency = summed_pairs(np.ones(corners.size, bool), *ends, len(leaders))
-        leaders = leaders[numbering(adjacency + adjacency.T)]
+        leaders = leaders[numbering(number[first][self.simplices], len(leaders))]
         number[leaders] = np.arange(len(leaders))
         self.node, self.points = number[first], places[leaders].astype(float)
         self.constraints = self._hanging_constraints(faces)

@@ -5,19 +5,26 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .rows import connected_parts, diagonals, with_entries, with_source
+from .rows import connected_parts, summed_pairs, with_entries, with_source
 
 # Within so many nodes, those with equally many neighbours stand together. The processor then
 # foresees where each row of a product ends, which saves a third of its time.
 _SORT_WINDOW = 2**12
 # From this size, a structured grid keeps its own order, in which `Rows` needs no indices.
 _MIN_GRID_NODES = 2**15
+_MAX_GRID_STEPS = 13  # between the numbers of neighbours: half of the 26 around a node of a cube
 
 
-def numbering(adjacency: Any) -> Array:
-    """Order the nodes of a symmetric sparse matrix, so that neighbours lie close in memory."""
-    if adjacency.shape[0] >= _MIN_GRID_NODES and diagonals(adjacency):
-        return np.arange(adjacency.shape[0])
+def numbering(simplices: Array, count: int) -> Array:
+    """Order the `count` nodes of some simplices, so that neighbours lie close in memory."""
+    ends = simplices.ravel(), np.roll(simplices, -1, axis=1).ravel()
+    if count >= _MIN_GRID_NODES:
+        steps = np.zeros(count, bool)
+        steps[np.abs(ends[0] - ends[1])] = True
+        if np.count_nonzero(steps) <= _MAX_GRID_STEPS:
+            return np.arange(count)
+    adjacency = summed_pairs(np.ones(simplices.size, bool), *ends, count)
+    adjacency = adjacency + adjacency.T
     order = _breadth_first(adjacency)
     counts = np.minimum(np.diff(adjacency.indptr)[order], 255).astype(np.uint8)
     whole = len(order) - len(order) % _SORT_WINDOW

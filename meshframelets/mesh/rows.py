@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..chunks import for_each, thread_count
 
-# The rows that are worth waking a thread for. A block has up to eight times as many.
+# The rows that are worth waking a thread for. A block has up to four times as many.
 _BLOCK_ROWS = 2**15
 # Whole diagonals need no indices, and are over twice as quick for each entry. They are taken
 # where their zeros leave at most this many stored entries for each true one.
@@ -25,7 +25,7 @@ class Rows:
     def __init__(self, count: int, make: Callable[[slice], Any], finite: bool = False) -> None:
         self._count, self.threads = count, max(1, min(thread_count(), count // _BLOCK_ROWS))
         # Each thread gets equally many blocks of one size, so that none waits for another.
-        blocks = self.threads * (count // (8 * _BLOCK_ROWS * self.threads) + 1)
+        blocks = self.threads * (count // (4 * _BLOCK_ROWS * self.threads) + 1)
         self._parts = [slice(count * i // blocks, count * (i + 1) // blocks) for i in range(blocks)]
         self._blocks: dict[int, tuple[Any, slice]] = {}
 
