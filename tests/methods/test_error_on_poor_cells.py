@@ -86,6 +86,12 @@ def test_the_gradient_in_a_boundary_layer_of_right_angled_cells(dimension, degre
     assert 1 / 2 < norm(error) / norm(errors["gradient"]) < 2
 
 
+@pytest.mark.parametrize("thickness", [0.03, 0.015, 0.008, 0.003, 1e-4])
+def test_the_gradient_in_a_plate_of_any_thickness(thickness):
+    mesh, errors = solves.interpolated(*rough.plate(12, thickness), 1)
+    assert 2 / 3 < norm(mf.smoothness(mesh, norm="gradient").error) / norm(errors["gradient"]) < 1.6
+
+
 @pytest.mark.parametrize("kind", NORMS)
 @pytest.mark.parametrize("shape", ["hexahedra", "wedges"])
 def test_one_layer_of_quadratic_cells_is_like_two(shape, kind):

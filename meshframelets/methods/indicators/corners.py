@@ -19,7 +19,7 @@ from .remainders import against
 from .sites import blended, fit_apart, in_block, undetermined, visit
 
 _MIN_BEND = 1e-3  # of a cell's own width; six digits of its nodes bend it less
-_MIN_ASPECT = 30.0  # from about here, a fit's own error shows in the gradient across a cell
+_MIN_ASPECT = 6.0  # from about here, a fit's own error shows in the gradient across a cell
 
 
 def from_corners(
@@ -90,10 +90,10 @@ def _limit_thin(
     patch recovery of Zienkiewicz and Zhu (1992), with each cell weighed by its size.
     """
     elements, cell, axes = field.elements, block.cell, axes_of(field.elements)
-    # These lie near the Gauss points, where a gradient is best, and favour no corner.
-    inner = equispaced(cell, 0) + (1 - 1 / degree) * (
-        equispaced(cell, degree - 1) - equispaced(cell, 0)
-    )
+    # These lie near the Gauss points, where a gradient is best, and favour no corner. At degree 1
+    # they stand a little apart, so that even one cell spans all directions.
+    centre, spread = equispaced(cell, 0), max(1 - 1 / degree, 1 / 4)
+    inner = centre + spread * (equispaced(cell, max(degree - 1, 1)) - centre)
     inside, at = interpolation(cell, degree, inner), equispaced(cell, degree)
     slopes = [gradients(cell, degree, x) @ to_spectrum(cell, degree) for x in (inner, at)]
 
