@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, narrowed
 from ..chunks import beside
+from ..mesh import memory
 from ..mesh.fields import Field
 from ..mesh.grid import Grid
 from ..mesh.singular import Place, Singular, singular_places
@@ -19,6 +20,7 @@ from ..view.panels import Panels
 from .results import Origin, Result
 
 _LISTED = 5
+_LARGE = 2**20  # cells, from which what the threads have freed is a fifth of the peak
 
 
 class WorstCell(TypedDict):
@@ -79,7 +81,9 @@ class Smoothness(Result):
         count = field.elements.whole.corners.shape[0]
         self._fronts = fronts = Fronts(field, regions)
         estimate = partial(Estimate, field, norm, regions, weights, fronts.spectra)
-        self._estimate = beside(estimate, lambda: fronts.decay, count)
+        release = memory.release if count > _LARGE else lambda: None
+        self._estimate = beside(estimate, lambda: (fronts.decay, release()), count)
+        release()
 
     def __repr__(self) -> str:
         flags = self.troubled
@@ -129,9 +133,10 @@ class Smoothness(Result):
     @property
     def _exact(self) -> bool:
         """Whether the error is known somewhere in the box, and nowhere there more than rounding."""
-        known = self.error[self._inside & ~np.isnan(self.error)]
-        significant = self._estimate.significant.any(where=self._inside)
-        return bool(len(known) and np.isfinite(known).all() and not significant)
+        wrong = self._estimate.significant | np.isinf(self.error)
+        return bool(
+            np.isfinite(self.error).any(where=self._inside) and not wrong.any(where=self._inside)
+        )
 
     @property
     def roughness(self) -> Array:
@@ -152,15 +157,19 @@ class Smoothness(Result):
 
     def _summary(self, grid: Grid) -> Findings:
         inside, elements = self._inside, self._origin.elements
-        total = float(np.sqrt(np.nansum(self.error**2, where=inside)))
+        error = np.where(inside & ~np.isnan(self.error), self.error, 0)
+        total = float(np.sqrt(np.einsum("i,i", error, error)))
         if np.isnan(self.error).all(where=inside):
             total = np.nan  # a step with no values is not one with no error
         elif self._exact:
             total = 0.0  # rounding must not make one step worse than another
         own, eligible = self._estimate.total_in(inside), inside & self._estimate.significant
-        error = np.where(eligible, self.error, 0)
-        worst = np.argpartition(-error, min(_LISTED, len(error) - 1))[:_LISTED]
-        worst = worst[np.argsort(-error[worst], kind="stable")]
+        error[~eligible] = 0
+        # The largest of a sample bound the largest of all, which spares a copy of a large array.
+        worst = np.flatnonzero(
+            eligible & (error >= np.sort(error[:: len(error) // 2**12 + 1])[-_LISTED:][0])
+        )
+        worst = worst[np.argsort(-error[worst], kind="stable")[:_LISTED]]
         return {
             "error": total,
             "norm": self._norm,
@@ -177,7 +186,7 @@ class Smoothness(Result):
                     "decay": float(self.decay[cell]),
                     "troubled": bool(self.troubled[cell]),
                 }
-                for cell in worst[eligible[worst]]
+                for cell in worst
             ],
             "singular": self._places(error),
         }

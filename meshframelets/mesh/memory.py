@@ -1,4 +1,4 @@
-"""Refuse work that cannot fit in memory, before it starts."""
+"""Refuse work that cannot fit in memory before it starts, and give back what work has freed."""
 
 import os
 from contextlib import suppress
@@ -24,6 +24,14 @@ def available() -> float:
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             limits.append(cap)
     return min(limits)
+
+
+def release() -> None:
+    """Return freed memory to the system. The C library of Linux keeps it, apart for each thread."""
+    import ctypes
+
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def require(size: float, what: str, remedy: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, index_type
 from ...chunks import for_chunks
 from ...core.basis import mode_count
 from ...mesh.blocks import Block
@@ -29,7 +29,7 @@ def visit(
 
     The corners of a cell that has no determined one are fitted again, by `wider`.
     """
-    if not len(rows := np.flatnonzero(wanted)):
+    if not len(rows := np.flatnonzero(wanted).astype(index_type(len(wanted)))):
         return
     sites, used = patches.sites(block, rows), np.zeros(patches.count, bool)
     used[sites] = True
