@@ -90,7 +90,8 @@ def model_of(
     aspect: float,
 ) -> ErrorModel | None:
     """Return how a field's error depends on the sizes, or None if it has none above rounding."""
-    given, estimate = field.elements, Estimate(field, norm, regions, weights)
+    given, fronts = field.elements, Fronts(field, regions)
+    estimate = Estimate(field, norm, regions, weights, fronts.spectra)
     errors = estimate.error * estimate.significant
     if given.halves is not None:
         errors = np.sqrt(np.bincount(given.halves, errors**2))
@@ -102,8 +103,7 @@ def model_of(
     labels = None if regions is None else regions[given.first_halves]
     model = error_model(field.whole(), degree, counted, labels, int(norm != "l2"), mesh, aspect)
     singular = peaked(singular_places(mesh.elements, labels), errors, model.rate, mesh)
-    troubled = Fronts(field, regions).troubled
-    rough = counted[troubled[given.first_halves] | singular]
+    rough = counted[fronts.troubled[given.first_halves] | singular]
     return replace(model, troubled=float(np.linalg.norm(np.nan_to_num(rough))))
 
 

@@ -101,7 +101,6 @@ class AroundCorners:
     """
 
     def __init__(self, elements: Elements, usable: Array, regions: Array | None) -> None:
-        self._elements = elements
         self._parts, self._normals, members = regions, None, elements.corners
         if len(axes_of(elements)) > elements.dimension:
             self._normals = _normals(elements)
@@ -137,11 +136,6 @@ class AroundCorners:
         n = self._normals[patches.indices]
         spread = np.add.reduceat(n[:, :, None] * n[:, None], patches.indptr[:-1])
         return np.linalg.eigh(spread)[1][..., :2].transpose(2, 1, 0)
-
-    def spreads(self, cells: Array) -> Array:
-        """Return the covariances ``(k, k, n)`` of some cells."""
-        axes = axes_of(self._elements)
-        return self._elements.moments(cells)[1].transpose(1, 2, 0)[axes][:, axes]
 
     def _key(self, parts: Array, corners: Array) -> Array:
         return parts.astype(np.int64) * len(self._first) + corners

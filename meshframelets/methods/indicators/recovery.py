@@ -85,11 +85,11 @@ def in_space(
     sites: Array,
     grown: bool = False,
     extra: int = 0,
+    spreads: Array | None = None,
 ) -> Polynomials:
     """Return the polynomials that are `fitted` on some sites' patches, or with one more ring."""
     cells = patches.cells(sites)
     planes = patches.planes(cells)
-    spreads = patches.spreads(sites) if samples.of_cells is None else None
     cells = patches.grown(cells) if grown else cells
     return fitted(samples, cells, planes, degree, extra, spreads)
 

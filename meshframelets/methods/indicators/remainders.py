@@ -18,7 +18,7 @@ from ...mesh.geometry import inverse_jacobian
 from ...mesh.rows import from_rows, per_entry
 from .norms import Frames, axes_of, derivatives, squares_of, tangents_of, unit_normals
 from .patches import AroundCells, Samples
-from .recovery import MAX_DROPPED, in_space, widen
+from .recovery import MAX_DROPPED, Polynomials, in_space, widen
 
 # A quadratic's variance over a cell, over tr((HC)²). On a box it is 1/5 for x², and 1/2 for xy.
 _QUADRATIC_VARIANCE = 1 / 3
@@ -114,14 +114,19 @@ def of_moments(
     the offset ``tr(HC)``, and its gradient the error ``m·d/(3 tr C)``.
     """
     elements, axes, c = field.elements, axes_of(field.elements), field.components
-    fit = partial(in_space, samples, patches, 2)
-    found = fit(cells)
-    widen(found, np.flatnonzero(found.dropped > MAX_DROPPED), partial(fit, grown=True), cells)
-    centres, spreads = elements.centroids[cells].T[axes], patches.spreads(cells)
+    centres, rows = elements.centroids[cells].T[axes], np.arange(len(cells))
+    spreads = elements.moments(cells)[1].transpose(1, 2, 0)[axes][:, axes]
+
+    def fit(some: Array, grown: bool = False) -> Polynomials:
+        widths = None if field.degree else spreads[..., some]
+        return in_space(samples, patches, 2, cells[some], grown, spreads=widths)
+
+    found = fit(rows)
+    widen(found, np.flatnonzero(found.dropped > MAX_DROPPED), partial(fit, grown=True), rows)
     own = samples.on(
         from_rows(np.ones(len(cells)), cells, np.arange(len(cells) + 1), len(elements))
     )
-    owner = per_entry(own, np.arange(len(cells)))
+    owner = per_entry(own, rows)
     misses = (
         found.at(owner, samples.points[:, None, own.indices])[:, 0] - samples.values[:, own.indices]
     )

@@ -11,7 +11,7 @@ from ...mesh.fields import Field
 from ...mesh.rows import row_sums
 from ..indicators.norms import axes_of
 from ..indicators.patches import AroundCells, AroundCorners, samples_of
-from ..indicators.recovery import MAX_DROPPED, Polynomials, fitted
+from ..indicators.recovery import MAX_DROPPED, Polynomials, in_space
 from .skeleton import Skeleton
 from .tensors import from_axes, in_basis
 
@@ -63,12 +63,10 @@ def _costs(
     basis, costs = np.eye(3)[:k, axes_of(elements)], np.empty((len(sites), k, k))
 
     def work(part: slice) -> None:
-        cells = patches.cells(sites[part])
-        found = fitted(samples, cells, patches.planes(cells), order)
+        found = in_space(samples, patches, order, sites[part])
         squares = _top_squares(found, order, unit)
         if len(poor := np.flatnonzero(found.dropped > MAX_DROPPED)):
-            cells = cells[poor]
-            found = fitted(samples, patches.grown(cells), patches.planes(cells), order)
+            found = in_space(samples, patches, order, sites[part][poor], grown=True)
             squares[poor] = _top_squares(found, order, unit)
         values, axes = np.linalg.eigh(np.nan_to_num(basis @ squares @ basis.T))
         costs[part] = from_axes(np.abs(values) ** power, axes)
