@@ -1,0 +1,1 @@
+"""Fields as functions of space, and their differences across meshes."""

@@ -1,0 +1,1 @@
+"""What solutions on several meshes say of the finest one's error."""
