@@ -161,7 +161,8 @@ class _Mesh:
         self.moduli = np.where(part.soft(*self.points[self.nodes].mean(axis=1).T), PLASTIC, STEEL)
         local, weights = gmsh.model.mesh.getIntegrationPoints(self.kind, _RULE)
         values = gmsh.model.mesh.getBasisFunctions(self.kind, local, "Lagrange")[1]
-        self.x = values.reshape(len(weights), -1) @ self.points[self.nodes]
+        self.values = values.reshape(len(weights), -1)
+        self.x = self.values @ self.points[self.nodes]
         self.slopes, sizes = self.gradients(local, self.nodes[:, None])
         self.dx = sizes * weights
 
@@ -210,10 +211,14 @@ def _strain(gradient):
     return (gradient + gradient.swapaxes(-1, -2)) / 2
 
 
-def _exact_strain(exact, x):
+def _exact_gradient(exact, x):
     """Differentiate by complex steps, which lose no digits."""
     rows = [np.moveaxis(exact(*np.moveaxis(x + 1e-30j * e, -1, 0)).imag, 0, -1) for e in np.eye(3)]
-    return _strain(1e30 * np.stack(rows, axis=-1))
+    return 1e30 * np.stack(rows, axis=-1)
+
+
+def _exact_strain(exact, x):
+    return _strain(_exact_gradient(exact, x))
 
 
 def _loads(mesh):

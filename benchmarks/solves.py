@@ -274,15 +274,15 @@ def interpolated(points, simplices, degree, exact=rough.smooth):
     return Solve(mesh, {k: np.sqrt(v @ rule.weights * sizes) for k, v in squares.items()})
 
 
-def _netgen(points, *cells):
-    """Return NGSolve's mesh of some simplices, and of any on its boundary."""
+def _netgen(points, *cells, dimension=None):
+    """Return NGSolve's mesh of some cells, and of any on its boundary; simplices need no dimension."""
     import ngsolve as ng
     from netgen.meshing import Mesh
 
-    made = Mesh(dim=cells[0].shape[1] - 1)
+    made = Mesh(dim=dimension or cells[0].shape[1] - 1)
     made.AddPoints(np.ascontiguousarray(points))
-    for nodes in cells:
-        d, nodes = nodes.shape[1] - 1, np.ascontiguousarray(nodes, np.int32)
+    for lower, nodes in enumerate(cells):
+        d, nodes = made.dim - lower, np.ascontiguousarray(nodes, np.int32)
         made.AddElements(d, made.AddRegion("all", dim=d), nodes, base=0)
     return ng.Mesh(made)
 
