@@ -193,13 +193,17 @@ def _round_ball(x, y, z):
     return np.array([x * (1 + 0.12**3 / (2 * square * np.sqrt(square)))])
 
 
-def _laplace(case, make_mesh, exact):
+def _conduction(case, make_mesh, exact):
     _start(case)
     make_mesh(case)
     mesh = _Mesh(case)
     _write(case, "constant/transportProperties", "DT 1;")
     _field(case, "T", "0 0 0", mesh, {"outside": exact, "ball": "zeroGradient"})
-    return "T", _errors(mesh, *_solve(case, "laplacianFoam", "T"), exact)
+    return mesh, *_solve(case, "laplacianFoam", "T")
+
+
+def _laplace(case, make_mesh, exact):
+    return "T", _errors(*_conduction(case, make_mesh, exact), exact)
 
 
 def _flow(case, viscosity, walls, convection="linear", **box):
@@ -213,14 +217,15 @@ def _flow(case, viscosity, walls, convection="linear", **box):
     return mesh, *_solve(case, "simpleFoam", "U")
 
 
-def _kovasznay(case):
-    def exact(x, y, z):
-        rate = 20 - np.sqrt(20**2 + 4 * np.pi**2)
-        wake, turn = np.exp(rate * x), 2 * np.pi * y
-        return np.array([1 - wake * np.cos(turn), rate / (2 * np.pi) * wake * np.sin(turn), 0 * z])
+def _wake(x, y, z, reynolds=40):
+    rate = reynolds / 2 - np.sqrt(reynolds**2 / 4 + 4 * np.pi**2)
+    wake, turn = np.exp(rate * x), 2 * np.pi * y
+    return np.array([1 - wake * np.cos(turn), rate / (2 * np.pi) * wake * np.sin(turn), 0 * z])
 
-    found = _flow(case, 1 / 40, exact, counts=(36, 48, 1), low=(-0.5, -0.5), high=(1, 1.5))
-    return "U", _errors(*found, exact)
+
+def _kovasznay(case):
+    found = _flow(case, 1 / 40, _wake, counts=(36, 48, 1), low=(-0.5, -0.5), high=(1, 1.5))
+    return "U", _errors(*found, _wake)
 
 
 def _lid(x, y, z):

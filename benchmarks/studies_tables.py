@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import calculix_cases as ccx
 import numpy as np
+import openfoam_cases as foam
+import studies_fv as fv
 from ngsolve import CF, IfPos, atan, atan2, cos, exp, sin, sqrt, x, y, z
 from studies_fem import Problem, with_calculix, with_ngsolve
 
@@ -58,6 +60,20 @@ def calculix(part, element, *sizes, layers=0):
     steps = {"elements": _each(element, count), "sizes": sizes, "layers": _each(layers, count)}
     kind = Kind(3, degree, "non-nested", "elasticity")
     return Plan(partial(with_calculix, part=part, **steps), "DISP", degree + 1, kind)
+
+
+def flow(solve, reynolds, scheme, *counts, **options):
+    """A study by simpleFoam, with `counts` cells across."""
+    family = "graded" if "grading" in options else "grid"
+    kind = Kind(2, 0, family, f"{solve.__name__}, {scheme}")
+    solve = partial(solve, reynolds=reynolds, scheme=scheme, counts=counts, **options)
+    return Plan(solve, "U", 1 if scheme == "upwind" else 2, kind)
+
+
+def laplace(cells, exact, *steps):
+    """A study by laplacianFoam."""
+    kind = Kind(3, 0, "graded" if cells == "hexahedra" else "non-nested", "Laplace")
+    return Plan(partial(fv.laplace, cells=cells, exact=exact, steps=steps), "T", 2, kind)
 
 
 def smooth(domain, a, b, c=0.0):
@@ -143,6 +159,8 @@ def within(radius, a=0.0, b=0.0):
 
 BOX, ADAPT = {"cell": "box"}, {"region": "adaptive"}
 
+# A study has one line.
+# ruff: noqa: E501
 # fmt: off
 TUNING = {
     "smooth, P1, Gmsh": fem(smooth("square", 7, 4), 1, "Gmsh", 0.05, 0.033, 0.022),
@@ -177,6 +195,14 @@ TUNING = {
     "beam, Q1, grid": fem(beam("beam"), 1, "grid", 4, 8, 12, **BOX),
     "CalculiX sphere, C3D10": calculix(ccx._SPHERE, "C3D10", 3.3, 2.3, 1.65),
     "CalculiX plate, C3D8": calculix(ccx._PLATE, "C3D8", 4, 2.7, 1.8, layers=(2, 3, 4)),
+    "cavity 100, central": flow(fv.cavity, 100, "central", 20, 30, 45),
+    "cavity 100, upwind": flow(fv.cavity, 100, "upwind", 16, 32, 64),
+    "cavity 1000, central": flow(fv.cavity, 1000, "central", 32, 48, 72),
+    "cavity 1000, upwind": flow(fv.cavity, 1000, "upwind", 40, 60, 90),
+    "cavity 1000, linearUpwind, graded": flow(fv.cavity, 1000, "linearUpwind", 24, 36, 54, grading=4),
+    "Kovasznay 40, central": flow(fv.kovasznay, 40, "central", 16, 24, 36),
+    "Laplace, tetrahedra": laplace("tetrahedra", foam._harmonic, 0.15, 0.1, 0.07),
+    "Laplace, polyhedra": laplace("polyhedra", foam._harmonic, 0.13, 0.09, 0.06),
 }
 
 HELD_OUT = {}
