@@ -32,6 +32,16 @@ def plain(text: object) -> str:
     )
 
 
+def csv_text(text: str) -> str:
+    """Return a user's name for a CSV file, such that no spreadsheet takes it for a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + plain(text)
+
+
+def place(point: Sequence[float]) -> str:
+    """Return a point as ``(0.5, 0.25)``, with the digits that a user would have typed."""
+    return f"({', '.join(f'{x + 0:.10g}' for x in point)})"
+
+
 def shell_line(*words: object) -> str:
     """Return a command that a shell takes for these words, and that `plain` leaves as it is."""
 

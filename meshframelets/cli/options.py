@@ -29,6 +29,7 @@ def _parameter(declared: Declared) -> inspect.Parameter:
     keyword, kind, default, option = declared
     text = respelled(option.described + f" [default: {option.unset}]" * bool(option.unset))
     metavar = option.metavar or "|".join(option.choices) or None
+    kind = list[kind] if option.repeats else kind  # type: ignore[valid-type]
     annotation = Annotated[kind | None, typer.Option(flag(keyword), metavar=metavar, help=text)]  # type: ignore[valid-type]
     return inspect.Parameter(
         keyword, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation

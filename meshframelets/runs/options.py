@@ -6,6 +6,9 @@ from numbers import Integral, Real
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 from ..errors import ArgumentError, as_float
+from ..text import json_values
+
+_FARTHEST = 1e100  # beyond it, the squares of distances come near to overflow
 
 # Takes an option's keyword and a value other than None; returns the value to keep, or raises.
 Check = Callable[[str, Any], Any]
@@ -32,6 +35,8 @@ class Option(NamedTuple):
         The only scope in which it has a meaning. In another, ParaView hides and ignores it.
     panel : optional
         ParaView's default, where it is not the library's.
+    repeats : bool
+        Whether the flag may be given several times. Its `check` then gets a list.
     """
 
     help: str
@@ -41,6 +46,7 @@ class Option(NamedTuple):
     unset: str = ""
     scope: str | None = None
     panel: Any = None
+    repeats: bool = False
 
     @property
     def described(self) -> str:
@@ -113,6 +119,31 @@ def _bounds(_: str, box: Any) -> tuple[float, ...]:
     return Box.parse(box).bounds
 
 
+def _points(keyword: str, given: Any) -> tuple[tuple[float, ...], ...]:
+    """Check one point or several, each as two or three numbers or as the text of those."""
+
+    def point(one: Any) -> tuple[float, ...]:
+        try:
+            words = one.strip("()[] ").replace(",", " ").split() if isinstance(one, str) else one
+            found = tuple(map(float, words))
+        except (TypeError, ValueError, OverflowError):
+            found = ()
+        if len(found) not in (2, 3) or not all(abs(x) < _FARTHEST for x in found):
+            shown = " ".join(repr(json_values(one)).split())
+            raise ArgumentError(f"`{keyword}=` takes a point as X,Y,Z or X,Y, not {shown}")
+        return found
+
+    listed = json_values(given)
+    several = isinstance(listed, list) and not any(isinstance(x, Real) for x in listed)
+    return tuple(map(point, given if several else [given]))
+
+
+def _component(keyword: str, value: Any) -> str:
+    if not isinstance(value, str | Integral):
+        raise ArgumentError(f"`{keyword}=` must be a component's number or name, not {value!r}")
+    return str(value)
+
+
 POSITIVE = must_be("above 0 and finite", lambda x: 0 < x < float("inf"))
 NOT_NEGATIVE = must_be("zero or positive", lambda x: x >= 0)
 SCOPES = "element", "mesh"
@@ -155,3 +186,15 @@ WEIGHTS = Option(
     _cell_array,
 )
 BOX = Option("Take only the error of the cells in the box X0,X1,Y0,Y1[,Z0,Z1].", "BOX", _bounds)
+PROBE = Option(
+    "A point at which to take the values; repeat for more. X,Y is enough on a plane mesh.",
+    "X,Y,Z",
+    _points,
+    repeats=True,
+)
+COMPONENT = Option(
+    "Take this component of vectors and tensors: a number from 0, or a name such as y or xy.",
+    "C",
+    _component,
+    unset="a vector's length, and a symmetric tensor's von Mises value",
+)
