@@ -12,6 +12,7 @@ from ..mesh.box import Box
 from ..mesh.elements import Elements
 from ..mesh.grid import Grid
 from ..mesh.polytopes import Polytopes
+from ..methods.comparison.measures import component_index
 from . import colours, crops, planes
 from .bodies import Body
 from .colours import Colours
@@ -46,7 +47,8 @@ class Panels:
         self._body = Body(elements, given) if elements.dimension == 3 else None
         values = columns(grid.point_data[name] if name in grid.point_data else grid.cell_data[name])
         count = values.shape[1]
-        self._component = _index(component, count, grid.component_names.get(name, []))
+        names = grid.component_names.get(name)
+        self._component = 0 if component is None else component_index(component, count, names)
         self._signed = count == 1 or component is not None
         which = f"[{component}]" if component is not None and count > 1 else ""
         if not self._signed:
@@ -245,13 +247,3 @@ def _densest(density: Array, sizes: Array) -> Array:
     density = np.where(np.isfinite(density), density, 0)
     (least,) = -colours.weighted_quantiles(-density, density * sizes, [_ENERGY_SHARE])
     return density > least * (1 - 1e-6)  # equal cells stay together
-
-
-def _index(component: int | str | None, count: int, names: list[str]) -> int:
-    known = {str(i): i for i in range(count)} | {name: i for i, name in enumerate(names) if name}
-    known = dict(zip("xyz", range(count if count <= 3 else 0), strict=False)) | known
-    if component is not None and str(component) not in known:
-        raise ArgumentError(
-            f"there is no component {component!r}; the components are {', '.join(known)}"
-        )
-    return known.get(str(component), 0)
