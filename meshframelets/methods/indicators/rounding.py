@@ -36,6 +36,12 @@ def printed_digits(values: Array) -> int | None:
     return None
 
 
+def precision(values: Array) -> float:
+    """Return the share of a value by which its type, printing or a solver may have moved it."""
+    digits, own = printed_digits(columns(values).real), np.finfo(values.dtype).eps
+    return max(float(own), _SOLVER_PRECISION, 5 * 10.0**-digits if digits else 0)
+
+
 class _Printed(NamedTuple):
     """Significant digits, the largest unit of the last place, and its root mean square."""
 
