@@ -1,20 +1,27 @@
 """The maps from reference cells that cover a mesh, and places given by them."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, columns, offsets_of
+from ..arrays import Array, doubled, offsets_of
 from ..chunks import for_chunks
-from ..core.basis import gradients, vandermonde
+from ..core.basis import mode_count
 from ..core.cell import SIMPLICES
-from ..core.quadrature import gauss
+from ..core.nodes import equispaced, modes_at_nodes, to_spectrum
+from ..core.quadrature import Rule, gauss
 from .blocks import Block
 from .elements import Elements
 from .geometry import inverse_jacobian
 from .kinds import CODES, Kind, kind_of
+from .shapes import middle, shape_functions
+
+# Where a map is singular, as at a pyramid's apex, its derivatives are taken this much further in.
+_INWARDS = 1e-5
+# Nodes that lie within this share of a cell's size of a straight cell's add nothing to a rule.
+_STRAIGHT = 1e-11
 
 
 class Located(NamedTuple):
@@ -26,17 +33,27 @@ class Located(NamedTuple):
     cells, charts : (n,) int arrays
         The element that each lies in, and its chart in the `Atlas`; both are −1 outside the mesh.
     xi : (n, dimension) array
-        The reference coordinates, which lie a little outside where a cell is extended.
+        The reference coordinates. Where a cell is extended they lie outside it, but no further than
+        its polynomial can be trusted, and so may stop short of the point.
+    gaps : (n,) array or None
+        How far each lies from its cell: 0 inside, and infinite outside the mesh. None is all 0.
     """
 
     points: Array
     cells: Array
     charts: Array
     xi: Array
+    gaps: Array | None = None
+
+    @property
+    def extended(self) -> Array:
+        """Which lie beside the mesh, or off its surface, and have been given the nearest cell."""
+        return (self.cells >= 0) & (self.gaps is not None and self.gaps > 0)
 
     def take(self, rows: Array | slice) -> "Located":
         """Return some of them."""
-        return Located(*(x[rows] for x in self))
+        gaps = None if self.gaps is None else self.gaps[rows]
+        return Located(self.points[rows], self.cells[rows], self.charts[rows], self.xi[rows], gaps)
 
 
 class Atlas:
@@ -56,13 +73,15 @@ class Atlas:
 
     def __init__(self, elements: Elements) -> None:
         self.dimension, self._polytopes = elements.dimension, elements.polytopes
-        self.blocks, self.points = list(elements.blocks), self.extended(elements.grid.points)
+        self.blocks = list(elements.blocks)
+        self.points = np.ascontiguousarray(self.extended(doubled(elements.grid.points)))
         if polytopes := self._polytopes:
             kind = kind_of(CODES[SIMPLICES[self.dimension]][0], self.dimension + 1)
             assert isinstance(kind, Kind)
             self.blocks.append(Block(kind, polytopes.owner, polytopes.simplices))
         self.starts = offsets_of(np.array([len(block.cells) for block in self.blocks]))
-        self.cells = np.concatenate([block.cells for block in self.blocks])
+        first, *others = (block.cells for block in self.blocks)
+        self.cells = np.concatenate([first, *others]) if others else first
 
     @staticmethod
     def of(elements: Elements) -> "Atlas":
@@ -73,23 +92,43 @@ class Atlas:
         """Return values on the elements' points on `points`."""
         return self._polytopes.with_virtual(values) if self._polytopes else values
 
+    @cached_property
+    def signs(self) -> Array | None:
+        """−1 for the charts that a non-convex polytope subtracts, and else 1; None if all are 1."""
+        if not self._polytopes or self._polytopes.determinants.min() >= 0:
+            return None
+        own = np.where(self._polytopes.determinants < 0, -1, 1)
+        return np.r_[np.ones(self.starts[-2], np.int8), own.astype(np.int8)]
+
     def each(self, work: Callable[[Block, Array, Array], object], charts: Array) -> None:
         """Call ``work(block, rows, which)`` in chunks: ``charts[which]`` are those rows of the block."""
 
         def chunk(block: Block, start: int, which: Array, part: slice) -> None:
-            work(block, charts[which[part]] - start, which[part])
+            work(block, charts.take(which[part]) - start, which[part])
 
         for block, start, stop in zip(self.blocks, self.starts, self.starts[1:], strict=False):
             which = np.flatnonzero((charts >= start) & (charts < stop))
             for_chunks(partial(chunk, block, start, which), len(which), block.size)
 
-    def values(self, nodal: Array, charts: Array, xi: Array) -> Array:
-        """Return values ``(points, c)`` on `points` at places ``(n, c)``; NaN where a chart is −1."""
+    def sweep(self, work: Callable[[Block, slice, slice], object], width: int = 1) -> None:
+        """Call ``work(block, rows, charts)`` on all charts, in chunks."""
+
+        def chunk(block: Block, start: int, part: slice) -> None:
+            work(block, part, slice(start + part.start, start + part.stop))
+
+        for block, start in zip(self.blocks, self.starts.tolist(), strict=False):
+            for_chunks(partial(chunk, block, start), len(block.cells), width * block.size)
+
+    def values(self, nodal: Array, charts: Array, xi: Array, degree: int | None = None) -> Array:
+        """Return values ``(points, c)`` on `points` at places ``(n, c)``; NaN where a chart is −1.
+
+        With a `degree`, the higher modes are left out.
+        """
         result = np.full((len(charts), nodal.shape[1]), np.nan, np.result_type(nodal, float))
 
         def work(block: Block, rows: Array, which: Array) -> None:
-            modes = vandermonde(block.cell, block.degree, xi[which])
-            result[which] = np.einsum("nck,nk->nc", block.spectrum(nodal, rows), modes)
+            first, others = at_nodes(block, nodal, rows, degree)
+            result[which] = (first + jet(block, others, xi.take(which, axis=0).T, 1)[0]).T
 
         self.each(work, charts)
         return result
@@ -100,16 +139,98 @@ class Atlas:
         result = np.full(shape, np.nan, np.result_type(nodal, float))
 
         def work(block: Block, rows: Array, which: Array) -> None:
-            modes = gradients(block.cell, block.degree, xi[which])
-            result[..., which] = np.einsum("nck,ank->acn", block.spectrum(nodal, rows), modes)
+            result[..., which] = jet(block, at_nodes(block, nodal, rows)[1], xi[which].T)[1:]
 
         self.each(work, charts)
         return result
 
     def gradients(self, nodal: Array, charts: Array, xi: Array) -> Array:
         """Return the gradients ``(n, c, 3)`` of `values`; on a surface, those along it."""
-        dual = inverse_jacobian(self.tangents(self.points, charts, xi))[0]
-        return np.einsum("acn,ain->nci", self.tangents(nodal, charts, xi), dual)
+        return self.jets(nodal, charts, xi)[1]
+
+    def jets(
+        self, nodal: Array, charts: Array, xi: Array, degree: int | None = None
+    ) -> tuple[Array, Array]:
+        """Return `values` and `gradients`, in one pass."""
+        shape, dtype = (len(charts), nodal.shape[1]), np.result_type(nodal, float)
+        values, gradients = np.full(shape, np.nan, dtype), np.full((*shape, 3), np.nan, dtype)
+
+        def work(block: Block, rows: Array, which: Array) -> None:
+            first, others = at_nodes(block, nodal, rows, degree)
+            both = np.concatenate([at_nodes(block, self.points, rows)[1], others], axis=1)
+            found, dual = regular_jet(block, both, xi.take(which, axis=0).T)
+            values[which] = (first + found[0, 3:]).T
+            gradients[which] = np.einsum("acn,ain->cin", found[1:, 3:], dual).transpose(2, 0, 1)
+
+        self.each(work, charts)
+        return values, gradients
+
+    def placed(self, charts: Array, xi: Array) -> tuple[Located, Array]:
+        """Return some places, and the size that each one's chart would have if all were as there.
+
+        It is negative for a chart that its polytope subtracts.
+        """
+        points, sizes = np.empty((len(charts), 3)), np.empty(len(charts))
+
+        def work(block: Block, rows: Array, which: Array) -> None:
+            first, others = at_nodes(block, self.points, rows)
+            found = jet(block, others, xi.take(which, axis=0).T)
+            points[which] = (first + found[0]).T
+            if self.is_fan(block):
+                sizes[which] = self.fan_sizes[rows]
+            else:
+                sizes[which] = inverse_jacobian(found[1:])[1] * block.cell.volume
+
+        self.each(work, charts)
+        return Located(points, self.cells[charts], charts, xi), sizes
+
+    def is_fan(self, block: Block) -> bool:
+        """Return whether a block is that of the polytopes' simplices."""
+        return self._polytopes is not None and block is self.blocks[-1]
+
+    @cached_property
+    def fan_sizes(self) -> Array:
+        """The signed sizes of the polytopes' simplices."""
+        return self._polytopes.volumes if self._polytopes else np.zeros(0)
+
+    @cached_property
+    def map_degrees(self) -> list[int]:
+        """Each block's degree as a map, which is 1 if its nodes lie as its corners say."""
+        curved: set[Block] = set()
+
+        def work(block: Block, rows: slice, _: slice) -> None:
+            if block.degree > 1 and block not in curved:
+                x, nodes = (
+                    at_nodes(block, self.points, rows)[1],
+                    equispaced(block.cell, block.degree),
+                )
+                linear = shape_functions(block.cell, 1, nodes.T)[0].T
+                off = np.abs(x - np.tensordot(linear, x[: linear.shape[1]], 1)).max(axis=(0, 1))
+                if (off > _STRAIGHT * np.abs(x).max(axis=(0, 1))).any():
+                    curved.add(block)
+
+        if any(block.degree > 1 for block in self.blocks):
+            self.sweep(work)
+        return [block.degree if block in curved else 1 for block in self.blocks]
+
+    def rule(self, block: Block, degree: int) -> Rule:
+        """Return the rule that integrates a polynomial of a degree over flat or solid cells exactly."""
+        order, d = self.map_degrees[self.blocks.index(block)], self.dimension
+        jacobian = d * (order - 1) if len(block.cell.factors) == 1 else d * order - 1
+        return gauss(block.cell, (degree + jacobian) // 2 + 1)
+
+    def at_rules(self, rules: list[Rule], cells: Array | None = None) -> tuple[Located, Array]:
+        """Return the points and weights of one rule for each block, in all cells or those of a mask."""
+        charts, xi, weights = [], [], []
+        for block, start, rule in zip(self.blocks, self.starts, rules, strict=False):
+            rows = (
+                np.arange(len(block.cells)) if cells is None else np.flatnonzero(cells[block.cells])
+            )
+            charts.append(np.repeat(start + rows, len(rule.weights)))
+            xi.append(np.tile(rule.points, (len(rows), 1)))
+            weights.append(np.tile(rule.weights, len(rows)))
+        at, sizes = self.placed(np.concatenate(charts), np.concatenate(xi))
+        return at, sizes * np.concatenate(weights)
 
     def quadrature(self, degree: int, most: int = 2**18) -> Iterator[tuple[Located, Array]]:
         """Yield Gauss points and their weights, which integrate the square of a polynomial of a degree.
@@ -117,18 +238,61 @@ class Atlas:
         They come chart by chart, about `most` at a time. A weight is negative in the part of a
         non-convex polytope's simplex that lies outside it.
         """
-        for block, start in zip(self.blocks, self.starts, strict=False):
-            rule = gauss(block.cell, degree + 1)
-            count, shapes = len(rule.weights), vandermonde(block.cell, block.degree, rule.points)
-            fanned = self._polytopes if block is self.blocks[-1] else None
-            volumes, step = fanned.volumes if fanned else None, max(most // count, 1)
-            for first in range(0, len(block.cells), step):
-                rows = np.arange(first, min(first + step, len(block.cells)))
-                x = np.einsum("mck,qk->mqc", block.spectrum(columns(self.points), rows), shapes)
-                if volumes is None:
-                    sizes = block.local_sizes(self.points, rows, rule).T
-                else:
-                    sizes = volumes[rows, None]
-                charts, xi = np.repeat(start + rows, count), np.tile(rule.points, (len(rows), 1))
-                at = Located(x.reshape(-1, 3), self.cells[charts], charts, xi)
-                yield at, (sizes * rule.weights).ravel()
+        for block, start, stop in zip(self.blocks, self.starts, self.starts[1:], strict=False):
+            rule = self.rule(block, 2 * degree)
+            step = max(most // len(rule.weights), 1)
+            for first in range(start, stop, step):
+                charts = np.arange(first, min(first + step, stop))
+                xi = np.tile(rule.points, (len(charts), 1))
+                at, sizes = self.placed(np.repeat(charts, len(rule.weights)), xi)
+                yield at, sizes * np.tile(rule.weights, len(charts))
+
+
+def at_nodes(
+    block: Block, values: Array, rows: Array | slice, degree: int | None = None
+) -> tuple[Array, Array]:
+    """Return point values ``(points, c)`` in some cells: a constant ``(c, m)``, and the rest.
+
+    The rest ``(nodes, c, m)`` is at the equispaced nodes. Apart, a large constant rounds nothing.
+    """
+    nodes = block.nodes[rows] if isinstance(rows, slice) else block.nodes.take(rows, axis=0)
+    stored = doubled(values.take(nodes.T, axis=0)).transpose(0, 2, 1)
+    first = np.ascontiguousarray(stored[0])
+    rest = np.subtract(stored, first, order="C")
+    if block.kind.conversion is not None:
+        rest = np.tensordot(block.kind.conversion, rest, 1)
+    if degree is not None and degree < block.degree:
+        cell, modes = block.cell, mode_count(block.cell, degree)
+        spectrum = np.tensordot(to_spectrum(cell, block.degree)[:modes], rest, 1)
+        rest = np.tensordot(modes_at_nodes(cell, degree, block.degree), spectrum, 1)
+    return first, rest
+
+
+def jet(block: Block, nodal: Array, xi: Array, count: int | None = None) -> Array:
+    """Return the rest from `at_nodes` at one point ``(dimension, m)`` in each cell, or the same in all.
+
+    The result ``(1 + dimension, c, m)`` has the values and the derivatives, or the first `count`.
+    """
+    if block.is_linear_simplex:
+        result = nodal[:count].copy()
+        result[0] = (nodal[1:] * xi[:, None]).sum(axis=0)
+        return result
+    shapes = shape_functions(block.cell, block.degree, np.ascontiguousarray(xi))[:count]
+    if xi.shape[1] == 1:
+        return np.tensordot(shapes[..., 0], nodal, 1)
+    return np.einsum("akn,kcn->acn", shapes, nodal)
+
+
+def regular_jet(block: Block, nodal: Array, xi: Array) -> tuple[Array, Array]:
+    """Return the `jet` of values that start with the coordinates, and the inverse Jacobian.
+
+    Where the map is singular, the derivatives are their limits from the cell's middle.
+    """
+    found = jet(block, nodal, xi)
+    dual, size = inverse_jacobian(found[1:, :3].real)
+    if not block.is_linear_simplex and xi.shape[1] == len(size) and not size.all():
+        flat = np.flatnonzero(size == 0)
+        inner = xi[:, flat] + _INWARDS * (middle(block.cell) - xi[:, flat])
+        found[1:, :, flat] = again = jet(block, nodal[..., flat], inner)[1:]
+        dual[..., flat] = inverse_jacobian(again[:, :3].real)[0]
+    return found, dual

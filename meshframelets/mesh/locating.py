@@ -1,66 +1,267 @@
-"""Find the cell that each of many points lies in, and its reference coordinates there."""
+"""Find the cell that each of many points lies in, and its reference coordinates there.
+
+Every chart whose box holds a point is tried, so none is missed, whatever the cells' shapes and
+sizes, and whether or not they share nodes.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .atlas import Atlas, Located
+from ..arrays import Array, ragged_range
+from ..chunks import for_chunks
+from .atlas import Atlas, Located, at_nodes, jet, regular_jet
 from .blocks import Block
 from .elements import Elements
-from .geometry import inverse_jacobian
+from .geometry import cross, dot
+from .inversion import inverted, margin_of
+from .margin import Margin, best_of
+from .nearness import OFF_SURFACE, Nearness, rounding_of
+from .shapes import barycentric, barycentric_map, middle
 
-# Two meshes of a curved body differ by less than this share of a cell, by which one is extended.
-_REACH = 0.25
+# A point is on a face if it is within the coordinates' rounding, held to these shares of the cell.
+_ON_FACE = 1e-10, 0.02
+# A direction that runs along no face of any mesh.
+_ASKEW = np.array([0.5410318, 0.3187793, 0.7782441])
+# The points of one chunk have about this many values in their candidates' tests.
+_WIDTH = 8
 
 
-def locate(elements: Elements, points: Array, towards: Array | None = None) -> Located:
-    """Locate points ``(n, 3)``. One that lies a little outside the mesh gets the nearest cell.
+def locate(
+    elements: Elements,
+    points: Array,
+    towards: Array | None = None,
+    *,
+    slack: Array | float = 0.0,
+    among: Array | None = None,
+) -> Located:
+    """Locate points ``(n, 3)``. One in the mesh's `Margin`, or near its surface, gets the nearest cell.
 
     Parameters
     ----------
     towards : (n, 3) array, optional
-        For a point on a face, a place on the side from which it is meant.
+        For a point on a face or in a narrow gap, a place on the side from which it is meant.
+    slack : float or (n,) array
+        How much further than usual a point may lie from the mesh.
+    among : (cells,) bool array, optional
+        Look only in these cells, and extend none.
     """
-    from scipy.spatial import cKDTree
-
-    atlas, points = Atlas.of(elements), np.asarray(points, float)
-    middles = np.concatenate(
-        [np.tile(b.cell.corners.mean(axis=0), (len(b.cells), 1)) for b in atlas.blocks]
-    )
-    tree = elements.cache.get(
-        locate, lambda: cKDTree(atlas.values(atlas.points, np.arange(len(middles)), middles))
-    )
-    charts, xi = np.full(len(points), -1), np.zeros((len(points), atlas.dimension))
-    beyond, left, tried = np.full(len(points), _REACH), np.arange(len(points)), 0
-    for count in 1, 4, 16, 64:
-        count = min(count, len(middles))
-        if count == tried:
-            break
-        near = tree.query(points[left], list(range(tried + 1, count + 1)))[1]
-        active = np.arange(len(left))
-        for column in near.T:
-            which, own = left[active], column[active]
-            found, off = _inverted(atlas, own, middles[own], points[which])
-            better = off < beyond[which]
-            which = which[better]
-            charts[which], xi[which], beyond[which] = own[better], found[better], off[better]
-            active = active[beyond[left[active]] > 1e-12]
-        left, tried = left[active], count
-    return Located(points, np.where(charts < 0, -1, atlas.cells[charts]), charts, xi)
+    atlas, given = Atlas.of(elements), np.asarray(points).reshape(-1, 3)
+    near = elements.cache.get(Nearness, lambda: Nearness(atlas))
+    rounding = elements.cache.get(rounding_of, lambda: rounding_of(elements.grid.points))
+    search = _Search(atlas, near, given, towards, max(rounding, rounding_of(given)), slack, among)
+    left = np.flatnonzero(search.tolerances < 1e100)
+    if len(left) > 1024:
+        left = left[near.order(search.points.take(left, axis=0))]
+    for attempt in range(
+        max(1 if b.is_linear_simplex else 2 + len(b.cell.corners) for b in atlas.blocks)
+    ):
+        for_chunks(partial(search.inside, left, attempt), len(left), _WIDTH)
+        left = left[search.charts[left] < 0]
+        # Newton's method may stray in a distorted cell, so there it starts again from each corner.
+        left = left[search.doubtful[left]]
+    left = np.flatnonzero((search.charts < 0) & (search.tolerances < 1e100))
+    if len(left) and among is None:
+        margin = elements.cache.get(Margin, lambda: Margin(elements))
+        for_chunks(partial(search.beside, margin, left), len(left), _WIDTH)
+    cells = np.where(search.charts < 0, -1, atlas.cells.take(search.charts))
+    return Located(search.points, cells, search.charts, search.xi, search.gaps)
 
 
-def _inverted(atlas: Atlas, charts: Array, xi: Array, points: Array) -> tuple[Array, Array]:
-    """Return the reference coordinates by Newton's method, and how far outside the cell they lie."""
-    off = np.empty(len(charts))
-    for _ in range(1 if all(b.is_linear_simplex for b in atlas.blocks) else 6):
-        dual = inverse_jacobian(atlas.tangents(atlas.points, charts, xi))[0]
-        step = np.einsum("ain,ni->na", dual, points - atlas.values(atlas.points, charts, xi))
-        xi = (xi + step).clip(-2, 3)
-        if np.abs(step).max(initial=0) < 1e-11:
-            break
+class _Fits(NamedTuple):
+    """Points that lie in charts, or over them: `pairs` are their places among those tried."""
 
-    def work(block: Block, _: Array, which: Array) -> None:
-        own = xi[which]
-        off[which] = np.maximum(-own.min(axis=1), block.cell.per_factor(own).max(axis=1) - 1)
+    pairs: Array
+    xi: Array
+    gaps: Array
+    scores: Array  # the highest is the best; above 0 if the point's way leads into the chart
+    outer: Array  # whether it is on the face opposite the last corner
 
-    atlas.each(work, charts)
-    return xi, off
+
+class _Search:
+    """The points of one call, and what has been found of them."""
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        near: Nearness,
+        points: Array,
+        towards: Array | None,
+        rounding: float,
+        slack: Array | float,
+        among: Array | None,
+    ) -> None:
+        self._atlas, self._near, self._among, count = atlas, near, among, len(points)
+        self.points, self._towards = np.ascontiguousarray(points, float), towards
+        x, y, z = np.abs(self.points.T)
+        self.tolerances = rounding * np.maximum(np.maximum(x, y), z)
+        self._slack = np.broadcast_to(slack, count)
+        self.charts, self.xi = np.full(count, -1), np.zeros((count, atlas.dimension))
+        self.gaps, self.doubtful = np.full(count, np.inf), np.zeros(count, bool)
+
+    def _ways(self, which: Array) -> Array:
+        """Return the unit vectors ``(3, n)`` to the sides from which some points are meant."""
+        if self._towards is None:
+            return _ASKEW[:, None]
+        ways = (self._towards.take(which, axis=0) - self.points.take(which, axis=0)).T
+        return np.nan_to_num(ways / np.sqrt(dot(ways, ways))) + 1e-6 * _ASKEW[:, None]
+
+    def inside(self, chosen: Array, attempt: int, part: slice) -> None:
+        """Look for some points in all the charts near them."""
+        atlas, own = self._atlas, chosen[part]
+        radii = self.tolerances[own] + (0 if self._near.flat else self._slack[own])
+        self.doubtful[own] = False
+        for asked, charts in self._near.pairs(self.points.take(own, axis=0), radii):
+            if self._among is not None:
+                allowed = self._among[atlas.cells[charts]]
+                asked, charts = asked[allowed], charts[allowed]
+            which, found = own.take(asked), list[_Fits]()
+            atlas.each(partial(self._fit, found, which, charts, attempt), charts)
+            if not found:
+                continue
+            fits = _Fits(*map(np.concatenate, zip(*found, strict=True)))
+            order = fits.pairs.argsort(kind="stable")
+            pairs, xi, gaps, scores, outer = (x[order] for x in fits)
+            which, charts = which[pairs], charts[pairs]
+            if atlas.signs is not None:
+                scores = _wound(atlas, which, charts, scores, outer)
+            if gaps.any():  # only the nearest sheet of a surface counts
+                least = best_of(which, np.where(scores > -np.inf, -gaps, -np.inf))
+                nearest = gaps[least][np.cumsum(np.diff(which, prepend=-1) != 0) - 1]
+                scores[gaps > nearest * (1 + 1e-9) + self.tolerances[which]] = -np.inf
+            best = best_of(which, scores)
+            best = best[scores[best] > -np.inf]
+            which = which[best]
+            self.charts[which], self.xi[which], self.gaps[which] = (
+                charts[best],
+                xi[best],
+                gaps[best],
+            )
+
+    def _fit(
+        self,
+        found: list[_Fits],
+        which: Array,
+        charts: Array,
+        attempt: int,
+        block: Block,
+        rows: Array,
+        pairs: Array,
+    ) -> None:
+        """Add to `found` those of some pairs of points and charts of one block that fit."""
+        cell, flat, which = block.cell, self._near.flat, which.take(pairs)
+        if attempt > (0 if block.is_linear_simplex else len(cell.corners) + 1):
+            return
+        first, nodes = at_nodes(block, self._atlas.points, rows)
+        targets = np.subtract(self.points.take(which, axis=0).T, first, order="C")
+        within = _ON_FACE[1] if flat else 1.0
+        keep = np.flatnonzero(
+            _depths(block, nodes, targets) >= -within - self._near.bends[charts[pairs]]
+        )
+        if not len(keep):
+            return
+        pairs, which, nodes, targets = (
+            x.take(keep, axis=-1) for x in (pairs, which, nodes, targets)
+        )
+        margin, start = margin_of(block), None
+        if attempt:
+            margin, within = _ON_FACE[1], np.inf
+        if attempt > 1:
+            start = 0.9 * cell.corners[attempt - 2, :, None] + 0.1 * middle(cell)
+        xi, aim, dual, misses, settled = inverted(block, nodes, targets, margin, start, within)
+        inward = np.tensordot(barycentric_map(cell)[0], dual, 1)
+        steep = np.sqrt(np.einsum("fin,fin->fn", inward, inward))
+        sound, steep = steep.all(axis=0), np.where(steep > 0, steep, np.inf)
+        tolerances, depths = self.tolerances[which], barycentric(cell, aim)
+        close = (tolerances * steep).clip(*_ON_FACE)
+        fit, gaps = (depths >= -close).all(axis=0), np.zeros(len(which))
+        if cell.dimension == 2:
+            width = np.sqrt(np.einsum("kin,kin->kn", nodes, nodes).max(axis=0))
+            off = misses > tolerances + _ON_FACE[0] * width
+            beyond = np.maximum(-(depths + close) / steep, 0).max(axis=0)
+            gaps = np.hypot(misses, beyond) * off
+            if not flat:  # over a ridge, a point lies beyond the cells on both sides
+                fit |= off & (beyond <= misses)
+            reach = OFF_SURFACE * width + self._slack[which] if self._among is None else 0
+            fit &= misses <= reach + tolerances + _ON_FACE[0] * width
+        fit &= sound & settled
+        if not block.is_linear_simplex:
+            self.doubtful[which[sound & (self._near.bends[charts[pairs]] > 0.1)]] = True
+        keep = np.flatnonzero(fit)
+        depths, steep, on = depths[:, keep], steep[:, keep], depths[:, keep] <= close[:, keep]
+        if self._towards is None and self._atlas.signs is None:
+            scores = (depths / steep).min(axis=0)
+        else:
+            cosines = (inward[..., keep] * self._ways(which[keep])).sum(axis=1) / steep
+            scores = np.where(on, cosines, 2).min(axis=0)
+        found.append(_Fits(pairs[keep], xi.T[keep], gaps[keep], scores, on[cell.dimension - 1]))
+
+    def beside(self, margin: Margin, chosen: Array, part: slice) -> None:
+        """Extend the nearest cell to those of some points that lie in the margin."""
+        atlas, which = self._atlas, chosen[part]
+        ways = None if self._towards is None else self._ways(which).T
+        slack = self.tolerances[which] + self._slack[which]
+        cells, feet = margin.nearest(self.points[which], slack, ways)
+        which, feet, cells = which[cells >= 0], feet[cells >= 0], cells[cells >= 0]
+        asked, charts = _charts_of(atlas, cells)
+        xi, scores = np.empty((len(charts), atlas.dimension)), np.empty(len(charts))
+        gaps = np.empty(len(charts))
+
+        def work(block: Block, rows: Array, pairs: Array) -> None:
+            first, nodes = at_nodes(block, atlas.points, rows)
+            targets, foot = self.points[which[asked[pairs]]].T - first, feet[asked[pairs]].T - first
+            wide, near = (inverted(block, nodes, targets, m) for m in (margin_of(block), 0))
+            # Beyond a distorted cell, its map may fold.
+            xi[pairs] = np.where(
+                wide.settled & (wide.dual * near.dual).any(axis=(0, 1)), wide.xi, near.xi
+            ).T
+            ends = foot if block.degree == 1 else jet(block, nodes, near.xi, 1)[0]
+            gaps[pairs] = np.linalg.norm(targets - ends, axis=0)
+            # Of a polytope's simplices, the one that the nearest place lies on.
+            scores[pairs] = _depths(block, nodes, foot) if atlas.is_fan(block) else 0
+
+        atlas.each(work, charts)
+        best = best_of(asked, np.nan_to_num(scores, nan=-np.inf))
+        self.charts[which], self.xi[which] = charts[best], xi[best]
+        self.gaps[which] = gaps[best] * (gaps[best] > self.tolerances[which])
+
+
+def _depths(block: Block, nodes: Array, targets: Array) -> Array:
+    """Return the least barycentric coordinates of points by each cell's tangent map at its middle."""
+    if not block.is_linear_simplex:
+        found, dual = regular_jet(block, nodes, centre := middle(block.cell))
+        xi = centre + np.einsum("ain,in->an", dual, targets - found[0])
+        return barycentric(block.cell, xi).min(axis=0)
+    # Cramer's rule, with as few products as will do: most of the time goes here.
+    a, b, *third = nodes[1:]
+    normal = cross(a, b)
+    c = third[0] if third else normal
+    volume, mixed = dot(normal, c), cross(c, targets)
+    scale = 1 / np.where(volume != 0, volume, np.nan)
+    r, s = dot(b, mixed) * scale, -dot(a, mixed) * scale
+    if not third:
+        return np.minimum(np.minimum(r, s), 1 - r - s)
+    t = dot(normal, targets) * scale
+    return np.minimum(np.minimum(r, s), np.minimum(t, 1 - r - s - t))
+
+
+def _wound(atlas: Atlas, which: Array, charts: Array, scores: Array, outer: Array) -> Array:
+    """Return scores that count a polytope only if the signs of the simplices about a point add up."""
+    assert atlas.signs is not None
+    signs, fan = atlas.signs[charts], charts >= atlas.starts[-2]
+    keys = which.astype(np.int64) * len(atlas.cells) + atlas.cells[charts]
+    group = np.unique(keys, return_inverse=True)[1]
+    held = np.bincount(group, signs * (scores > 0))[group] > 0
+    # On the polytope's own face, the simplex of that face has the values that its neighbour has.
+    inner = np.where(outer, 2.0, np.where(signs > 0, scores.clip(max=1), -np.inf))
+    return np.where(fan, np.where(held, inner, np.where(outer, -np.abs(scores), -np.inf)), scores)
+
+
+def _charts_of(atlas: Atlas, cells: Array) -> tuple[Array, Array]:
+    """Return pairs of a place among some cells, ascending, and one of that cell's charts."""
+    starts, counts = np.zeros((2, len(cells)), int)
+    for block, start in zip(atlas.blocks, atlas.starts, strict=False):
+        low, high = (np.searchsorted(block.cells, cells, side) for side in ("left", "right"))
+        starts, counts = np.where(high > low, start + low, starts), counts + high - low
+    return np.repeat(np.arange(len(cells)), counts), ragged_range(starts, counts)
