@@ -18,7 +18,7 @@ _SMOOTH_COSINE = np.cos(np.radians(70))
 # triangles, and by four times that on a circle. The margin is this many times that offset,
 _ARCS = 2.0
 # but at most this share of the facet's width, and at least that of its cell's height.
-_MOST, _LEAST = 0.25, 0.02
+_MOST, _LEAST = 0.25, 0.05
 # A point whose own cell lies this steeply in front of a facet belongs across the gap.
 _ACROSS_COSINE = 0.3
 
@@ -119,7 +119,7 @@ def _bulges(elements: Elements, cells: Array, centres: Array, normals: Array) ->
 
 
 def _to_nearest(corners: Array) -> Array:
-    """Return the point ``(3, n)`` of edges or triangles ``(2 or 3, 3, n)`` that is nearest the origin."""
+    """Return the point ``(3, n)`` of edges or triangles ``(2 or 3, 3, n)`` nearest the origin."""
     tiny = np.finfo(float).tiny
     if len(corners) == 2:
         a, along = corners[0], corners[1] - corners[0]

@@ -57,7 +57,8 @@ def difference(a: Field, b: Field) -> Difference:
     sizes = np.nan_to_num(np.abs(values)).max(axis=1)
     return Difference(
         values.reshape(b.values.shape),
-        *np.sqrt(squares).tolist(),
+        float(np.sqrt(squares[0])),
+        float(np.sqrt(squares[1])),
         float(sizes.max()),
         points[sizes.argmax()],
         max(1 - inside / b.elements.sizes.sum(), 0),
