@@ -79,6 +79,22 @@ def squared(values: Array) -> Array:
     return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values
 
 
+def extremes(values: Array, below: float = np.inf) -> tuple[float, float]:
+    """Return the least and the largest of the values whose size is `below` a limit."""
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    if -below < low and high < below:
+        return low, high
+    return extremes(values[np.abs(values) < np.float64(below)], below)
+
+
+def span(values: Array) -> float:
+    """Return the range of the finite values; if complex, the wider part's."""
+    if values.dtype.kind == "c":
+        return max(span(values.real), span(values.imag))
+    low, high = extremes(values)
+    return min(high - low, float(np.finfo(float).max))
+
+
 def apply_last(values: Array, matrix: Array) -> Array:
     """Return ``values @ matrix.T`` as one product, however many leading axes there are."""
     rows = values.reshape(-1, values.shape[-1]) @ matrix.T

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..api.series import as_names, is_native, read
+from ..api.series import as_names
 from ..errors import ArgumentError
 from ..runs.options import options_of
-from ..runs.runner import run
+from ..runs.runner import run_on
 from ..runs.workers import Execution
 from . import analysis_named
 
@@ -33,8 +32,9 @@ def process(
 
     Parameters
     ----------
-    command : {"decompose", "spectrum", "smoothness", "size-field", "denoise"}
+    command : {"decompose", "spectrum", "smoothness", "size-field", "denoise", "compare", "converge"}
     source : path, pattern, sequence of paths, or `Series`
+        For ``compare`` and ``converge``, a list of these, with one for each run.
     path : path, optional
         The command's output, such as a .pvd for all steps, or a .vtu, .vtm or .pvtu for one.
         With none, it only reports.
@@ -77,8 +77,5 @@ def process(
     if unknown := options.keys() - set(known):
         raise ArgumentError(f"{command} has no option {min(unknown)!r}, only {', '.join(known)}")
     analysis, how = kind(fields=as_names(fields), **options), Execution(jobs, client, resume)
-    series = read(source, surface=surface, fill_value=fill_value)
-    if is_native(series):
-        analysis = replace(analysis, cells="native")
     target, table = (None if name is None else Path(name) for name in (path, history))
-    return run(analysis, series, target, table, step, how).json()
+    return run_on(analysis, source, target, table, step, how, surface, fill_value).json()

@@ -39,6 +39,10 @@ class Origin:
     solid, layer : optional
         Where this is the surface that a mesh one cell thick stands for: that mesh's step, whose
         elements are these one for one, and how the two belong together.
+    companions : tuple of Origin
+        In an analysis across runs, the other runs' steps.
+    label : str
+        There, what messages call this run.
     """
 
     grid: Grid
@@ -49,6 +53,8 @@ class Origin:
     _cache: Cache = dataclasses.field(default_factory=Cache)
     solid: "Origin | None" = None
     layer: Layer | None = None
+    companions: "tuple[Origin, ...]" = ()
+    label: str = ""
 
     @property
     def given(self) -> "Origin":

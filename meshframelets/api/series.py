@@ -71,6 +71,7 @@ class Series:
         self._folder = Path.cwd()
         self._snapshot: Steps | None = None  # the file as it is, where names make the steps
         self._wanted: Sequence[str] = ()  # the fields by which `taken_steps` chooses
+        self._only: Sequence[int] = ()  # the steps that it takes, where they are settled
 
     @property
     def times(self) -> tuple[float, ...] | None:
@@ -211,8 +212,8 @@ def for_fields(series: Series, names: Sequence[str], stepped: bool = False) -> S
 def taken_steps(series: Series) -> Sequence[int]:
     """Return the steps that a run takes unless it is given one: those that have its fields."""
     every = range(len(series))
-    if not series._wanted:
-        return every
+    if series._only or not series._wanted:
+        return series._only or every
     found = [set(names_at(series, step)).intersection(series._wanted) for step in every]
     known = set().union(*found)
     steps = [step for step in every if found[step] == known]
@@ -220,6 +221,13 @@ def taken_steps(series: Series) -> Sequence[int]:
         listed = ", ".join(map(repr, sorted(known)))
         note(f"only {len(steps):,} of the {len(every):,} steps have {listed}; left out the others")
     return steps or every
+
+
+def only_steps(series: Series, steps: Sequence[int]) -> Series:
+    """Return the series with these as its `taken_steps`."""
+    chosen = copy(series)
+    chosen._only = steps
+    return chosen
 
 
 def names_at(series: Series, step: int) -> Sequence[str]:
@@ -240,6 +248,11 @@ def settings_of(series: Series) -> tuple[bool, float | None]:
 def is_native(series: Series) -> bool:
     """Return whether a series came from a solver's object, whose cells are taken as they are."""
     return series._steps.native
+
+
+def is_numbered(series: Series) -> bool:
+    """Return whether a series' times are only the positions of its steps."""
+    return series._steps.numbered
 
 
 def times_of(series: Series) -> tuple[float | None, ...]:
@@ -264,11 +277,10 @@ def sources_at(series: Series, step: int) -> list[Path]:
     return files[1:] if listing else files
 
 
-def files_of(series: Series) -> Inputs:
-    """Return all files that a series reads, and which no output may replace."""
-    here = series._folder
+def files_of(*runs: Series) -> Inputs:
+    """Return all files that some series read, and which no output may replace."""
     return Inputs(
-        lambda: {here / file for step in range(len(series)) for file in files_at(series, step)}
+        lambda: {s._folder / file for s in runs for i in range(len(s)) for file in files_at(s, i)}
     )
 
 

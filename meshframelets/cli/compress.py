@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import ArgumentError, counted, note
+from ..errors import counted, note
+from ..runs.options import by_name
 from ..text import table
 from . import options
 from .info import other_arrays
@@ -81,10 +82,10 @@ def compress(
         report = compression.compress(
             source,
             output,
-            rel_tol=_by_name(rel_tol),
-            abs_tol=_by_name(abs_tol),
-            pointwise_tol=_by_name(pointwise_tol),
-            grad_tol=_by_name(grad_tol),
+            rel_tol=by_name(rel_tol),
+            abs_tol=by_name(abs_tol),
+            pointwise_tol=by_name(pointwise_tol),
+            grad_tol=by_name(grad_tol),
             per_component=per_component or per_component_of or False,
             mesh_tol=mesh_tol,
             fields=field or (),
@@ -135,21 +136,6 @@ def _rows(name: str, entry: "FieldErrors", raw: int, stored: int) -> list[list[s
 def _beside(entry: "ErrorAndBound") -> list[str]:
     error = f"{entry['error']:.3g}" if entry["error"] else "exact"
     return [error, f"{entry['bound']:.3g}" if entry["bound"] else ""]
-
-
-def _by_name(settings: list[str] | None) -> dict[str | None, float]:
-    found: dict[str | None, float] = {}
-    for setting in settings or ():
-        name, named, value = setting.rpartition("=")
-        if (key := name if named else None) in found:
-            raise ArgumentError(f"two tolerances are given for {name or 'all fields'}; keep one")
-        try:
-            found[key] = float(value)
-        except ValueError:
-            raise ArgumentError(
-                f"a tolerance is a number or NAME=number, not {setting!r}"
-            ) from None
-    return found
 
 
 def decompress(

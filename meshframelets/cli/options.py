@@ -62,6 +62,15 @@ Fields = Annotated[
         "[default: all floating-point fields]",
     ),
 ]
+PairedFields = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--field",
+        metavar="NAME",
+        help="A field to take; repeat for more. DISP=u takes the last run's u for DISP. "
+        "[default: all floating-point fields]",
+    ),
+]
 Step = Annotated[
     int | None, typer.Option(metavar="N", help="One step of a series, from 0. [default: the last]")
 ]

@@ -123,11 +123,11 @@ def joined(members: Sequence[Member], opener: Callable[[Path], Steps]) -> Steps:
         return [member.path, *member.parts[i]]
 
     times = [m.times[i] for m, i in places if m.times is not None]
-    if len(times) < len(places) or len(set(times)) == 1:
+    if numbered := len(times) < len(places) or len(set(times)) == 1:
         if times:
             cause = "some files have no time" if len(times) < len(places) else "all have one time"
             note(f"the steps are numbered from 0 in place of times, as {cause}")
         times = list(range(len(places)))
     elif any(a >= b for a, b in pairwise(times)):
         note("in the order of their names, the files' times do not always rise")
-    return Steps(load, times, parts=parts)
+    return Steps(load, times, parts=parts, numbered=numbered)

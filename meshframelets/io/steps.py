@@ -28,6 +28,8 @@ class Steps:
         Whether these are a running solver's cells. They are never split, so that results line up.
     names : callable or None
         Gives the names of the results in step ``i``, where the reader knows them without loading it.
+    numbered : bool
+        Whether the `times` are only the steps' positions, as the files have none.
     """
 
     load: Callable[[int], Grid]
@@ -37,6 +39,7 @@ class Steps:
     reopen: Callable[[], "Steps"] | None = None
     native: bool = False
     names: Callable[[int], Sequence[str]] | None = None
+    numbered: bool = False
 
     def __len__(self) -> int:
         return 1 if self.times is None else len(self.times)

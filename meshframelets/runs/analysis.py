@@ -141,6 +141,14 @@ class Analysis(ABC, Generic[R, F]):
         """Return the keys of its JSON, beside the files and the history."""
         return {}
 
+    def remarks(self, origin: "Origin") -> Any:
+        """Return, as JSON values, what the report needs of a step beside its fields' figures."""
+        return None
+
+    def status(self, report: "Report[F]") -> int:
+        """Return the command's exit status."""
+        return 0
+
     def written(self, report: "Report[F]") -> Iterator[str]:
         """Yield the lines that say what the output holds."""
         yield f"Wrote {report.output.path}"
@@ -149,14 +157,16 @@ class Analysis(ABC, Generic[R, F]):
 class Stepwise(Analysis["Result", F]):
     """An analysis that gives each step new arrays, on its mesh."""
 
-    suffixes = ".vtu", ".vtm", ".pvd", ".pvtu"
+    suffixes: ClassVar[Sequence[str]] = ".vtu", ".vtm", ".pvd", ".pvtu"
     output_help = "A .vtu, a .vtm, or a .pvd for all steps."
     step_help = "the last for a .vtu or .vtm, or else all"
-    json_files = "output", "history", "coefficients"
+    json_files: ClassVar[tuple[str, ...]] = "output", "history", "coefficients"
     # What its arrays add to a field's name, as a regular expression.
     endings: ClassVar[str]
     # Whether it reports on all steps, even where it writes only the last.
     surveys: ClassVar[bool] = False
+    # Those of its `suffixes` that `export` writes, in place of a mesh.
+    exports: ClassVar[Sequence[str]] = ()
 
     @property
     def coefficient_file(self) -> Path | None:
@@ -167,6 +177,12 @@ class Stepwise(Analysis["Result", F]):
     def by_cell(self) -> bool:
         """Whether no cell's result depends on another cell, so that pieces can be taken apart."""
         return False
+
+    def export(
+        self, results: Mapping[str, Any], figures: Mapping[str, F], staging: "Staging", path: Path
+    ) -> None:
+        """Write one step's results and figures, by field, to a file with one of the `exports`."""
+        raise NotImplementedError
 
     def joined(self, pieces: Sequence[F], alike: bool) -> F:
         """Return a field's figures from those of its pieces, which are `alike` in their arrays."""
@@ -192,6 +208,9 @@ class Stepwise(Analysis["Result", F]):
         return result._summary(grid)
 
     def written(self, report: "Report[F]") -> Iterator[str]:
+        if report.output.suffix in self.exports:
+            yield from super().written(report)
+            return
         steps = report.output.written
         which = f"step {steps[-1]}, with " * (len(report.history.steps) > 1)
         if len(steps) > 1:

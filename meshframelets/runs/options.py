@@ -1,6 +1,6 @@
 """How an analysis declares an option: once, for the command, the library and ParaView."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from numbers import Integral, Real
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
@@ -103,6 +103,22 @@ def cuts(_: str, wavelengths: Any) -> tuple[float, ...]:
     from ..methods.scales.cuts import checked_cuts
 
     return tuple(checked_cuts(wavelengths).tolist())
+
+
+def by_name(settings: Iterable[str] | None) -> dict[str | None, float]:
+    """Return the tolerances in a command's words ``[NAME=]T``; None stands for all fields."""
+    found: dict[str | None, float] = {}
+    for setting in settings or ():
+        name, named, value = setting.rpartition("=")
+        if (key := name if named else None) in found:
+            raise ArgumentError(f"two tolerances are given for {name or 'all fields'}; keep one")
+        try:
+            found[key] = float(value)
+        except ValueError:
+            raise ArgumentError(
+                f"a tolerance is a number or NAME=number, not {setting!r}"
+            ) from None
+    return found
 
 
 def _cell_array(keyword: str, value: Any) -> Any:

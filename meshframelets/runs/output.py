@@ -26,6 +26,7 @@ from ..mesh.grid import Grid
 from . import history as histories
 from .analysis import Analysis, Stepwise
 from .cell_sets import CellSet
+from .companions import Lineup
 from .journal import spoiled
 
 
@@ -44,6 +45,8 @@ class Output:
     pieces : list of Path
         The pieces of the input that are analysed apart, for a .pvtu.
     cell_set : CellSet or None
+    lineup : Lineup or None
+        In an analysis across runs: all of those, of which `series` is the main one.
     """
 
     def __init__(
@@ -53,7 +56,9 @@ class Output:
         path: Path | None,
         history: Path | None,
         step: int | None,
+        lineup: Lineup | None = None,
     ) -> None:
+        self.lineup = lineup
         self.series, self.path, self.history, self._maker = series, path, history, analysis.maker
         self.suffix = path.suffix.lower() if path else ""
         self.claims: dict[Path, Claim] = {}
@@ -63,7 +68,7 @@ class Output:
         self.surveyed: list[int] = []
         # By each file that was named, but for the history: the names of its parts.
         self._parts: dict[Path, list[str]] = {path: []} if path else {}
-        if isinstance(analysis, Stepwise) and self.suffix == ".png":
+        if isinstance(analysis, Stepwise) and self.suffix == ".png" not in analysis.exports:
             raise OutputError(
                 f"{path}: `path=` takes a .vtu, .vtm or .pvd; the command plot draws pictures"
             )
@@ -98,7 +103,7 @@ class Output:
         if self.history:
             reported = taken_steps(self.series)
         self.surveyed = [i for i in reported if i not in self.written]
-        self.lenient = bool(self.path and not self.history)
+        self.lenient = bool(self.path and not self.history and not self.lineup)
 
     def _name_parts(self, analysis: Stepwise) -> None:
         path, self.coefficients = self.path, analysis.coefficient_file
@@ -126,7 +131,12 @@ class Output:
     @cached_property
     def inputs(self) -> Inputs:
         """The files that the run reads."""
-        return files_of(self.series)
+        return files_of(*self.runs)
+
+    @property
+    def runs(self) -> list[Series]:
+        """The series, after any companions."""
+        return [run.series for run in self.lineup.runs] if self.lineup else [self.series]
 
     @property
     def last(self) -> int:
@@ -159,7 +169,8 @@ class Output:
     def sources(self, step: int, piece: Path | None = None) -> list[Path]:
         """Return the files that must be unchanged for a finished part to be kept."""
         listed = files_at if self.suffix == ".pvtu" else sources_at
-        return [piece] if piece else listed(self.series, step)
+        others = self.lineup.sources(step) if self.lineup else []
+        return [piece] if piece else [*listed(self.series, step), *others]
 
     def staging(self, file: Path | None = None) -> Staging:
         """Return the means to write one of the files that were named, by default the output."""

@@ -1,7 +1,7 @@
 """What a run has found, as JSON and in words."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic
 
@@ -21,6 +21,8 @@ class Report(Generic[F]):
         Of a `Stepwise` analysis: the cells of the last step that it wrote, as in "8 triangles".
     total, files
         Of a `Summed` analysis: its result, and where that was written.
+    remarks : dict
+        The analysis's own, by step.
     """
 
     analysis: Analysis[Any, F]
@@ -29,6 +31,7 @@ class Report(Generic[F]):
     cells: str = ""
     total: Any = None
     files: Sequence[Path] = ()
+    remarks: Mapping[int, Any] = field(default_factory=dict)
 
     def json(self) -> dict[str, Any]:
         """Return what the command prints as JSON."""

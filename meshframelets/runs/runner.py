@@ -6,11 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..api.series import Series, for_fields, path_of, settings_of
-from ..errors import counted, naming, note
+from ..api.series import Series, files_at, for_fields, is_native, path_of, read, settings_of
+from ..errors import ArgumentError, counted, naming, note
 from . import pieces
+from .across import Across
 from .analysis import Analysis, F, Stepwise, Summed
 from .blow_ups import note_leaps
+from .companions import Lineup, lined_up, opened
 from .history import History, Step
 from .journal import Part, Workspace, run_parts, scratch
 from .layers import Unlike
@@ -21,6 +23,29 @@ from .task import Item, Overlap, Summary, Task
 from .workers import HERE, Execution
 
 
+def run_on(
+    analysis: Analysis[Any, F],
+    source: Any,
+    path: Path | None,
+    history: Path | None,
+    step: int | None,
+    how: Execution,
+    surface: bool,
+    fill_value: float | None,
+) -> Report[F]:
+    """Open what a user has named, which for an `Across` analysis is a list of runs, and `run`."""
+    if isinstance(analysis, Across):
+        every = not analysis.one_step or bool(history or (path and path.suffix.lower() == ".pvd"))
+        lineup = lined_up(analysis, opened(analysis, source, surface, fill_value), step, every)
+        if history and step is not None:
+            raise ArgumentError("a history has all steps; leave out `step=`")
+        return run(analysis, lineup.main, path, history, None, how, lineup)
+    series = read(source, surface=surface, fill_value=fill_value)
+    if is_native(series):
+        analysis = replace(analysis, cells="native")
+    return run(analysis, series, path, history, step, how)
+
+
 def run(
     analysis: Analysis[Any, F],
     series: Series,
@@ -28,11 +53,12 @@ def run(
     history: Path | None = None,
     step: int | None = None,
     how: Execution = HERE,
+    lineup: Lineup | None = None,
 ) -> Report[F]:
     """Analyse the steps that the output holds or reports on, and write its files."""
     one_file = isinstance(analysis, Stepwise) and path and path.suffix.lower() != ".pvd"
     series = for_fields(series, analysis.fields, bool(step is not None or history or not one_file))
-    output = Output(analysis, series, path, history, step)
+    output = Output(analysis, series, path, history, step, lineup)
     with output.held(bool(how.resume)):
         runner, total = _Runner(analysis, output, how), None
         files: list[Path] = []
@@ -57,7 +83,8 @@ def run(
             with output.staging(history) as staging, staging.file(history) as hidden:
                 figures.write(hidden, history.suffix.lower())
     cells = found[output.written[-1]].cells if output.written else ""
-    return Report(analysis, output, figures, cells, total, files)
+    remarks = {i: summary.remarks for i, summary in found.items()}
+    return Report(analysis, output, figures, cells, total, files, remarks)
 
 
 class _Runner:
@@ -67,7 +94,7 @@ class _Runner:
         self._output, self._how, self._task = output, how, Task(analysis, output)
         self._settings = (
             analysis,
-            settings_of(output.series),
+            *map(settings_of, output.runs),
             output.cell_set and output.cell_set.step,
         )
         self._times = output.series.times or [None]
@@ -136,7 +163,12 @@ class _Runner:
             return pieces.finish(analysis, output, workspace, dict(summaries))
 
     def _part(self, step: int, writes: Sequence[Path] = (), piece: Path | None = None) -> Part:
-        return Part(Item(step, self._times[step], piece), self._output.sources(step, piece), writes)
+        output = self._output
+        partners = output.lineup.partners[step] if output.lineup else None
+        item = Item(step, self._times[step], piece, partners)
+        # Nothing tells one mesh in memory from another, so a part with one is never kept.
+        stored = not output.lineup or all(files_at(series, 0) for series in output.runs)
+        return Part(item, output.sources(step, piece) if stored else [], writes)
 
     def _run(
         self, parts: Sequence[Part], workspace: Workspace | None = None, sums: Sums | None = None

@@ -10,11 +10,16 @@ from ..io.objects import is_instance, with_own_mesh
 from ..io.objects.skfem import from_skfem
 from ..mesh.attach import attach
 from ..mesh.elements import Elements
+from ..mesh.fields import quoted
 from ..mesh.grid import Grid
+from .across import Across
 from .analysis import Analysis, Summed
 from .cell_sets import CellSet, marked_in
+from .companions import lined_up, opened
+from .counterparts import nothing_shared
 from .layers import as_surface
 from .runner import run
+from .task import Stepper
 from .workers import Execution
 
 
@@ -72,3 +77,27 @@ def result_of(
         anchor = analysis.anchor(origin)
         (share,) = analysis.step(replace(origin, anchor=anchor), [chosen])
         return analysis.total(anchor, {chosen.name: [share] if share else []}, 1)
+
+
+def result_across(
+    analysis: Across[Any],
+    sources: Any,
+    field: str | None,
+    step: int | None,
+    surface: bool,
+    fill_value: float | None,
+) -> Any:
+    """Return the result for one field of a list of runs, at one `step` or else at their end."""
+    if field is not None and not isinstance(field, str):
+        raise ArgumentError(f"a field is given by its name, not as a {type(field).__name__}")
+    analysis = replace(analysis, fields=() if field is None else (field,))
+    lineup = lined_up(analysis, opened(analysis, sources, surface, fill_value), step, every=False)
+    (step,), files = lineup.partners, files_of(*(run.series for run in lineup.runs))
+    meshes = [*lineup.meshes(step), lineup.main[step]]
+    origin = Stepper().together(analysis, meshes, lineup.labels, files)
+    analysis, origin = as_surface(analysis, origin)
+    if not (fields := analysis.choose(origin)):
+        raise nothing_shared(origin)
+    if fields[1:]:
+        raise ArgumentError(f"name one of the fields {quoted([each.name for each in fields])}")
+    return analysis.step(origin, fields)[0]

@@ -28,6 +28,7 @@ from ..mesh.repeats import sample_keys
 from .analysis import Analysis, Stepwise, Summed
 from .blow_ups import health
 from .cell_sets import Marked, marked_in
+from .companions import unnamed
 from .layers import A, Unlike, as_surface
 from .output import Output
 from .starts import is_uniform
@@ -46,7 +47,7 @@ class Outcome(NamedTuple):
     def cloud(self) -> Grid | None:
         """Return the coefficients of a `Stepwise` analysis, if it has any."""
         results = list(self.results.values())
-        return results[0]._cloud(results)
+        return results[0]._cloud(results) if results else None
 
 
 class Stepper:
@@ -55,6 +56,7 @@ class Stepper:
     def __init__(self, streamed: bool = False) -> None:
         self._streamed = streamed  # as for `assemble`
         self._last: Origin | None = None
+        self._others: list[Stepper] = []  # for the companions
 
     def origin(self, mesh: Mesh, cells: str | None, files: Inputs = NO_INPUTS) -> Origin:
         """Return a step with its elements."""
@@ -63,22 +65,46 @@ class Stepper:
             self._last = Origin(replace(mesh, point_data={}, cell_data={}), Elements(mesh, cells))
         return replace(self._last, grid=mesh, time=mesh.time, files=files)
 
+    def together(
+        self,
+        analysis: Analysis,
+        meshes: Sequence[Mesh],
+        labels: Sequence[str] = (),
+        files: Inputs = NO_INPUTS,
+    ) -> Origin:
+        """Return the last of some runs' steps as an analysis takes it, with the others beside it."""
+        if len(meshes) == 1:
+            return self.origin(analysis.taken(meshes[0]), analysis.layout, files)
+        labels = labels or [unnamed(i, len(meshes)) for i in range(len(meshes))]
+        self._others += [Stepper() for _ in meshes[len(self._others) + 1 :]]
+        origins: list[Origin] = []
+        steppers = [*self._others[: len(meshes) - 1], self]
+        for stepper, mesh, label in zip(steppers, meshes, labels, strict=True):
+            if origins and stepper is self:  # the same mesh needs its elements only once
+                self._last = self._last or self._others[0]._last
+            with naming(label):
+                found = stepper.origin(analysis.taken(mesh), analysis.layout, files)
+            origins.append(replace(found, label=label))
+        return replace(origins[-1], companions=tuple(origins[:-1]))
+
     def __call__(
         self,
         analysis: Analysis,
         mesh: Mesh,
         anchor: Any = None,
         allowed: Callable[[bool], bool] | None = None,
+        companions: Sequence[Mesh] = (),
+        labels: Sequence[str] = (),
     ) -> Outcome:
-        """Analyse a step; `allowed` is as for `as_surface`."""
-        origin = self.origin(analysis.taken(mesh), analysis.layout)
+        """Analyse a step; `allowed` is as for `as_surface`, and `labels` as for `together`."""
+        origin = self.together(analysis, [*companions, mesh], labels)
         analysis, origin = as_surface(analysis, origin, allowed)
         origin = replace(origin, anchor=anchor)
         fields = analysis.choose(origin)
         if anchor is not None and allowed and allowed(True) and not origin.layer:
             raise Unlike("the last step is a surface, and this one is not")
         results = dict(zip((f.name for f in fields), analysis.step(origin, fields), strict=True))
-        if not isinstance(analysis, Stepwise):
+        if not (isinstance(analysis, Stepwise) and results):
             return Outcome(results, mesh, origin)
         grid = assemble(list(results.values()), self._streamed)
         points = [name for name, (where, _) in catalogue(mesh).items() if where == "point"]
@@ -98,6 +124,7 @@ class Item(NamedTuple):
     step: int
     time: float | None
     piece: Path | None = None
+    partners: Sequence[int] | None = None  # the companions' steps
 
 
 class Summary(NamedTuple):
@@ -118,6 +145,8 @@ class Summary(NamedTuple):
         In the step of a cell set.
     uniform : list of str
         The fields that have one value, as in the initial guess of a series.
+    remarks : optional
+        See `Analysis.remarks`.
     """
 
     time: float | None = None
@@ -131,6 +160,7 @@ class Summary(NamedTuple):
     skipped: str = ""
     marked: Marked | None = None
     uniform: Sequence[str] = ()
+    remarks: Any = None
 
 
 class Task:
@@ -152,26 +182,33 @@ class Task:
         analysis, output = self._analysis, self._output
         if self._anchor is None and isinstance(analysis, Summed):
             mesh = output.series[output.written[-1]] if last is None else last
-            analysis, origin = self._taken(analysis, mesh)
+            analysis, origin = self._taken(analysis, mesh, output.written[-1])
             self._anchor, self._flat = analysis.anchor(origin), bool(origin.layer)
         return self._anchor
 
-    def _taken(self, analysis: A, mesh: Mesh) -> tuple[A, Origin]:
-        origin = self._stepper.origin(analysis.taken(mesh), analysis.layout, self._output.inputs)
+    def _taken(self, analysis: A, mesh: Mesh, step: int) -> tuple[A, Origin]:
+        others, labels = self._companions(step)
+        origin = self._stepper.together(analysis, [*others, mesh], labels, self._output.inputs)
         return as_surface(analysis, origin)
+
+    def _companions(self, step: int) -> tuple[list[Mesh], list[str]]:
+        lineup = self._output.lineup
+        return (lineup.meshes(step), lineup.labels) if lineup else ([], [])
 
     def _allows_surface(self, step: int, on_points: bool) -> bool:
         """A solid whose run starts from a uniform state is a solid then too: the last step tells."""
         if self._flat is None and on_points and step != (last := self._output.last):
             self._flat = True
             with collecting(), suppress(ArgumentError, InputError):  # said in that step's turn
-                self._flat = bool(self._taken(self._analysis, self._output.series[last])[1].layer)
+                origin = self._taken(self._analysis, self._output.series[last], last)[1]
+                self._flat = any(each.layer for each in (origin, *origin.companions))
         return self._flat is not False
 
     def __call__(self, work: tuple[Item, list[Path]]) -> Any:
         item, files = work
         try:
-            with naming(path_of(self._output.series)), naming(item.piece):
+            path = None if self._output.lineup else path_of(self._output.series)
+            with naming(path), naming(item.piece):
                 return self._run(item, files)
         except (ArgumentError, InputError) as error:
             empty_piece = item.piece and isinstance(error, NoCells)
@@ -189,23 +226,29 @@ class Task:
         else:
             mesh = series[item.step]
         anchor = self.anchor(mesh if item.step in output.written[-1:] else None)
-        fields, peaks = {}, {}
+        fields, peaks, beside = {}, {}, self._companions(item.step)
         with naming(f"step {item.step}" if len(series) > 1 else None):
             allowed = partial(self._allows_surface, item.step)
-            outcome = results, grid, origin = self._stepper(analysis, mesh, anchor, allowed)
+            outcome = self._stepper(analysis, mesh, anchor, allowed, *beside)
+            results, grid, origin = outcome
             for name, result in results.items():
                 nonfinite, peaks[name] = health(mesh, name)
-                fields[name] = {**analysis.summary(result, grid), "nonfinite": nonfinite}
+                fields[name] = dict(analysis.summary(result, grid))
+                fields[name].setdefault("nonfinite", nonfinite)
         elements = origin.given.elements
         summary = Summary(mesh.time, fields, peaks, elements.counted(len(elements)), len(elements))
-        if len(output.written) + len(output.surveyed) > 1:
+        summary = summary._replace(remarks=analysis.remarks(origin))
+        if len(output.written) + len(output.surveyed) > 1 and not output.lineup:
             inside = not (isinstance(analysis, Stepwise) and analysis.by_cell)  # it has no graph
             summary = summary._replace(
                 uniform=[x for x in results if is_uniform(origin, x, inside)]
             )
         if output.cell_set and item.step == output.cell_set.step:
             summary = summary._replace(marked=marked_in(origin, list(results.values())))
-        if files:
+        if files and isinstance(analysis, Stepwise) and output.suffix in analysis.exports:
+            with output.staging() as staging:
+                analysis.export(results, fields, staging, files[0])
+        elif files:
             output.save_step(files, grid, outcome.cloud)
         if files and output.suffix == ".pvtu":
             summary = summary._replace(

@@ -22,13 +22,14 @@ from meshframelets.analyses import ANALYSES, analysis_named
 from meshframelets.errors import collecting
 from meshframelets.mesh.elements import Elements
 from meshframelets.progress import watching
+from meshframelets.runs.across import Across
 from meshframelets.runs.options import options_of
 from meshframelets.text import flag
 
 pytestmark = pytest.mark.xdist_group("every analysis")
 
 STEPS, ROUGH = 6, 3
-OURS = list(ANALYSES)
+OURS = [name for name in ANALYSES if not issubclass(analysis_named(name), Across)]
 # By command: its output for a series, and options that each change the result.
 RUNS = {
     "decompose": ("out.pvd", {"scope": "mesh"}),

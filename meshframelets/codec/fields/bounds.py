@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from ...arrays import Array, columns
+from ...arrays import Array, columns, extremes, span
 from ...errors import note
 from .bounded import Allowance
 from .spacing import Spacing
@@ -30,22 +30,6 @@ class FieldErrors(ErrorAndBound, total=False):
     components: list[ErrorAndBound]
     pointwise: ErrorAndBound
     gradient: ErrorAndBound
-
-
-def extremes(values: Array, below: float = np.inf) -> tuple[float, float]:
-    """Return the least and the largest of the values whose size is `below` a limit."""
-    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-    if -below < low and high < below:
-        return low, high
-    return extremes(values[np.abs(values) < np.float64(below)], below)
-
-
-def _span(values: Array) -> float:
-    """Return the range of the finite values; if complex, the wider part's."""
-    if values.dtype.kind == "c":
-        return max(_span(values.real), _span(values.imag))
-    low, high = extremes(values)
-    return min(high - low, float(np.finfo(float).max))
 
 
 class Bounds:
@@ -73,7 +57,7 @@ class Bounds:
         self.absolute = np.full(count, np.inf if tolerance.absolute is None else tolerance.absolute)
         with np.errstate(invalid="ignore", over="ignore"):
             if tolerance.relative is not None:
-                spans = list(map(_span, values.T)) if tolerance.per_component else [_span(values)]
+                spans = list(map(span, values.T)) if tolerance.per_component else [span(values)]
                 self.absolute[:] = np.nan_to_num(tolerance.relative * np.array(spans))
             self.steepest = np.zeros(count)
             if self.spacing:
@@ -140,7 +124,7 @@ class Bounds:
         asked = self.tolerance
         if not asked.relative or asked.per_component or asked.pointwise or len(self.absolute) < 2:
             return
-        spans = np.array(list(map(_span, self.values.T)))
+        spans = np.array(list(map(span, self.values.T)))
         lost = (spans > 0) & (spans < _LOST * self.absolute) & (spans < spans.max() / _LOST)
         for k in np.flatnonzero(lost).tolist()[:1]:
             note(

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns
+from ...arrays import Array, columns, extremes
 from .. import exact, wire
 from ..wire import Cursor, damaged, number
 from . import bounded, component
 from .bounded import LEAST, Allowance, Coded, References, Setting
-from .bounds import Bounds, extremes
+from .bounds import Bounds
 from .hierarchy import Hierarchy
 from .side_information import Limits
 from .spacing import Spacing

@@ -1,0 +1,68 @@
+"""What an analysis across several runs is. Like `analysis`, this loads without NumPy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from ..errors import ArgumentError
+from .analysis import F, G, Stepwise
+from .options import CELL_FIELDS, CELLS
+
+if TYPE_CHECKING:
+    from ..api.results import Origin
+    from ..mesh.fields import Field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Across(Stepwise[F]):
+    """An analysis of one run, the main one, beside the same moment of some companion runs.
+
+    Its results are on the main run's mesh. In `step`, ``origin.companions`` has the other runs'
+    steps, and `counterparts` gives their fields.
+    """
+
+    cells: Annotated[str | None, CELLS._replace(unset="native")] = None
+    cell_fields: Annotated[str | None, CELL_FIELDS._replace(unset="means")] = None
+
+    suffixes: ClassVar[Sequence[str]] = ".vtu", ".vtm", ".pvd"
+    json_files = "output", "history"
+    for_a_file = False
+    surveys = True
+    # What stands for the runs in the command's help, and what it says of them.
+    runs_metavar: ClassVar[str]
+    runs_help: ClassVar[str]
+    # Whether it takes only the runs' end, unless a .pvd or a history asks for all steps.
+    one_step: ClassVar[bool] = False
+    # Sorts the runs by a step of each, so that the main one is last. With none, they stay as given.
+    rank: ClassVar[Callable[[Any, "Origin"], Any] | None] = None
+
+    @property
+    def layout(self) -> str:
+        return "native"
+
+    def taken(self, grid: G) -> G:
+        return replace(grid, cell_means=self.cell_fields != "constant")
+
+    def check_runs(self, count: int) -> None:
+        """Refuse a number of runs that it cannot take."""
+        if count < 2:
+            raise ArgumentError("give at least two runs; each is a file, a case or a pattern")
+
+    def choose(self, origin: "Origin") -> list["Field"]:
+        from .counterparts import shared
+
+        return [origin.field(name) for name in self.wanted(origin, list(shared(self, origin)))]
+
+    def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
+        """Return those to take of the fields that all runs have, by the main run's names."""
+        from .counterparts import nothing_shared
+
+        if not names:
+            raise nothing_shared(origin)
+        return names
+
+    def counterparts(self, origin: "Origin", field: "Field") -> list["Field"]:
+        """Return each companion's field for one that was chosen, with its name and components."""
+        from .counterparts import counterparts
+
+        return counterparts(self, origin, field)

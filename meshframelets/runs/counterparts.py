@@ -1,0 +1,173 @@
+"""Which field of a companion run stands for which of the main run."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..api.results import Origin
+from ..arrays import Array, columns
+from ..errors import ArgumentError, InputError, collecting, counted, naming, note
+from ..mesh.fields import (
+    COORDINATES,
+    Field,
+    array_of,
+    catalogue,
+    floating,
+    locate,
+    quoted,
+    unknown_field,
+)
+from ..mesh.grid import Grid
+from .across import Across
+
+# Some formats hold only floats. An array of whole numbers with such a name still labels its cells.
+_LABEL = re.compile(
+    r"(?i:(.*[\W_])?(ids?|tags?|materials?|regions?|ranks?|partitions?|subdomains?|markers?)"
+    r"|vtk.*|gmsh:.*|.*ghost.*)|.*[a-z](Id|ID)s?"
+)
+_PLANAR = 1e-9  # of a vector's size: what a solver in two dimensions leaves in its third component
+
+
+class Match(NamedTuple):
+    """The fields of a companion and of the main run.
+
+    Attributes
+    ----------
+    names : dict
+        The companion's name for each of the main run's fields that can be compared.
+    missing, extra : list of str
+        The fields that only the companion has, and those that only the main run has.
+    reshaped : dict
+        The fields whose numbers of components differ, with the companion's and the main run's.
+    """
+
+    names: dict[str, str]
+    missing: list[str]
+    extra: list[str]
+    reshaped: dict[str, tuple[int, int]]
+
+
+def readings(name: str) -> Iterator[tuple[str, str]]:
+    """Yield what a user's word can mean: one name in both runs, or else ``THEIRS=OURS``."""
+    yield name, name
+    yield from ((name[:i], name[i + 1 :]) for i in range(1, len(name) - 1) if name[i] == "=")
+
+
+def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:
+    """Pair the fields that were named, or else all results."""
+    pairs: list[tuple[str | None, str | None]]
+    if analysis.fields:
+        pairs = [_named(name, theirs, ours) for name in dict.fromkeys(analysis.fields)]
+    else:
+        pairs = [(_like(theirs, ours, key), key) for key in _results(analysis, ours)]
+        paired = {key for _, key in pairs}
+        others = ((key, _like(ours, theirs, key)) for key in _results(analysis, theirs))
+        pairs += [pair for pair in others if pair[1] not in paired]
+    found = Match({}, [], [], {})
+    for other, own in pairs:
+        if other is None or own is None:
+            (found.extra if other is None else found.missing).append(other or own or "")
+        elif analysis.fields and found.names.get(own, other) != other:
+            raise ArgumentError(f"{own!r} is given two fields to be compared with; keep one")
+        elif _fit(a := _values(theirs, other), b := _values(ours, own)):
+            found.names.setdefault(own, other)
+        else:
+            found.reshaped[own] = a.shape[1], b.shape[1]
+    return found
+
+
+def shared(analysis: Across[Any], origin: Origin) -> list[str]:
+    """Return the main run's names of the fields that all runs have, with notes on the others."""
+    matches = [match(analysis, other.grid, origin.grid) for other in origin.companions]
+    for other, found in zip(origin.companions, matches, strict=True):
+        for names, lacking in (found.missing, origin), (found.extra, other):
+            if names:
+                note(f"left out {quoted(names)}, which {lacking.label} lacks")
+        for name, (theirs, ours) in found.reshaped.items():
+            note(
+                f"left out {name!r}, which has {counted(theirs, 'component')} in {other.label} "
+                f"and {ours} in {origin.label}"
+            )
+    return [name for name in matches[0].names if all(name in found.names for found in matches)]
+
+
+def nothing_shared(origin: Origin) -> InputError:
+    """Return the error for runs with no field that can be compared."""
+    runs = (*origin.companions, origin)
+    listed = "; ".join(f"{x.label} has {quoted(list(catalogue(x.grid))) or 'none'}" for x in runs)
+    return InputError(
+        f"the runs have no field to compare: {listed}. "
+        "Two names for one field are given as in `field='DISP=u'`"
+    )
+
+
+def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Field]:
+    """Return each companion's field for one of the main run's, with that one's components."""
+    found, own = [], locate(origin.grid, field.name).name
+    for other in origin.companions:
+        key = match(analysis, other.grid, origin.grid).names[field.name]
+        with collecting() as notes, naming(other.label):
+            theirs = other.field(key)
+        for text in notes:
+            note(f"{other.label}: {text}")
+        values = columns(theirs.values)
+        labels = other.grid.component_names.get(locate(other.grid, key).name, [])
+        order = _order(labels, origin.grid.component_names.get(own, []))
+        if order and len(order) == values.shape[1] == field.components:
+            values = values[:, order]
+        if lacking := field.components - values.shape[1]:
+            values = np.pad(values, [(0, 0), (0, 1)]) if lacking > 0 else values[:, :2]
+        values = values.reshape(len(values), *field.values.shape[1:])
+        found.append(replace(theirs, name=field.name, values=values))
+    return found
+
+
+def _named(word: str, theirs: Grid, ours: Grid) -> tuple[str | None, str | None]:
+    """Return the two fields that a user's word names, with None for one that is not there."""
+    known = [{*catalogue(grid), COORDINATES} for grid in (theirs, ours)]
+    other, own = max(readings(word), key=lambda x: (x[0] in known[0]) + (x[1] in known[1]))
+    if other not in known[0] and own not in known[1]:
+        raise unknown_field(word, list(catalogue(ours) | catalogue(theirs)))
+    if other == own and own in catalogue(ours):
+        return _like(theirs, ours, own), own
+    return other if other in known[0] else None, own if own in known[1] else None
+
+
+def _like(grid: Grid, source: Grid, key: str) -> str | None:
+    """Return a grid's field with the name of one in `source`; of two, the one in the same place."""
+    place = locate(source, key)
+    keys = {at: k for k, at in catalogue(grid).items() if at.name == place.name}
+    return keys.get(place, next(iter(keys.values()), None))
+
+
+def _results(analysis: Across[Any], grid: Grid) -> list[str]:
+    """Return the floating-point fields, without labels and the analysis's own earlier results."""
+
+    def is_label(key: str) -> bool:
+        return bool(_LABEL.fullmatch(key)) and np.array_equal(x := _values(grid, key), x.round())
+
+    return analysis.originals([key for key in floating(grid) if not is_label(key)])
+
+
+def _values(grid: Grid, key: str) -> Array:
+    where, name = locate(grid, key)
+    return columns(grid.points if where == "shape" else array_of(grid, where, name))
+
+
+def _fit(a: Array, b: Array) -> bool:
+    """Tell whether two arrays have the same components, or are vectors in the plane."""
+    if {a.shape[1], b.shape[1]} != {2, 3}:
+        return a.shape[1] == b.shape[1]
+    sizes = np.abs(a if a.shape[1] == 3 else b)
+    *planar, third = sizes.max(axis=0, where=np.isfinite(sizes), initial=0)
+    return bool(third <= _PLANAR * max(planar))
+
+
+def _order(theirs: Sequence[str], ours: Sequence[str]) -> list[int] | None:
+    """Return where each of our components is among theirs, if they are the same in another order."""
+    a, b = ([name.lower() for name in names] for names in (theirs, ours))
+    same = a != b and sorted(a) == sorted(b) and len(set(a)) == len(a)
+    return [a.index(name) for name in b] if same else None
