@@ -9,12 +9,14 @@ from .plugins.meshio import install as _install_meshio_format
 if _TYPE_CHECKING:
     from .analyses.decompose import decompose
     from .analyses.denoise import denoise
+    from .analyses.probe import probe
     from .analyses.process import process
     from .analyses.size_field import size_field
     from .analyses.smoothness import smoothness
     from .analyses.spectrum import spectrum
     from .api.decomposition import Decomposition
     from .api.denoising import Denoised
+    from .api.probes import Probes
     from .api.series import Mesh, Series, read
     from .api.size_field import SizeField
     from .api.smoothness import Smoothness
@@ -39,6 +41,7 @@ __all__ = [
     "MeshFrameletsError",
     "MeshFrameletsWarning",
     "OutputError",
+    "Probes",
     "Series",
     "SizeField",
     "Smoothness",
@@ -47,6 +50,7 @@ __all__ = [
     "decompose",
     "decompress",
     "denoise",
+    "probe",
     "process",
     "read",
     "size_field",
@@ -73,6 +77,8 @@ _HOMES = {
     "size_field": "analyses.size_field",
     "Denoised": "api.denoising",
     "denoise": "analyses.denoise",
+    "Probes": "api.probes",
+    "probe": "analyses.probe",
     "Smoothness": "api.smoothness",
     "smoothness": "analyses.smoothness",
 }

@@ -12,6 +12,7 @@ ANALYSES = {
     "smoothness": ".smoothness:SmoothnessAnalysis",
     "size-field": ".size_field:SizeFieldAnalysis",
     "denoise": ".denoise:DenoiseAnalysis",
+    "probe": ".probe:ProbeAnalysis",
 }
 
 

@@ -6,9 +6,11 @@ import pyvista
 
 from ..analyses.decompose import decompose
 from ..analyses.denoise import denoise
+from ..analyses.probe import probe
 from ..analyses.size_field import size_field
 from ..analyses.smoothness import smoothness
 from ..analyses.spectrum import spectrum
+from ..api.probes import Probes
 from ..api.series import one_step
 from ..api.spectrum import Spectrum
 from ..mesh.fields import field_names
@@ -19,7 +21,8 @@ from ..runs.compression import compress
 class Framelets:
     """``mesh.framelets``: each method takes the options of the function of its name.
 
-    They leave the mesh untouched, and all but `spectrum` return a new ``pyvista.UnstructuredGrid``.
+    They leave the mesh untouched, and all but `spectrum` and `probe` return a new
+    ``pyvista.UnstructuredGrid``.
     """
 
     def __init__(self, mesh: Any) -> None:
@@ -40,6 +43,10 @@ class Framelets:
     def spectrum(self, field: Any = None, **options: Any) -> Spectrum:
         """Return the energy against the wavelength; see `meshframelets.spectrum`."""
         return spectrum(self._mesh, self._field(field), **options)
+
+    def probe(self, points: Any, field: Any = None, **options: Any) -> Probes:
+        """Return the values at some points; see `meshframelets.probe`."""
+        return probe(self._mesh, points, self._field(field), **options)
 
     def size_field(self, field: Any = None, **options: Any) -> Any:
         """Return the cell sizes for a better mesh; see `meshframelets.size_field`."""

@@ -37,6 +37,7 @@ RUNS = {
     "smoothness": ("out.pvd", {"norm": "gradient"}),
     "size-field": ("out.sol", {"count": 500, "anisotropic": True}),
     "denoise": ("out.pvd", {"levels": 2}),
+    "probe": ("out.csv", {"at": "0.12,0.9"}),
     "clip": ("out.pvd", {"upper_limit": 0.5}),
 }
 every = pytest.mark.parametrize("name", [*OURS, "clip"])

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ArgumentError
-from ...mesh.atlas import Atlas, Located
-from ...mesh.blocks import Block
+from ...mesh.atlas import Located
 from ...mesh.elements import Elements
 from ...mesh.layer import Layer
 from ...mesh.locating import locate
@@ -17,7 +16,6 @@ from ...text import place
 Points = Sequence[Sequence[float]]
 
 _ROUNDING = 1e-3  # of a cell or a layer: a point no farther out was meant to be on the boundary
-_OFF_SURFACE = 0.25  # of a cell: how far a curved surface may lie from its facets
 _FLAT = 1e-5  # of a mesh's extent: what printed digits leave of a plane
 _UPRIGHT = 0.1  # with less of z in its normal, x and y do not tell a plane's points apart well
 
@@ -58,24 +56,22 @@ def find(elements: Elements, points: Points, layer: Layer | None = None) -> Plac
         beside = np.abs(heights) > half * (1 + _ROUNDING) + _FLAT * np.abs(x @ layer.normal)
         x = x - layer.shift - np.outer(heights, layer.normal)
         bounds += layer.shift + np.outer([-half, half], np.abs(layer.normal))
-    at, atlas, beyond = locate(elements, x), Atlas.of(elements), np.zeros(len(x))
-
-    def work(block: Block, _: Array, which: Array) -> None:
-        xi = at.xi[which]
-        beyond[which] = np.maximum(-xi.min(axis=1), block.cell.per_factor(xi).max(axis=1) - 1)
-
-    atlas.each(work, at.charts)
-    gaps = np.linalg.norm(atlas.values(atlas.points, at.charts, at.xi) - x, axis=1)
-    beside |= gaps > _OFF_SURFACE * elements.sizes[at.cells] ** (1 / elements.dimension)
+    at = locate(elements, x)
     cells, charts = (np.where(beside, -1, own) for own in (at.cells, at.charts))
-    return Places(at._replace(cells=cells, charts=charts), (beyond > _ROUNDING) & ~beside, bounds)
+    at, widths = (
+        at._replace(cells=cells, charts=charts),
+        elements.sizes[cells] ** (1 / elements.dimension),
+    )
+    return Places(at, at.extended & (at.gaps > _ROUNDING * widths), bounds)
 
 
 def outside(point: Sequence[float], bounds: Array, mesh: str = "the mesh") -> ArgumentError:
     """Return the error for a point that is not in a mesh with these bounds ``(2, 3)``."""
     limits = zip("xyz", *(bounds + 0), strict=True)
     spans = ", ".join(f"{axis} from {low:.7g} to {high:.7g}" for axis, low, high in limits)
-    return ArgumentError(f"the point {place(point)} lies outside {mesh}, which has {spans}")
+    within = all(low <= x <= high for x, low, high in zip(point, *bounds, strict=False))
+    hint = "; within those limits, it is in a hole or beside the body" * within
+    return ArgumentError(f"the point {place(point)} lies outside {mesh}, which has {spans}{hint}")
 
 
 def _plane(nodes: Array) -> tuple[Array, Array] | None:
