@@ -51,6 +51,20 @@ def test_a_power_law_at_any_ratios(sizes, order):
     assert any("ratio of 1.05" in text for text in found["remarks"]) == (4.2 in sizes)
 
 
+def test_a_value_of_pygcs():
+    """From pyGCS 1.1.1. In the other two columns it departs from the paper."""
+    found = estimate(PAPER[0][1], np.power(PAPER[0][0], -0.5), 2)
+    assert [found[k] for k in ("order", "limit", "gci")] == approx([1.533969, 6.168496, 0.02174987])
+
+
+def test_no_limit_for_values_that_grow_without_bound():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        h = np.cumprod(random.uniform(1.05, 3, 3))[::-1]
+        for values in np.log(h), h ** -random.uniform(0.05, 2):
+            assert estimate(values, h, random.integers(1, 5))["verdict"] == "divergent"
+
+
 def test_two_meshes_have_the_factor_3():
     found = estimate([1.4, 1.1], [2, 1], 2)
     assert (found["verdict"], found["asymptotic"]) == ("assumed", False)
@@ -84,8 +98,17 @@ def test_no_confident_number_outside_the_asymptotic_range(values, sizes, verdict
 
 
 def test_equal_values_and_zeros():
-    same = estimate([3, 3, 3], HALVED, 2)
-    assert (same["verdict"], same["order"], same["limit"], same["gci"]) == ("unchanged", None, 3, 0)
+    for values, rounding, verdict in [
+        ([3, 3, 3], 0, "unchanged"),
+        (1 + np.array([-20, 6, -1]) * 2.0**-52, 0, "unchanged"),
+        ([1.00001, 1.00002], 5e-5, "unchanged"),
+        ([1.0004, 1.0001, 1.00002], 5e-5, "unclear"),
+        ([16e-9, 4e-9, 1e-9], 5e-5, "zero"),
+    ]:
+        found = estimate(values, HALVED[-len(values) :], 2, rounding)
+        assert (found["verdict"], found["asymptotic"]) == (verdict, False)
+        assert found["order"] is found["limit"] is found["gci"] is None
+        assert rounding <= found["uncertainty"] <= 4 * rounding + 1e-13
     assert estimate([0, 0, 0], HALVED, 2)["verdict"] == "zero"
     ends_at_zero = estimate([15, 3, 0], HALVED, 2)
     assert [ends_at_zero[k] for k in ("limit", "uncertainty", "gci")] == approx([-1, 1.25, None])
@@ -140,7 +163,7 @@ def test_cell_values_in_a_layer():
     assert found["remarks"] == ["the mean is over the part that has values"]
     points = [(0.26, 0.26), (0.26, 0.26, 0.5), (0.26, 0.26, 0.6)]
     rows = numbers.probes([own] * 3, ITSELF, points, HALVED, 2, [layer] * 3)
-    assert [row["limit"] for row in rows] == approx([u[12]] * 3)
+    assert [row["values"][-1] for row in rows] == approx([u[12]] * 3)
     with pytest.raises(mf.ArgumentError, match=r"z from 0\.5 to 0\.6"):
         numbers.probes([own] * 3, ITSELF, [(0.26, 0.26, 0)], HALVED, 2, [layer] * 3)
 

@@ -14,6 +14,8 @@ _NEAR = 1.5  # an apparent order within this factor of the formal one confirms i
 # Beyond these the order is an accident, and so is the limit: values that grow as log h show an
 # order near 0, and two that happen to agree show a huge one. Means gain up to twice the formal order.
 _LEAST_ORDER, _MOST_GAIN = 0.25, 2.25
+_ARITHMETIC = 1e-14  # of a value: what interpolating or summing doubles may add
+_RESOLVED = 3.0  # roundings; a smaller difference leaves the order uncertain by a half or more
 _HIGHEST = 64.0  # where the search for an order ends
 
 Verdict = Literal[
@@ -36,11 +38,11 @@ class Estimate(TypedDict):
         The finest value's margin, in its own unit. If `asymptotic`, that is the GCI's. Otherwise it
         is wider: it has the factor 3, at most the formal order, and the worse of two differences.
     asymptotic : bool
-        Whether the values go one way at about the formal order, or no longer change.
+        Whether the values go one way at about the formal order.
     verdict : str
         ``monotonic`` or ``oscillatory`` if the differences shrink, and ``divergent`` if not;
         ``unclear`` at an implausible order; ``assumed`` on two meshes; ``unchanged`` or ``zero``
-        up to rounding; ``undefined`` with a NaN, or with meshes of one size.
+        up to rounding, which is then the margin; ``undefined`` with a NaN, or meshes of one size.
     remarks : list of str
     """
 
@@ -132,18 +134,20 @@ def estimate(
         remarks.append("it has no value on one of the meshes")
         return result("undefined")
     if (top := max(map(abs, phi))) <= rounding:
-        return result("zero", limit=0.0, margin=top, asymptotic=True)
+        return result("zero", margin=rounding)
     if min(ratios) < 1 + 1e-6:
         remarks.append("the cell sizes do not fall from mesh to mesh")
         return result("undefined")
     if min(ratios) < _LEAST_RATIO:
         remarks.append(f"a refinement ratio of {min(ratios):.3g} is below the advised 1.3")
-    rounding = max(rounding, 4 * math.ulp(top))
+    rounding = max(rounding, _ARITHMETIC * top)
     if abs(steps[0]) <= rounding and abs(steps[-1]) * ratios[-1] ** -formal <= rounding:
-        spread = max(phi) - min(phi)
-        return result("unchanged", None, phi[0], spread, spread, asymptotic=True)
+        return result("unchanged", margin=max(max(phi) - min(phi), rounding))
     if abs(phi[0]) <= rounding:
         remarks.append("the finest value is zero, so there is no relative error")
+    if rounding < abs(steps[0]) < _RESOLVED * rounding:
+        remarks.append("the two finest values differ by little more than their rounding")
+        return result("unclear", margin=_CAUTION * max(rounding, *map(abs, errors(formal))))
     if len(phi) == 2:
         (error,) = errors(formal)
         return result(

@@ -77,7 +77,8 @@ def lines(fields: Fields) -> Iterator[str]:
 
 
 def _asymptotic(row: Estimate) -> str:
-    return "yes" if row["asymptotic"] else "unknown" if row["verdict"] == "assumed" else "no"
+    untested = row["verdict"] in ("assumed", "unchanged", "zero", "undefined")
+    return "yes" if row["asymptotic"] else "unknown" if untested else "no"
 
 
 def _quantities(fields: Fields) -> Iterator[tuple[str, Estimate]]:
