@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,9 @@ class Samples:
     def followed_by(self, later: "Samples") -> "Samples":
         """Return these steps and some later ones."""
         keys = "times", "values", "outside", "extended", "parts"
-        joined = {k: np.concatenate([getattr(self, k), getattr(later, k)]) for k in keys}
+        joined: dict[str, Any] = {
+            k: np.concatenate([getattr(self, k), getattr(later, k)]) for k in keys
+        }
         return replace(later, **joined, precision=max(self.precision, later.precision))
 
 
@@ -88,8 +90,16 @@ def sampled(origin: Origin, field: Field, points: Points, component: str | None)
         parts = np.ascontiguousarray(parts).view(float)
     elif len(names) == 1:
         names, parts = [], parts[:, :0]
-    rows = (x[None] for x in (np.array(origin.time or 0.0), values, at.cells < 0, extended, parts))
-    return Samples(*rows, np.array(names, str), scalar.name, precision(field.values))  # type: ignore[call-arg]
+    return Samples(
+        np.array([origin.time or 0.0]),
+        values[None],
+        at.cells[None] < 0,
+        extended[None],
+        parts[None],
+        np.array(names, str),
+        scalar.name,
+        precision(field.values),
+    )
 
 
 def gathered(last: Last, found: dict[str, Samples], points: Points, whole: bool) -> Probes:
@@ -113,7 +123,7 @@ def gathered(last: Last, found: dict[str, Samples], points: Points, whole: bool)
                 f"the point {place(point)} lies outside the mesh in {steps.sum():,} of "
                 f"{counted(len(steps), 'step')}, and its values there are NaN"
             )
-        if extended:
+        elif extended:
             note(f"the point {place(point)} lies just outside the mesh; extended the nearest cell")
     return Probes(
         np.array([time for time, _ in row]),

@@ -58,11 +58,9 @@ def find(elements: Elements, points: Points, layer: Layer | None = None) -> Plac
         bounds += layer.shift + np.outer([-half, half], np.abs(layer.normal))
     at = locate(elements, x)
     cells, charts = (np.where(beside, -1, own) for own in (at.cells, at.charts))
-    at, widths = (
-        at._replace(cells=cells, charts=charts),
-        elements.sizes[cells] ** (1 / elements.dimension),
-    )
-    return Places(at, at.extended & (at.gaps > _ROUNDING * widths), bounds)
+    slack = _ROUNDING * elements.sizes[cells] ** (1 / elements.dimension)
+    extended = (cells >= 0) & (at.gaps is not None and at.gaps > slack)
+    return Places(at._replace(cells=cells, charts=charts), extended, bounds)
 
 
 def outside(point: Sequence[float], bounds: Array, mesh: str = "the mesh") -> ArgumentError:
