@@ -219,16 +219,40 @@ class Atlas:
         jacobian = d * (order - 1) if len(block.cell.factors) == 1 else d * order - 1
         return gauss(block.cell, (degree + jacobian) // 2 + 1)
 
-    def at_rules(self, rules: list[Rule], cells: Array | None = None) -> tuple[Located, Array]:
-        """Return the points and weights of one rule for each block, in all cells or those of a mask."""
+    def sizes(self, elements: Elements, signed: bool = False) -> Array:
+        """Return the charts' areas or volumes; if `signed`, negative where a polytope subtracts one."""
+        if not self._polytopes:
+            return elements.sizes if len(self.blocks) == 1 else elements.sizes[self.cells]
+        fans = self.fan_sizes if signed else np.abs(self.fan_sizes)
+        return np.r_[elements.sizes[self.cells[: self.starts[-2]]], fans]
+
+    def drawn(
+        self, importance: Array, count: int, charts: Array | None = None
+    ) -> tuple[Located, Array]:
+        """Return random points and weights for an integral over all charts, or some.
+
+        It is a stratified sample, always the same, in which each chart's share is its `importance`.
+        """
+        rng, ends = np.random.default_rng(0), np.cumsum(importance)
+        marks = (np.arange(count) + rng.random(count)) * (ends[-1] / count)
+        chosen = np.searchsorted(ends, marks).clip(max=len(ends) - 1)
+        charts, xi = chosen if charts is None else charts[chosen], np.empty((count, self.dimension))
+        blocks = np.searchsorted(self.starts, charts, "right") - 1
+        for i, block in enumerate(self.blocks):
+            own = np.flatnonzero(blocks == i)
+            parts = [rng.dirichlet(np.ones(d + 1), len(own))[:, 1:] for d in block.cell.factors]
+            xi[own] = np.hstack(parts)
+        at, sizes = self.placed(charts, xi)
+        return at, sizes * (ends[-1] / count) / importance[chosen]
+
+    def gauss_points(self, degree: int) -> tuple[Located, Array]:
+        """Return the points and weights of each block's `rule` in all charts, chart by chart."""
         charts, xi, weights = [], [], []
-        for block, start, rule in zip(self.blocks, self.starts, rules, strict=False):
-            rows = (
-                np.arange(len(block.cells)) if cells is None else np.flatnonzero(cells[block.cells])
-            )
-            charts.append(np.repeat(start + rows, len(rule.weights)))
-            xi.append(np.tile(rule.points, (len(rows), 1)))
-            weights.append(np.tile(rule.weights, len(rows)))
+        for block, start, stop in zip(self.blocks, self.starts, self.starts[1:], strict=False):
+            rule = self.rule(block, degree)
+            charts.append(np.repeat(np.arange(start, stop), len(rule.weights)))
+            xi.append(np.tile(rule.points, (stop - start, 1)))
+            weights.append(np.tile(rule.weights, stop - start))
         at, sizes = self.placed(np.concatenate(charts), np.concatenate(xi))
         return at, sizes * np.concatenate(weights)
 

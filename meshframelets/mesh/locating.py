@@ -4,8 +4,9 @@ Every chart whose box holds a point is tried, so none is missed, whatever the ce
 sizes, and whether or not they share nodes.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,30 +28,33 @@ _ASKEW = np.array([0.5410318, 0.3187793, 0.7782441])
 # The points of one chunk have about this many values in their candidates' tests.
 _WIDTH = 8
 
+Towards: TypeAlias = Array | Callable[[Array], Array]
+
 
 def locate(
     elements: Elements,
     points: Array,
-    towards: Array | None = None,
+    towards: Towards | None = None,
     *,
-    slack: Array | float = 0.0,
+    tight: bool = False,
     among: Array | None = None,
 ) -> Located:
     """Locate points ``(n, 3)``. One in the mesh's `Margin`, or near its surface, gets the nearest cell.
 
     Parameters
     ----------
-    towards : (n, 3) array, optional
-        For a point on a face or in a narrow gap, a place on the side from which it is meant.
-    slack : float or (n,) array
-        How much further than usual a point may lie from the mesh.
+    towards : (n, 3) array or callable, optional
+        For a point on a face or in a narrow gap, a place on the side from which it is meant. A
+        function is asked for the rows that are needed.
+    tight : bool
+        Whether flat walls have next to no margin, as suits an integral over the mesh.
     among : (cells,) bool array, optional
         Look only in these cells, and extend none.
     """
     atlas, given = Atlas.of(elements), np.asarray(points).reshape(-1, 3)
     near = elements.cache.get(Nearness, lambda: Nearness(atlas))
     rounding = elements.cache.get(rounding_of, lambda: rounding_of(elements.grid.points))
-    search = _Search(atlas, near, given, towards, max(rounding, rounding_of(given)), slack, among)
+    search = _Search(atlas, near, given, towards, max(rounding, rounding_of(given)), among)
     left = np.flatnonzero(search.tolerances < 1e100)
     if len(left) > 1024:
         left = left[near.order(search.points.take(left, axis=0))]
@@ -64,7 +68,7 @@ def locate(
     left = np.flatnonzero((search.charts < 0) & (search.tolerances < 1e100))
     if len(left) and among is None:
         margin = elements.cache.get(Margin, lambda: Margin(elements))
-        for_chunks(partial(search.beside, margin, left), len(left), _WIDTH)
+        for_chunks(partial(search.beside, margin, tight, left), len(left), _WIDTH)
     cells = np.where(search.charts < 0, -1, atlas.cells.take(search.charts))
     return Located(search.points, cells, search.charts, search.xi, search.gaps)
 
@@ -87,16 +91,14 @@ class _Search:
         atlas: Atlas,
         near: Nearness,
         points: Array,
-        towards: Array | None,
+        towards: Towards | None,
         rounding: float,
-        slack: Array | float,
         among: Array | None,
     ) -> None:
         self._atlas, self._near, self._among, count = atlas, near, among, len(points)
         self.points, self._towards = np.ascontiguousarray(points, float), towards
         x, y, z = np.abs(self.points.T)
         self.tolerances = rounding * np.maximum(np.maximum(x, y), z)
-        self._slack = np.broadcast_to(slack, count)
         self.charts, self.xi = np.full(count, -1), np.zeros((count, atlas.dimension))
         self.gaps, self.doubtful = np.full(count, np.inf), np.zeros(count, bool)
 
@@ -104,13 +106,14 @@ class _Search:
         """Return the unit vectors ``(3, n)`` to the sides from which some points are meant."""
         if self._towards is None:
             return _ASKEW[:, None]
-        ways = (self._towards.take(which, axis=0) - self.points.take(which, axis=0)).T
+        places = self._towards(which) if callable(self._towards) else self._towards[which]
+        ways = (places - self.points.take(which, axis=0)).T
         return np.nan_to_num(ways / np.sqrt(dot(ways, ways))) + 1e-6 * _ASKEW[:, None]
 
     def inside(self, chosen: Array, attempt: int, part: slice) -> None:
         """Look for some points in all the charts near them."""
         atlas, own = self._atlas, chosen[part]
-        radii = self.tolerances[own] + (0 if self._near.flat else self._slack[own])
+        radii = self.tolerances[own]
         self.doubtful[own] = False
         for asked, charts in self._near.pairs(self.points.take(own, axis=0), radii):
             if self._among is not None:
@@ -183,7 +186,7 @@ class _Search:
             gaps = np.hypot(misses, beyond) * off
             if not flat:  # over a ridge, a point lies beyond the cells on both sides
                 fit |= off & (beyond <= misses)
-            reach = OFF_SURFACE * width + self._slack[which] if self._among is None else 0
+            reach = OFF_SURFACE * width if self._among is None else 0
             fit &= misses <= reach + tolerances + _ON_FACE[0] * width
         fit &= sound & settled
         if not block.is_linear_simplex:
@@ -197,12 +200,11 @@ class _Search:
             scores = np.where(on, cosines, 2).min(axis=0)
         found.append(_Fits(pairs[keep], xi.T[keep], gaps[keep], scores, on[cell.dimension - 1]))
 
-    def beside(self, margin: Margin, chosen: Array, part: slice) -> None:
+    def beside(self, margin: Margin, tight: bool, chosen: Array, part: slice) -> None:
         """Extend the nearest cell to those of some points that lie in the margin."""
         atlas, which = self._atlas, chosen[part]
         ways = None if self._towards is None else self._ways(which).T
-        slack = self.tolerances[which] + self._slack[which]
-        cells, feet = margin.nearest(self.points[which], slack, ways)
+        cells, feet = margin.nearest(self.points[which], self.tolerances[which], ways, tight)
         which, feet, cells = which[cells >= 0], feet[cells >= 0], cells[cells >= 0]
         asked, charts = _charts_of(atlas, cells)
         xi, scores = np.empty((len(charts), atlas.dimension)), np.empty(len(charts))

@@ -1,6 +1,6 @@
 """The margin about a mesh in which another mesh of the same body may have points.
 
-A flat wall has next to none. Beside the facets of a curved wall it is a few times the height of
+A flat wall has little. Beside the facets of a curved wall it is a few times the height of
 the arc over them, however thin the cells there are.
 """
 
@@ -19,6 +19,8 @@ _SMOOTH_COSINE = np.cos(np.radians(70))
 _ARCS = 2.0
 # but at most this share of the facet's width, and at least that of its cell's height.
 _MOST, _LEAST = 0.25, 0.05
+# A tight margin has this share of the height at a flat wall, which is enough for rounding.
+_TIGHT = 0.002
 # A point whose own cell lies this steeply in front of a facet belongs across the gap.
 _ACROSS_COSINE = 0.3
 
@@ -64,11 +66,15 @@ class Margin:
         faces = faces[pieces]
         self._corners = np.array([a[pieces], b[pieces], centres[faces]][: elements.dimension])
         self._cells, self._normals = rim.cells[faces], normals[faces]
+        flat = arcs + bulges < _TIGHT * heights / _ARCS
         self._reach = (reach + bulges)[faces]
+        self._tight = np.where(flat, _TIGHT * heights, reach + bulges)[faces]
         low, high, wide = self._corners.min(axis=0), self._corners.max(axis=0), self._reach[:, None]
         self._tree = BoxTree(boxes_about(low - wide, high + wide))
 
-    def nearest(self, points: Array, slack: Array, ways: Array | None) -> tuple[Array, Array]:
+    def nearest(
+        self, points: Array, slack: Array, ways: Array | None, tight: bool
+    ) -> tuple[Array, Array]:
         """Return the cell ``(n,)`` that reaches each point, or −1, and the nearest place ``(n, 3)``.
 
         Parameters
@@ -78,13 +84,16 @@ class Margin:
             How much further each may lie.
         ways : (n, 3) array or None
             Unit vectors towards the side that each is meant from.
+        tight : bool
+            Whether flat walls have next to no margin.
         """
         cells, feet = np.full(len(points), -1), points.copy()
         if self._tree is None:
             return cells, feet
         for asked, pieces in self._tree.meeting(points - slack[:, None], points + slack[:, None]):
             offsets = _to_nearest((self._corners[:, pieces] - points[asked]).transpose(0, 2, 1))
-            ranks, reach = np.sqrt(dot(offsets, offsets)), self._reach[pieces] + slack[asked]
+            ranks = np.sqrt(dot(offsets, offsets))
+            reach = (self._tight if tight else self._reach)[pieces] + slack[asked]
             near = np.flatnonzero(ranks <= reach)
             if ways is not None:
                 across = dot(ways[asked].T, self._normals[pieces].T) > _ACROSS_COSINE

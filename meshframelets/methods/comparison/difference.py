@@ -1,14 +1,22 @@
 """The difference of two fields on any two meshes."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, doubled, squared
-from ...mesh.atlas import Atlas
+from ...arrays import Array, columns, doubled
+from ...errors import counted, note
+from ...mesh.atlas import Located
 from ...mesh.fields import Field
-from ...mesh.locating import locate
+from . import norms
 from .function import Function
+from .overlap import check_overlap, share_outside, shared
+from .sites import Seen, seen_from
+from .twins import twins
+
+# Sampled norms that are closer than this are exact but for rounding.
+_EXACT = 1e-9
 
 
 class Difference(NamedTuple):
@@ -17,18 +25,30 @@ class Difference(NamedTuple):
     Attributes
     ----------
     values : array
-        Like ``b.values``: at b's points, or the means over its cells. NaN outside a's mesh.
+        Like ``b.values``: at b's points, or the means over its cells. NaN outside a's mesh, and
+        where either field is undefined.
     l2, gradient : float
-        The L² norms of the difference and of its gradient, where both fields are defined.
+        The L² norms of the difference and of its gradient, where both fields are defined. For two
+        cell fields they are those of the differences of the means over the coarser mesh's cells.
     largest : float
-        The largest difference in any component.
+        The largest difference in any component, at the nodes or over the cells of either mesh.
+        Two cell fields count in b's cells and in those of the norms.
     where : (3,) array
+    each : (components,) array
+        The largest difference of each component.
+    size : float
+        The area or volume that the norms cover.
     outside : float
         The share of b's area or volume that lies outside a's mesh.
     uncovered : float
         The share of a's that lies outside b's.
-    new_undefined : int
-        How many of b's values are NaN or infinite where a has a value.
+    new_undefined, lost_undefined : int
+        How many of b's values are NaN or infinite where a has a value, and the reverse.
+    offset : (components,) array or None
+        The mean difference, if that was taken off.
+    meshes : {"identical", "renumbered", "moved", "different"}
+    sampling_error : float
+        The relative standard error of the norms, if the meshes are so large that they are sampled.
     """
 
     values: Array
@@ -36,32 +56,150 @@ class Difference(NamedTuple):
     gradient: float
     largest: float
     where: Array
+    each: Array
+    size: float
     outside: float
     uncovered: float
     new_undefined: int
+    lost_undefined: int
+    offset: Array | None
+    meshes: str
+    sampling_error: float
 
 
-def difference(a: Field, b: Field) -> Difference:
-    """Return the difference of two fields with equally many components, in one dimension."""
-    f, g, own = Function(a), Function(b), doubled(columns(b.values))
-    squares, sums, inside = np.zeros(2), np.zeros(own.shape, own.dtype), 0.0
-    for at, weights in Atlas.of(b.elements).quadrature(max(a.degree, b.degree, 1)):
-        there = locate(a.elements, at.points)
-        inside += weights @ (there.cells >= 0)
-        parts = g.values(at) - f.values(there), g.gradients(at) - f.gradients(there)
-        squares += [np.nansum(weights * squared(columns(x)).sum(axis=1)) for x in parts]
-        if not b.degree:
-            np.add.at(sums, at.cells, weights[:, None] * parts[0])
-    points = b.elements.grid.points if b.degree else b.elements.centroids
-    values = own - f(points) if b.degree else sums / b.elements.sizes[:, None]
-    sizes = np.nan_to_num(np.abs(values)).max(axis=1)
+@np.errstate(invalid="ignore", over="ignore")
+def difference(
+    a: Field,
+    b: Field,
+    up_to_constant: bool = False,
+    labels: tuple[str, str] = ("A", "B"),
+    moved: float = 0.01,
+) -> Difference:
+    """Return the difference of two fields with equally many components.
+
+    Parameters
+    ----------
+    up_to_constant : bool
+        Whether to take off each component's mean difference.
+    labels : (str, str)
+        What messages call the two.
+    moved : float
+        Meshes with the same cells are compared value by value, if no point has moved by more than
+        this share of its cells' shortest edge.
+
+    Raises
+    ------
+    InputError
+        If the meshes are not of one body; see `check_overlap`.
+    """
+    if "c" in (a.values.dtype.kind, b.values.dtype.kind):
+        a, b = (replace(x, values=x.values.astype(complex, copy=False)) for x in (a, b))
+    first, second, own = a.elements, b.elements, doubled(columns(b.values))
+    same = shared(first, second).get((twins, moved), lambda: twins(first, second, moved))
+    shares, back = (0.0, 0.0), None
+    if same and bool(a.degree) == bool(b.degree):
+        if same.move:
+            note(
+                f"{labels[1]} has the cells of {labels[0]}, with points moved by up to "
+                f"{same.move:.2g}; compared value by value"
+            )
+        there = doubled(columns(a.values))[same.points if b.degree else same.cells]
+        seen = Seen(own - there, there, None)
+    else:
+        check_overlap(first, second, labels)
+        shares, f, g = (
+            (share_outside(second, first), share_outside(first, second)),
+            *map(Function, (a, b)),
+        )
+        seen = seen_from(g, f)
+        if a.degree or b.degree or len(first) < len(second):
+            back = seen_from(f, g)
+    parts = [(b, seen.differences)] + ([(a, -back.differences)] if back else [])
+    # Squares of what is left after a rough offset, and scaled, neither cancel nor overflow.
+    offset = _middle(seen.differences) if up_to_constant else np.zeros(own.shape[1], own.dtype)
+    scale = max(_largest(d - offset)[0].max() for _, d in parts) or 1.0
+    fields = [replace(x, values=_real((d - offset) / scale)) for x, d in parts]
+
+    def integrand(in_a: Located, in_b: Located) -> tuple[Array, Array]:
+        (u, du), (v, dv) = f.both(in_a, False), g.both(in_b, False)
+        return _real((v - u - offset) / scale), _real((dv - du) / scale)
+
+    if back and (a.degree or b.degree):
+        nodes = back.at if norms.leading(a, b) is b else seen.at
+        assert nodes is not None
+        sums, error = norms.on_two_meshes(fields[1], fields[0], nodes, integrand)
+    else:
+        sums, error = norms.on_one_mesh(fields[-1]), 0.0
+    size, square, steep = sums[:3].clip(0)
+    if up_to_constant and size:
+        mean = sums[3:] / size
+        square, offset = max(square - size * mean @ mean, 0), offset + scale * mean.view(own.dtype)
+    values = seen.differences - offset
+    values[~np.isfinite(values)] = np.nan
+    tops = [_largest(d - offset) for _, d in parts]
+    best = int(np.argmax([each.max() for each, _ in tops]))
+    each, field, row = np.max([each for each, _ in tops], axis=0), parts[best][0], tops[best][1]
+    ours, theirs = np.isfinite(own), np.isfinite(seen.others)
+    inside = np.ones((1, 1), bool) if seen.at is None else seen.at.cells[:, None] >= 0
+    error = error if error > _EXACT and square > _EXACT**2 * size else 0.0
+    _report(b, seen, shares, error, labels)
     return Difference(
-        values.reshape(b.values.shape),
-        float(np.sqrt(squares[0])),
-        float(np.sqrt(squares[1])),
-        float(sizes.max()),
-        points[sizes.argmax()],
-        max(1 - inside / b.elements.sizes.sum(), 0),
-        max(1 - inside / a.elements.sizes.sum(), 0),
-        int((~np.isfinite(own) & np.isfinite(f(points))).sum()),
+        values=values.reshape(b.values.shape),
+        l2=float(scale * np.sqrt(square)),
+        gradient=float(scale * np.sqrt(steep)),
+        largest=float(each.max()),
+        where=(field.elements.grid.points if field.degree else field.elements.centroids)[row],
+        each=each,
+        size=float(size),
+        outside=shares[0],
+        uncovered=shares[1],
+        new_undefined=_rows(theirs & ~ours),
+        lost_undefined=_rows(ours & ~theirs & inside),
+        offset=offset if up_to_constant else None,
+        meshes=same.name if same else "different",
+        sampling_error=error,
     )
+
+
+def _report(
+    b: Field, seen: Seen, shares: tuple[float, float], error: float, labels: tuple[str, str]
+) -> None:
+    """Make notes of what was left out or sampled."""
+    for share, (own, other) in zip(shares, (labels[::-1], labels), strict=True):
+        if share:
+            amount = f"{100 * share:.2g}%" if share < 0.99 else "nearly all"
+            note(f"{amount} of {own} lies outside {other}, and is left out")
+    beyond = seen.at is not None and (seen.at.cells < 0) & np.isfinite(seen.at.points[:, 0])
+    if not shares[0] and (count := np.count_nonzero(beyond)):
+        values = counted(count, "point" if b.degree else "cell")
+        note(f"left out {values} of {labels[1]} outside {labels[0]}")
+    if error:
+        note(
+            "on meshes this large, the norms take what lies between the nodes from a sample; the "
+            "difference and its largest value are not sampled"
+        )
+
+
+def _real(values: Array) -> Array:
+    """Return values ``(n, c, ...)`` with each complex component as two real ones."""
+    if values.dtype.kind != "c":
+        return values
+    return np.stack([values.real, values.imag], axis=2).reshape(len(values), -1, *values.shape[2:])
+
+
+def _middle(values: Array) -> Array:
+    """Return the mean of each column's finite values."""
+    known = np.isfinite(values)
+    return np.sum(values / np.maximum(known.sum(axis=0), 1), axis=0, where=known)
+
+
+def _largest(values: Array) -> tuple[Array, int]:
+    """Return each column's largest finite magnitude, and the row of the largest of all."""
+    sizes = np.abs(values).T.copy()
+    sizes[~np.isfinite(sizes)] = -1
+    rows, each = sizes.argmax(axis=1), sizes.max(axis=1)
+    return each.clip(0), int(rows[each.argmax()])
+
+
+def _rows(flags: Array) -> int:
+    return int(np.count_nonzero(flags.any(axis=1))) if flags.any() else 0
