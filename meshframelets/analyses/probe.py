@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict, cast
 
-from ..errors import ArgumentError, InputError, counted, moment
+from ..errors import ArgumentError, InputError, counted, moment, note
 from ..runs.analysis import Measure, Summed
 from ..runs.options import CELL_FIELDS, CELLS, COMPONENT, PROBE
 from ..text import number, place, table
@@ -110,7 +110,7 @@ class ProbeAnalysis(Summed["Samples", Reading]):
         return [path]
 
     def details(self, report: "Report[Reading]") -> dict[str, object]:
-        found: Probes = report.total
+        found = _result(report)
 
         def row(name: str, i: int) -> dict[str, object]:
             parts = {part: x[:, i] for part, x in found.components[name].items()}
@@ -127,7 +127,7 @@ class ProbeAnalysis(Summed["Samples", Reading]):
         return {"times": found.times, "fields": fields}
 
     def lines(self, report: "Report[Reading]") -> Iterator[str]:
-        found: Probes = report.total
+        found = _result(report)
         rows, series = [], len(found.times) > 1
         for name, values in found.values.items():
             label = f"{name} {found.measures[name]}".rstrip()
@@ -143,6 +143,16 @@ class ProbeAnalysis(Summed["Samples", Reading]):
         yield from table(["Field", "Point", *figures], rows, left=2)
         if series and any(row[-1] == "-" for row in rows):
             yield "A frequency needs a clear oscillation, with about two periods and ten steps."
+
+
+def _result(report: "Report[Reading]") -> "Probes":
+    """Return a run's result, and say if its frequencies are not in a unit of time."""
+    from ..api.series import is_numbered
+
+    found: Probes = report.total
+    if is_numbered(report.output.series) and any((f > 0).any() for f in found.frequency.values()):
+        note("the files give no times, so frequencies are in cycles per step")
+    return found
 
 
 def probe(
@@ -202,4 +212,4 @@ def probe(
         raise ArgumentError("give `points=` or `at=`, not both")
     at = at if points is None else PROBE.checked("points", points)
     analysis, how = ProbeAnalysis.of(locals(), fields=as_names(field)), Execution(jobs, client)
-    return run_on(analysis, source, None, None, step, how, surface, fill_value).total
+    return _result(run_on(analysis, source, None, None, step, how, surface, fill_value))

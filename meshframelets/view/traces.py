@@ -55,6 +55,8 @@ def draw(ax: Any, probes: Any, name: str) -> None:
             label=label + (f"\nfrequency {number(f, 4)}" if np.isfinite(f) else ""),
         )
     ax.set_xlabel("Time")
+    ax.update_datalim(np.c_[probes.times, probes.times], updatey=False)  # also where values lack
+    ax.autoscale_view()
     if len(labels) > _NAMED:
         ax.figure.colorbar(shades, ax=ax, label="Point", ticks=ticker.MaxNLocator(integer=True))
     else:

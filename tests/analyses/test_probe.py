@@ -71,6 +71,10 @@ def test_the_command_its_files_and_an_archive(command, monkeypatch):
     command("probe", source, *two, "-o", "u.png")
     assert imread("u.png").std() > 0
 
+    per_step = command("probe", *(f"{i}.vtu" for i in range(len(TIMES))), *two)
+    assert (" 0.13 " in per_step.out, "cycles per step" in per_step.err) == (True, True)
+    assert not printed.err
+
     mf.compress(source, "run.mfz", abs_tol=1e-6)
     assert mf.probe("run.mfz", (-0.3, -0.1)).values["u"][:, 0] == approx(found["u"], abs=2e-6)
 

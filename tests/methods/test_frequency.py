@@ -2,33 +2,17 @@
 
 import numpy as np
 import pytest
+from probing import WAVES, signal
 from pytest import approx
 
 from meshframelets.methods.probing.frequency import dominant
-
-WAVES = {
-    "sine": lambda t, x: 1e5 + np.sin(x),
-    "trend": lambda t, x: 20 * t + np.sin(x),
-    "start-up": lambda t, x: 30 * np.exp(-20 * t) + np.sin(x),
-    "spike": lambda t, x: 1e3 * (t == t[1]) + np.sin(x),
-    "saturating": lambda t, x: np.sin(x) / (1 + np.exp(4 - 12 * t)),
-    "damped": lambda t, x: np.exp(-3 * t) * np.sin(x),
-    "noisy": lambda t, x: np.sin(x) + np.random.default_rng(0).normal(0, 0.3, len(t)),
-    "two tones": lambda t, x: np.sin(x) + 0.5 * np.sin(1.7 * x),
-    "square": lambda t, x: np.sign(np.sin(x)),
-    "gap": lambda t, x: np.where(abs(t - 0.4) < 0.1, np.nan, np.sin(x)),
-    "vector": lambda t, x: np.c_[0.3 * np.sin(2 * x), np.cos(x)],
-    "complex": lambda t, x: 1e-30 * np.exp(1j * x),
-}
 
 
 @pytest.mark.parametrize("name", WAVES)
 def test_oscillations_at_uneven_times(name):
     random = np.random.default_rng(7)
     for cycles in random.uniform(6, 14, 4):
-        t = np.cumsum(random.uniform(0.3, 1.7, 150) * np.linspace(1, 2, 150))
-        t /= t[-1]
-        values = WAVES[name](t, 2 * np.pi * cycles * t + random.uniform(0, 6))
+        t, values = signal(name, cycles, 150, random)
         assert dominant(500 + 20 * t, values).frequency == approx(cycles / 20, rel=0.01)
 
 
