@@ -23,6 +23,7 @@ _RATES = 2.0 ** np.arange(1, 7)  # the first guesses of λ, per duration
 # With more freedom they would be drawn to an unrelated second tone.
 _REACH, _OVERTONE_REACH = 1.5, 0.1
 _LEAST_PERIODS, _TAIL_PERIODS = 1.4, 2.0  # in the whole, and in a tail that takes its place
+_MANY_PERIODS = 4.0  # with fewer, the bends of a mere drift can look like an oscillation
 _EXACT = 1e-5  # a sine that leaves this share of the variance needs no further evidence
 _GOOD = 1e-3  # and after one that leaves this, no tail is tried
 _FADED = 3.0  # periods do not count where the amplitude has fallen by exp(−3)
@@ -149,7 +150,7 @@ def _fitted(t: Array, y: Array, rounding: float) -> _Fit | None:
         before, after = (variance(_innovations(u)) for u in (rest, residual))
         if len(s) * min(after / before, 1) ** (free / (1 + harmonics)) > _WANDER:
             return None
-    # A step or a pulse, less its trend, can look like two periods.
+    # A step, a pulse or a drift, less its trend, can look like two periods.
     pure = variance(residual + terms[:, 2 : 2 * harmonics] @ found[2 : 2 * harmonics]) / total
     along = y @ np.linalg.svd(wave, full_matrices=False)[2][0]
     if pure > _EXACT and _turns(s, along, cycles, typical) < max(3, periods / 2):
@@ -175,9 +176,13 @@ def _peak(s: Array, y: Array, step: float) -> float:
 
 
 def _turns(s: Array, y: Array, cycles: float, amplitude: float) -> int:
-    """Count how often the slope, smoothed over part of a period, turns back. A drift does not count."""
+    """Count how often values turn back, or over enough periods their slope, which no drift hides.
+
+    Both are smoothed over part of a period.
+    """
     from scipy.signal import find_peaks
 
     even = np.interp(np.arange(0, 1, 1 / (16 * cycles)), s, y)
-    slope = np.convolve(even, np.repeat([0.25, -0.25], 4), "valid")
-    return sum(len(find_peaks(x, prominence=amplitude / 4)[0]) for x in (slope, -slope))
+    weights = np.repeat([0.25, -0.25], 4) if cycles >= _MANY_PERIODS else np.full(2, 0.5)
+    smooth = np.convolve(even, weights, "valid")
+    return sum(len(find_peaks(x, prominence=amplitude / 4)[0]) for x in (smooth, -smooth))
