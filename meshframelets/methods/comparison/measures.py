@@ -24,10 +24,14 @@ _SYMMETRY = 1e-4  # of the largest entry: solvers print as few as five digits
 
 
 class Scalar(NamedTuple):
-    """Gives ``(n,)`` real numbers `of` values ``(n, components)``. A real scalar's `name` is empty."""
+    """Gives ``(n,)`` real numbers `of` values ``(n, components)``. A real scalar's `name` is empty.
+
+    For von Mises, `tensor` has the columns of xx, yy, zz, xy, yz and xz, or −1 for a zero.
+    """
 
     name: str
     of: Callable[[Array], Array]
+    tensor: Sequence[int] = ()
 
 
 def von_mises(values: Array) -> Array:
@@ -51,7 +55,7 @@ def scalar_of(values: Array, names: Sequence[str] | None, component: int | str |
         name = (component_names(count, names) if str(component).isdigit() else {}).get(index)
         return Scalar(f"{name or component} {modulus}".strip(), partial(_column, index))
     if places := _symmetric(values, _entries(count, names)):
-        return Scalar("von Mises", partial(_von_mises_of, places))
+        return Scalar("von Mises", partial(_von_mises_of, places), tuple(places))
     return Scalar("length", _length)
 
 
