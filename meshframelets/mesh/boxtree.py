@@ -9,13 +9,15 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, index_type
+from ..arrays import Array, index_type, offsets_of, ragged_range
 from ..chunks import for_chunks
 
 # The tests of a node's children fill one 64-bit word.
 _FAN = 8
 # More pairs than this are followed in parts, which bounds the memory where boxes overlap much.
 _MOST_PAIRS = 2**16
+# Two to this power of boxes go down together, until each group meets about so many nodes.
+_TOGETHER, _SPREAD = 4, 3
 # So many levels of the curve are looked up at once, by dimension.
 _LEVELS = {2: 6, 3: 4}
 
@@ -53,24 +55,48 @@ class BoxTree:
         All the pairs of one box come together.
         """
         # Rounding keeps the order of numbers, so single precision loses no pair.
-        wide = np.repeat(boxes_about(high, low).astype(self._levels[0].dtype), _FAN, axis=1)
-        pending = [(0, np.arange(len(low)), np.zeros(len(low), np.intp))]
+        boxes = boxes_about(high, low).astype(self._levels[0].dtype)
+        wide, pending = np.repeat(boxes, _FAN, axis=1), [self._start(boxes)]
         while pending:
             depth, asked, nodes = pending.pop()
             if len(asked) > _MOST_PAIRS and asked[0] < asked[-1]:
                 cut = np.searchsorted(asked, (asked[0] + asked[-1]) // 2, "right")
                 pending += [(depth, asked[s], nodes[s]) for s in (slice(cut, None), slice(cut))]
             elif depth < len(self._levels):
-                tests = self._levels[depth].take(nodes, axis=0) <= wide.take(asked, axis=0)
-                first, second, *others = tests.view(np.uint64).T
-                met = first & second
-                for other in others:
-                    met &= other
-                hits = np.flatnonzero(met.view(bool))
-                pair = hits >> 3
-                pending.append((depth + 1, asked.take(pair), nodes.take(pair) << 3 | hits & 7))
+                pending.append((depth + 1, *self._children(depth, wide, asked, nodes)))
             elif len(asked):
                 yield asked, self._order.take(nodes)
+
+    def _start(self, boxes: Array) -> tuple[int, Array, Array]:
+        """Return a depth, and pairs of boxes and nodes there. Neighbours go down to it together."""
+        count, joint = len(boxes), boxes
+        for _ in range(_TOGETHER):
+            joint = np.fmax(
+                joint[::2], np.vstack([joint[1::2], joint[-1:]])[: (len(joint) + 1) // 2]
+            )
+        wide, depth = np.repeat(joint, _FAN, axis=1), 0
+        asked, nodes = np.arange(len(joint)), np.zeros(len(joint), np.intp)
+        while depth < len(self._levels) - 1:
+            below = self._children(depth, wide, asked, nodes)
+            if len(below[0]) > _SPREAD * len(joint):
+                break
+            depth, (asked, nodes) = depth + 1, below
+        counts = np.bincount(asked, minlength=len(joint))
+        starts, counts = (
+            np.repeat(x, 2**_TOGETHER)[:count] for x in (offsets_of(counts)[:-1], counts)
+        )
+        return depth, np.repeat(np.arange(count), counts), nodes.take(ragged_range(starts, counts))
+
+    def _children(self, depth: int, wide: Array, asked: Array, nodes: Array) -> tuple[Array, Array]:
+        """Return the pairs one level further down that meet."""
+        tests = self._levels[depth].take(nodes, axis=0) <= wide.take(asked, axis=0)
+        first, second, *others = tests.view(np.uint64).T
+        met = first & second
+        for other in others:
+            met &= other
+        hits = np.flatnonzero(met.view(bool))
+        pair = hits >> 3
+        return asked.take(pair), nodes.take(pair) << 3 | hits & 7
 
 
 def _joined(boxes: Array, order: Array) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
-"""Invert the cells' maps by Newton's method."""
+"""Invert the cells' maps by Newton's method, and those of simplices by Cramer's rule."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from .atlas import regular_jet
 from .blocks import Block
-from .geometry import dot
+from .geometry import cross, dot
 from .shapes import barycentric, confined, middle
 
 # The step after one this small would be rounding. Beside a singular corner, the error only halves.
@@ -106,3 +108,58 @@ def inverted(
             )
     assert result is not None
     return result
+
+
+def depths_in(block: Block, nodes: Array, targets: Array) -> Array:
+    """Return the least barycentric coordinates of points by each cell's tangent map at its middle."""
+    if not block.is_linear_simplex:
+        found, dual = regular_jet(block, nodes, centre := middle(block.cell))
+        xi = centre + np.einsum("ain,in->an", dual, targets - found[0])
+        return barycentric(block.cell, xi).min(axis=0)
+    a, b, *third = nodes[1:]
+    solved = _cramer([a, b, third[0] if third else cross(a, b)], targets)[0]
+    return _least(solved[: block.cell.dimension])
+
+
+def in_simplices(
+    coordinates: list[Array], corners: Array, points: Array, depth: float
+) -> tuple[Array, list[Array], Array]:
+    """Test points ``(d, n)`` against simplices ``(n, d + 1)`` that span the `coordinates`.
+
+    Most of a search's time goes here, so each coordinate is an array of its own.
+
+    Returns
+    -------
+    inside : (k,) int array
+        Those whose barycentric coordinates all exceed `depth`.
+    xi : list of (n,) arrays
+    heights : (k,) array
+        Lower bounds of their distances from the faces.
+    """
+    first, *others = corners.T.astype(np.intp, order="C")
+    origin = [x.take(first) for x in coordinates]
+    edges = [[x.take(k) - o for x, o in zip(coordinates, origin, strict=True)] for k in others]
+    xi, volume = _cramer(edges, [x - o for x, o in zip(points, origin, strict=True)])
+    inside = np.flatnonzero((depths := _least(xi)) > depth)
+    width = reduce(np.add, (np.abs(x.take(inside)) for edge in edges for x in edge))
+    return inside, xi, depths.take(inside) * np.abs(volume.take(inside)) / width ** (len(xi) - 1)
+
+
+def _least(xi: list[Array]) -> Array:
+    return reduce(np.minimum, xi, 1 - reduce(np.add, xi))
+
+
+def _cramer(edges: Sequence[Any], t: Any) -> tuple[list[Array], Array]:
+    """Solve ``Σ ξₖ eₖ = t`` in two or three coordinates; return ``ξ`` and the determinant."""
+    if len(edges) == 2:
+        a, b = edges
+        volume, *parts = (u[0] * v[1] - u[1] * v[0] for u, v in ((a, b), (t, b), (a, t)))
+    else:
+        a, b, c = edges
+        normal, mixed = cross(a, b), cross(c, t)
+        products = (normal, c), (b, mixed), (a, mixed), (normal, t)
+        volume, *parts = (u[0] * v[0] + u[1] * v[1] + u[2] * v[2] for u, v in products)
+        parts[1] *= -1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = 1 / volume
+        return [x * scale for x in parts], volume

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..arrays import Array, ragged_range
 from ..chunks import for_chunks
-from .atlas import Atlas, Located, at_nodes, jet, regular_jet
+from .atlas import Atlas, Located, at_nodes, jet
 from .blocks import Block
 from .elements import Elements
-from .geometry import cross, dot
-from .inversion import inverted, margin_of
+from .geometry import dot
+from .inversion import depths_in, in_simplices, inverted, margin_of
 from .margin import Margin, best_of
 from .nearness import OFF_SURFACE, Nearness, rounding_of
 from .shapes import barycentric, barycentric_map, middle
@@ -58,6 +58,10 @@ def locate(
     left = np.flatnonzero(search.tolerances < 1e100)
     if len(left) > 1024:
         left = left[near.order(search.points.take(left, axis=0))]
+    simplices = any(block.is_linear_simplex for block in atlas.blocks)
+    if simplices and near.flat and among is None and atlas.signs is None:
+        for_chunks(partial(search.well_inside, left), len(left), _WIDTH // 2)
+        left = left[search.charts.take(left) < 0]
     for attempt in range(
         max(1 if b.is_linear_simplex else 2 + len(b.cell.corners) for b in atlas.blocks)
     ):
@@ -110,6 +114,29 @@ class _Search:
         ways = (places - self.points.take(which, axis=0)).T
         return np.nan_to_num(ways / np.sqrt(dot(ways, ways))) + 1e-6 * _ASKEW[:, None]
 
+    def well_inside(self, chosen: Array, part: slice) -> None:
+        """Find those of some points that lie in a flat or solid simplex, and clear of its faces."""
+        atlas, near, own = self._atlas, self._near, chosen[part]
+        points, tolerances = self.points.take(own, axis=0), self.tolerances.take(own)
+        places = points.T[near.spanned]
+        for axis in set(range(3)) - set(near.spanned):
+            tolerances[np.abs(points[:, axis] - atlas.points[0, axis]) > tolerances] = np.inf
+        for asked, charts in near.pairs(points):
+            for block, start, stop in zip(
+                atlas.blocks, atlas.starts, atlas.starts[1:], strict=False
+            ):
+                if not block.is_linear_simplex:
+                    continue
+                pairs = (charts >= start) & (charts < stop) if atlas.blocks[1:] else slice(None)
+                which, rows = asked[pairs], charts[pairs] - start
+                corners, at = block.nodes.take(rows, axis=0), places.take(which, axis=1)
+                keep, xi, heights = in_simplices(near.coordinates, corners, at, _ON_FACE[0])
+                clear = np.flatnonzero(heights > tolerances.take(which.take(keep)))
+                found = own.take(which.take(keep := keep.take(clear)))
+                self.charts[found], self.gaps[found] = rows.take(keep) + start, 0
+                for axis, x in enumerate(xi):
+                    self.xi[:, axis][found] = x.take(keep)
+
     def inside(self, chosen: Array, attempt: int, part: slice) -> None:
         """Look for some points in all the charts near them."""
         atlas, own = self._atlas, chosen[part]
@@ -160,7 +187,7 @@ class _Search:
         targets = np.subtract(self.points.take(which, axis=0).T, first, order="C")
         within = _ON_FACE[1] if flat else 1.0
         keep = np.flatnonzero(
-            _depths(block, nodes, targets) >= -within - self._near.bends[charts[pairs]]
+            depths_in(block, nodes, targets) >= -within - self._near.bends[charts[pairs]]
         )
         if not len(keep):
             return
@@ -221,31 +248,12 @@ class _Search:
             ends = foot if block.degree == 1 else jet(block, nodes, near.xi, 1)[0]
             gaps[pairs] = np.linalg.norm(targets - ends, axis=0)
             # Of a polytope's simplices, the one that the nearest place lies on.
-            scores[pairs] = _depths(block, nodes, foot) if atlas.is_fan(block) else 0
+            scores[pairs] = depths_in(block, nodes, foot) if atlas.is_fan(block) else 0
 
         atlas.each(work, charts)
         best = best_of(asked, np.nan_to_num(scores, nan=-np.inf))
         self.charts[which], self.xi[which] = charts[best], xi[best]
         self.gaps[which] = gaps[best] * (gaps[best] > self.tolerances[which])
-
-
-def _depths(block: Block, nodes: Array, targets: Array) -> Array:
-    """Return the least barycentric coordinates of points by each cell's tangent map at its middle."""
-    if not block.is_linear_simplex:
-        found, dual = regular_jet(block, nodes, centre := middle(block.cell))
-        xi = centre + np.einsum("ain,in->an", dual, targets - found[0])
-        return barycentric(block.cell, xi).min(axis=0)
-    # Cramer's rule, with as few products as will do: most of the time goes here.
-    a, b, *third = nodes[1:]
-    normal = cross(a, b)
-    c = third[0] if third else normal
-    volume, mixed = dot(normal, c), cross(c, targets)
-    scale = 1 / np.where(volume != 0, volume, np.nan)
-    r, s = dot(b, mixed) * scale, -dot(a, mixed) * scale
-    if not third:
-        return np.minimum(np.minimum(r, s), 1 - r - s)
-    t = dot(normal, targets) * scale
-    return np.minimum(np.minimum(r, s), np.minimum(t, 1 - r - s - t))
 
 
 def _wound(atlas: Atlas, which: Array, charts: Array, scores: Array, outer: Array) -> Array:

@@ -40,6 +40,10 @@ class Nearness:
     ----------
     flat : bool
         Whether the mesh is solid, or lies in a plane of two axes.
+    spanned : list of int
+        The axes along which it extends.
+    coordinates : list of (points,) arrays
+        Those along them.
     bends : (charts,) array
         How far each chart's reference coordinates can lie from those of its tangent map.
     """
@@ -53,6 +57,8 @@ class Nearness:
         self._origin, edges = np.median(some[:, 0], axis=0), some[:, 1] - some[:, 0]
         level = [a for a in range(3) if atlas.dimension == 2 and (x[:, a] == x[0, a]).all()][:1]
         self.flat = atlas.dimension == 3 or bool(level)
+        self.spanned = [a for a in range(3) if a not in level]
+        self.coordinates = list(x.T[self.spanned])
         self._axes = _axes(edges, np.delete(np.eye(3), level, axis=1))
         lengths = np.abs(edges).max(axis=1)
         far = np.abs(some[:, 0] - self._origin).max(axis=1)
@@ -89,9 +95,11 @@ class Nearness:
         """Return an order of finite points ``(n, 3)`` in which they are found quickly."""
         return self._tree.order(list(self._local(points).T.copy()))
 
-    def pairs(self, points: Array, radii: Array) -> Iterator[tuple[Array, Array]]:
+    def pairs(self, points: Array, radii: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """Yield points, ascending, and the charts whose boxes lie within their radii."""
         local = self._local(points)
+        if radii is None:
+            return self._tree.meeting(local, local)
         return self._tree.meeting(local - radii[:, None], local + radii[:, None])
 
 

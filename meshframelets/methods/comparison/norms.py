@@ -201,8 +201,8 @@ def _importance(sizes: Array, squares: Array) -> Array:
     result = np.full(len(sizes), 1 / len(sizes))
     if undefined.any():
         squares = np.vstack([np.nan_to_num(squares), undefined * sizes])
-    for part in sizes, *np.abs(squares):
-        result += part / (part.sum() or 1)
+    for part in sizes, *squares:
+        result += (part := np.abs(part)) * (1 / (part.sum() or 1))
     return result
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, doubled, undefined_rows
+from ...arrays import Array, columns, doubled, index_type, undefined_rows
 from ...mesh.atlas import Atlas, Located
 from ...mesh.elements import Elements
 from ...mesh.locating import locate
@@ -54,9 +54,9 @@ def seen_from(own: Function, other: Function) -> Seen:
 def _nodes(own: Elements, other: Elements) -> Located:
     """Locate nodes from the side of a cell of theirs, so that those of a jump stay on their sides."""
     atlas, points = Atlas.of(own), own.grid.points
-    owners = np.full(len(atlas.points), -1)
+    owners = np.full(len(atlas.points), -1, index_type(len(own)))
     for block in atlas.blocks:
-        owners[block.nodes] = block.cells[:, None]
+        owners[block.nodes] = block.cells.astype(owners.dtype)[:, None]
     if (unused := owners[: len(points)] < 0).any():
         points = np.where(unused[:, None], np.nan, points)
     return locate(other, points, lambda rows: own.centres(owners[rows]), tight=True)
