@@ -7,6 +7,7 @@ from .errors import ArgumentError, InputError, MeshFrameletsError, MeshFramelets
 from .plugins.meshio import install as _install_meshio_format
 
 if _TYPE_CHECKING:
+    from .analyses.compare import compare
     from .analyses.decompose import decompose
     from .analyses.denoise import denoise
     from .analyses.probe import probe
@@ -14,6 +15,7 @@ if _TYPE_CHECKING:
     from .analyses.size_field import size_field
     from .analyses.smoothness import smoothness
     from .analyses.spectrum import spectrum
+    from .api.comparison import Comparison
     from .api.decomposition import Decomposition
     from .api.denoising import Denoised
     from .api.probes import Probes
@@ -32,6 +34,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ArgumentError",
     "Coefficients",
+    "Comparison",
     "Decomposition",
     "Denoised",
     "FilterBank",
@@ -46,6 +49,7 @@ __all__ = [
     "SizeField",
     "Smoothness",
     "Spectrum",
+    "compare",
     "compress",
     "decompose",
     "decompress",
@@ -79,6 +83,8 @@ _HOMES = {
     "denoise": "analyses.denoise",
     "Probes": "api.probes",
     "probe": "analyses.probe",
+    "Comparison": "api.comparison",
+    "compare": "analyses.compare",
     "Smoothness": "api.smoothness",
     "smoothness": "analyses.smoothness",
 }

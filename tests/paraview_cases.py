@@ -8,6 +8,7 @@ from conftest import ROOT
 from meshes import box
 
 import meshframelets as mf
+from meshframelets.analyses.compare import CompareAnalysis as Compare
 from meshframelets.analyses.decompose import DecomposeAnalysis as Decompose
 from meshframelets.analyses.denoise import DenoiseAnalysis as Denoise
 from meshframelets.analyses.smoothness import SmoothnessAnalysis as Assess
@@ -15,7 +16,7 @@ from meshframelets.plugins.paraview.install import write
 from meshframelets.runs.task import Stepper
 
 # Each case: the input, the filter, its properties, and the analysis that it must equal,
-# or the keywords of the library's function.
+# or the keywords of the library's function. Several runs are a list, with the main one last.
 CASES = {
     "element": ("corner.vtu", "Decomposition", {}, Decompose()),
     "options": (
@@ -79,6 +80,13 @@ CASES = {
     "split_only": ("materials.vtu", "Smoothness", {"SplitOnly": 1}, Assess(split_only=True)),
     "layer": ("layer.vtu", "Smoothness", {"CellFields": "means"}, Assess(cell_fields="means")),
     "layer_sizes": ("layer.vtu", "SizeField", {"Count": 300}, {"count": 300}),
+    "compare": (["quads.vtu", "materials.vtu"], "Compare", {}, Compare()),
+    "offset": (
+        ["quads.vtu", "materials.vtu"],
+        "Compare",
+        {"UpToConstant": "u", "Levels": 2},
+        Compare(up_to_constant="u", levels=2),
+    ),
     "spectrum": ("flow.vtu", "Spectrum", {}, {}),
     "empty_band": (
         "flow.vtu",
@@ -129,11 +137,14 @@ class Cases:
         layer = pv.ImageData(dimensions=(13, 13, 2), spacing=(0.1, 0.1, 5)).to_hexahedra()
         layer.cell_data["u"] = np.sin(layer.cell_centers().points @ [5, 3, 0]) ** 3
         layer.save(folder / "layer.vtu")
-        cases = {k: (str(self.path(v[0])), *v[1:3]) for k, v in CASES.items()}
+        cases = {k: (list(map(str, self.paths(v[0]))), *v[1:3]) for k, v in CASES.items()}
         (folder / "cases.json").write_text(json.dumps([str(self.plugin), cases]))
 
     def path(self, name):
         return self.folder / name if (self.folder / name).exists() else ROOT / "data" / name
+
+    def paths(self, names):
+        return [self.path(name) for name in ([names] if isinstance(names, str) else names)]
 
     def __getitem__(self, name):
         with np.load(self.folder / f"{name}.npz") as arrays:
@@ -141,6 +152,9 @@ class Cases:
 
     def check(self, name):
         file, kind, properties, expected = CASES[name]
+        if isinstance(file, list):
+            *others, main = (mf.read(path)[0] for path in self.paths(file))
+            return assert_same(self[name], Stepper()(expected, main, companions=others).grid)
         source = pv.read(self.path(file)) if file.endswith(".vti") else self.path(file)
         fill = float(properties["FillValue"]) if "FillValue" in properties else None
         grid = mf.read(source, surface="OuterSurface" in properties, fill_value=fill)[0]

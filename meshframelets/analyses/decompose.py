@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
+    from ..api.comparison import Differences
     from ..api.decomposition import Decomposition, Energies
     from ..api.results import Origin
     from ..core.filters import FilterBank
@@ -181,7 +182,7 @@ class DecomposeAnalysis(Stepwise["Energies"]):
 
     def lines(self, report: "Report[Energies]") -> Iterator[str]:
         fields = {name: row.figures for name, row in report.history.shown.items()}
-        yield from _shares(fields)
+        yield from shares(fields, next(iter(fields.values()))["wavelength_unit"])
         for name, found in fields.items() if self.threshold is not None else ():
             yield (
                 f"{name}: kept {found['kept']:,} of {found['coefficients']:,} coefficients "
@@ -190,8 +191,8 @@ class DecomposeAnalysis(Stepwise["Energies"]):
             )
 
 
-def _shares(fields: Mapping[str, "Energies"]) -> Iterator[str]:
-    """Return the table of each level's share of each field's energy about its mean."""
+def shares(fields: Mapping[str, "Energies | Differences"], unit: str) -> Iterator[str]:
+    """Return the table of each level's share of each field's energy, with its waves in a `unit`."""
     from ..api.decomposition import span
 
     levels = max((list(field["energy"]) for field in fields.values()), key=len)
@@ -203,7 +204,6 @@ def _shares(fields: Mapping[str, "Energies"]) -> Iterator[str]:
         )
     first = next(iter(fields.values()))
     if waves := first["wavelengths"]:
-        unit = first["wavelength_unit"]
         limits = [span(short, long, unit) for short, long in waves.values()]
         label = f"(wavelength in {unit})" if unit else "(wavelength)"
         rows.append([label, f"over {limits[0][1]}", *map("-".join, limits)])

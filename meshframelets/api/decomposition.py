@@ -136,11 +136,14 @@ class Decomposition(Result):
             )
         return int(level)
 
-    def _panels(self, builder: Panels, view: str) -> list[Panel]:
+    def _captions(self) -> dict[int, str]:
         captions, unit = {j: f"detail {j}" for j in self.levels}, self._scales.unit
         for j, (short, long) in self.wavelengths.items():
             captions[j] += f": waves {waves(short, long, unit)}"
-        variation, energies = self._energies()
+        return captions
+
+    def _panels(self, builder: Panels, view: str) -> list[Panel]:
+        captions, (variation, energies) = self._captions(), self._energies()
         # Such as level 1 of tetrahedra. Its panel would be blank, or full of magnified rounding.
         noise = _ROUNDING * (variation.offset + sum(energies.values()))
         empty = [

@@ -126,6 +126,7 @@ class Result(ABC):
         ----------
         view : str, optional
             For a `Decomposition`: ``"scales"`` (the default), ``"energy"`` or ``"coefficients"``.
+            For a `Comparison`: ``"difference"`` (the default) or ``"scales"``.
         component : int or str, optional
             One component of a vector or tensor, in place of its magnitude.
         plane : str or array, optional
@@ -143,14 +144,18 @@ class Result(ABC):
         """
         if view is not None and view not in self._views:
             raise ArgumentError(f"unknown view {view!r}; this result has {quoted(self._views)}")
-        grid = assemble([self])
-        origin = self._origin
+        view = view or self._views[0]
+        grid, origin = self._drawn(view), self._origin
         if plane is None and origin.layer:
             plane = origin.layer.normal, origin.layer.surface.points[0] + origin.layer.shift
         builder = Panels(grid, origin.given.elements, self.name, component, plane, box, origin.time)
-        panels = self._panels(builder, view or self._views[0])
+        panels = self._panels(builder, view)
         path = None if screenshot is None else Path(screenshot)
         return figure.show(builder.crop, panels, path, self._origin.files, show, options)
+
+    def _drawn(self, view: str) -> Grid:
+        """Return the grid with the arrays that one of `_views` shows."""
+        return assemble([self])
 
     def _panels(self, builder: Panels, view: str) -> list[figure.Panel]:
         """Return the panels of one of `_views`."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import counted, note
-from ..runs.options import by_name
+from ..runs.options import ABS_TOL, PER_COMPONENT, PER_COMPONENT_OF, POINTWISE_TOL, REL_TOL, by_name
 from ..text import table
 from . import options
 from .info import other_arrays
@@ -21,24 +21,10 @@ _NOTABLE_MESH = 10_000  # bytes; below that, nobody minds
 def compress(
     source: options.Input,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.mfz", help="The archive.")],
-    rel_tol: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]T", help="The largest error, as a share of each field's range."
-        ),
-    ] = None,
-    abs_tol: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]T",
-            help="The largest error, in the field's units. Repeat either option for single fields.",
-        ),
-    ] = None,
+    rel_tol: Annotated[list[str] | None, options.flag_of("rel_tol", REL_TOL)] = None,
+    abs_tol: Annotated[list[str] | None, options.flag_of("abs_tol", ABS_TOL)] = None,
     pointwise_tol: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]T", help="The largest error, as a share of each value's own size."
-        ),
+        list[str] | None, options.flag_of("pointwise_tol", POINTWISE_TOL)
     ] = None,
     grad_tol: Annotated[
         list[str] | None,
@@ -47,12 +33,9 @@ def compress(
             help="The error's largest gradient between neighbours, as a share of the field's.",
         ),
     ] = None,
-    per_component: Annotated[
-        bool,
-        typer.Option("--per-component", help="Take each component's own range and gradient."),
-    ] = False,
+    per_component: Annotated[bool, options.flag_of("per_component", PER_COMPONENT)] = False,
     per_component_of: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="The same, for these fields only.")
+        list[str] | None, options.flag_of("per_component_of", PER_COMPONENT_OF)
     ] = None,
     mesh_tol: Annotated[
         float | None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..runs.options import Declared
+from ..runs.options import Declared, Option
 from ..text import flag, respelled
 
 
@@ -25,12 +25,17 @@ def adding(declared: Iterable[Declared]) -> Callable[[Any], Any]:
     return decorate
 
 
-def _parameter(declared: Declared) -> inspect.Parameter:
-    keyword, kind, default, option = declared
+def flag_of(keyword: str, option: Option) -> Any:
+    """Return Typer's description of an option."""
     text = respelled(option.described + f" [default: {option.unset}]" * bool(option.unset))
     metavar = option.metavar or "|".join(option.choices) or None
+    return typer.Option(flag(keyword), metavar=metavar, help=text)
+
+
+def _parameter(declared: Declared) -> inspect.Parameter:
+    keyword, kind, default, option = declared
     kind = list[kind] if option.repeats else kind  # type: ignore[valid-type]
-    annotation = Annotated[kind | None, typer.Option(flag(keyword), metavar=metavar, help=text)]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, flag_of(keyword, option)]  # type: ignore[valid-type]
     return inspect.Parameter(
         keyword, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import pyvista
 
+from ..analyses.compare import compare
 from ..analyses.decompose import decompose
 from ..analyses.denoise import denoise
 from ..analyses.probe import probe
@@ -27,6 +28,10 @@ class Framelets:
 
     def __init__(self, mesh: Any) -> None:
         self._mesh = mesh
+
+    def compare(self, reference: Any, field: str | None = None, **options: Any) -> Any:
+        """Return this mesh's field less that of a `reference`; see `meshframelets.compare`."""
+        return compare(reference, self._mesh, self._field(field), **options).to_pyvista()
 
     def decompose(self, field: Any = None, **options: Any) -> Any:
         """Return the approximation, details and energies; see `meshframelets.decompose`."""

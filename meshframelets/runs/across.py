@@ -1,6 +1,6 @@
 """What an analysis across several runs is. Like `analysis`, this loads without NumPy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -11,6 +11,12 @@ from .options import CELL_FIELDS, CELLS
 if TYPE_CHECKING:
     from ..api.results import Origin
     from ..mesh.fields import Field
+
+
+def readings(name: str) -> Iterator[tuple[str, str]]:
+    """Yield what a user's word can mean: one name in both runs, or else ``THEIRS=OURS``."""
+    yield name, name
+    yield from ((name[:i], name[i + 1 :]) for i in range(1, len(name) - 1) if name[i] == "=")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -145,6 +145,10 @@ class Analysis(ABC, Generic[R, F]):
         """Return, as JSON values, what the report needs of a step beside its fields' figures."""
         return None
 
+    def conclusion(self, report: "Report[F]") -> Iterator[str]:
+        """Yield the lines that end what the command prints."""
+        yield from ()
+
     def status(self, report: "Report[F]") -> int:
         """Return the command's exit status."""
         return 0

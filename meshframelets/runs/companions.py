@@ -22,11 +22,10 @@ from ..api.series import (
 )
 from ..errors import ArgumentError, InputError, collecting, counted, naming, note
 from ..mesh.elements import Elements
-from .across import Across
-from .counterparts import readings
+from .across import Across, readings
 from .times import listed, same_times
 
-_EACH_LAST = "`step=-1` takes the last step of each, as suits steady runs"
+EACH_LAST = "`step=-1` takes the last step of each, as suits steady runs"
 
 
 class Run(NamedTuple):
@@ -49,13 +48,16 @@ class Lineup:
     ----------
     partners : dict
         For each step of the main run that is taken, the step of each companion.
-    missing : list of float
-        The times that a companion has and the main run lacks, where all steps are taken.
+    unpaired : list of list
+        Where all steps are asked for: for each run, its times that another lacks.
+    steady : bool
+        Whether each run's last step is then taken in place of the common ones.
     """
 
     runs: Sequence[Run]
     partners: dict[int, tuple[int, ...]]
-    missing: Sequence[float | None] = ()
+    unpaired: Sequence[Sequence[float | None]] = ()
+    steady: bool = False
 
     @property
     def main(self) -> Series:
@@ -105,14 +107,22 @@ def lined_up(analysis: Across[Any], runs: Sequence[Run], step: int | None, every
         with collecting():  # said when the step is taken
             runs = sorted(runs, key=lambda run: _rank(analysis, run))
     times = [run.times() for run in runs]
-    missing: list[float | None] = []
+    unpaired: list[list[float | None]] = []
+    steady = False
     if step is not None:
         rows = [_at_step(runs, times, step)]
     elif all(len(each) == 1 for each in times):
         rows = [tuple(max(each) for each in times)]
     elif every:
-        rows = _common(runs, times)
-        missing = _note_unpaired(runs, times, rows)
+        rows = _rows(runs, times)
+        taken = [{row[i] for row in rows} for i in range(len(runs))]
+        unpaired = [
+            [t for i, t in x.items() if i not in own] for x, own in zip(times, taken, strict=True)
+        ]
+        if steady := all(map(_iterations, times)) and _seem_steady(times, rows):
+            rows = [_end(runs, times)]
+        else:
+            _note_unpaired(runs, times, rows, unpaired)
     else:
         rows = [_end(runs, times)]
     if len(rows) == 1 and (step is not None or all(len(each) == 1 for each in times)):
@@ -120,7 +130,7 @@ def lined_up(analysis: Across[Any], runs: Sequence[Run], step: int | None, every
         known = [time for time in at if time is not None]
         if not all(same_times(known[:1], [time]) for time in known):
             note(f"the steps are at different times: {_each(runs, [[time] for time in at])}")
-    return Lineup(runs, {row[-1]: row[:-1] for row in rows}, missing)
+    return Lineup(runs, {row[-1]: row[:-1] for row in rows}, unpaired, steady)
 
 
 def _rank(analysis: Across[Any], run: Run) -> Any:
@@ -158,13 +168,6 @@ def _rows(runs: Sequence[Run], times: Times) -> list[tuple[int, ...]]:
     return [(*(m[i] for m in maps), i) for i in times[-1] if all(i in m for m in maps)]
 
 
-def _common(runs: Sequence[Run], times: Times) -> list[tuple[int, ...]]:
-    if rows := _rows(runs, times):
-        return rows
-    has = "; ".join(f"{run.label} has {_steps(run, x)}" for run, x in zip(runs, times, strict=True))
-    raise InputError(f"the runs have no time in common: {has}. {_EACH_LAST}")
-
-
 def _steps(run: Run, times: dict[int, float | None]) -> str:
     if is_numbered(run.series) or None in times.values():
         return f"{counted(len(times), 'step')} with no time"
@@ -176,17 +179,19 @@ def _each(runs: Sequence[Run], times: Sequence[Sequence[float | None]]) -> str:
 
 
 def _note_unpaired(
-    runs: Sequence[Run], times: Times, rows: Sequence[tuple[int, ...]]
-) -> list[float | None]:
-    """Say which steps are left out, and return the times of the companions' among them."""
-    missing = []
-    for run, each, taken in zip(runs, times, map(set, zip(*rows, strict=True)), strict=True):
-        if left := [time for step, time in each.items() if step not in taken]:
-            advice = f"; {_EACH_LAST}" * (max(each) not in taken)
-            count = counted(len(left), "step")
+    runs: Sequence[Run],
+    times: Times,
+    rows: Sequence[tuple[int, ...]],
+    unpaired: Sequence[Sequence[float | None]],
+) -> None:
+    """Say which steps are left out, and refuse runs of which all are."""
+    if not rows:
+        has = "; ".join(f"{r.label} has {_steps(r, x)}" for r, x in zip(runs, times, strict=True))
+        raise InputError(f"the runs have no time in common: {has}. {EACH_LAST}")
+    for run, each, left, last in zip(runs, times, unpaired, rows[-1], strict=True):
+        if left:
+            count, advice = counted(len(left), "step"), f"; {EACH_LAST}" * (max(each) != last)
             note(f"left out {count} of {run.label} with no partner, at {listed(left)}{advice}")
-            missing += left * (run is not runs[-1])
-    return missing
 
 
 def _at_step(runs: Sequence[Run], times: Times, step: int) -> tuple[int, ...]:
@@ -207,7 +212,7 @@ def _at_step(runs: Sequence[Run], times: Times, step: int) -> tuple[int, ...]:
         else:
             raise InputError(
                 f"step {step} of {runs[lead].label} is at time {listed([every[lead][row[lead]]])}, "
-                f"but {runs[i].label} has {_steps(runs[i], every[i])}. {_EACH_LAST}"
+                f"but {runs[i].label} has {_steps(runs[i], every[i])}. {EACH_LAST}"
             )
     return tuple(row)
 
@@ -218,16 +223,24 @@ def _end(runs: Sequence[Run], times: Times) -> tuple[int, ...]:
     ends = _each(runs, [[each[max(each)]] for each in times])
     if lasts in rows:
         return lasts
-    only_start = all(row[-1] == min(times[-1]) for row in rows)
-    if only_start or any(_stopped_itself(list(each.values())) for each in times):
+    if _seem_steady(times, rows):
         note(f"took the last step of each run, as of a steady solver; their times are {ends}")
         return lasts
     at = listed([times[-1][rows[-1][-1]]])
-    note(f"took the last common time, {at}, though the runs end at {ends}; {_EACH_LAST}")
+    note(f"took the last common time, {at}, though the runs end at {ends}; {EACH_LAST}")
     return rows[-1]
 
 
-def _stopped_itself(times: Sequence[float | None]) -> bool:
-    """Tell whether these count iterations, and end before the next regular write was due."""
-    whole = [time for time in times if time is not None and time % 1 == 0]
-    return len(whole) == len(times) > 2 and whole[-1] - whole[-2] < whole[-2] - whole[-3]
+def _seem_steady(times: Times, rows: Sequence[tuple[int, ...]]) -> bool:
+    """Tell whether runs that end apart share only their start, or one stopped between writes."""
+    if tuple(max(each) for each in times) in rows:
+        return False
+    counts = [whole for whole in map(_iterations, times) if len(whole) > 2]
+    only_start = all(row[-1] == min(times[-1]) for row in rows)
+    return only_start or any(x[-1] - x[-2] < x[-2] - x[-3] for x in counts)
+
+
+def _iterations(times: dict[int, float | None]) -> list[float]:
+    """Return a run's times if there are several and they may count iterations, and else none."""
+    whole = [time for time in times.values() if time is not None and time % 1 == 0]
+    return whole if len(whole) == len(times) > 1 else []

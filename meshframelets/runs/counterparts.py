@@ -1,7 +1,7 @@
 """Which field of a companion run stands for which of the main run."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from ..mesh.fields import (
     unknown_field,
 )
 from ..mesh.grid import Grid
-from .across import Across
+from .across import Across, readings
 
 # Some formats hold only floats. An array of whole numbers with such a name still labels its cells.
 _LABEL = re.compile(
@@ -48,12 +48,6 @@ class Match(NamedTuple):
     missing: list[str]
     extra: list[str]
     reshaped: dict[str, tuple[int, int]]
-
-
-def readings(name: str) -> Iterator[tuple[str, str]]:
-    """Yield what a user's word can mean: one name in both runs, or else ``THEIRS=OURS``."""
-    yield name, name
-    yield from ((name[:i], name[i + 1 :]) for i in range(1, len(name) - 1) if name[i] == "=")
 
 
 def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:

@@ -114,7 +114,7 @@ class History(Generic[F]):
 
     def lines(self) -> Iterator[str]:
         """Say which step is each field's worst, and why, if there are several."""
-        if (count := len(self.steps)) == 1:
+        if (count := len(self.steps)) == 1 or not self.rows:
             return
         found: dict[tuple[str, str], list[str]] = {}
         for name, row in self.worst.items():

@@ -121,6 +121,22 @@ def by_name(settings: Iterable[str] | None) -> dict[str | None, float]:
     return found
 
 
+def _tolerances(_: str, given: Any) -> Any:
+    """Take the command's words for a function's numbers, which `Tolerances` checks."""
+    words = isinstance(given, list | tuple) and all(isinstance(word, str) for word in given)
+    return (by_name(given) or None) if words else given
+
+
+def field_names(keyword: str, given: Any) -> bool | tuple[str, ...]:
+    """Check one field's name or several; True stands for all."""
+    listed = [given] if isinstance(given, str) else given
+    if isinstance(listed, list | tuple) and all(isinstance(name, str) for name in listed):
+        return tuple(listed)
+    if not isinstance(plain := json_values(given), bool):
+        raise ArgumentError(f"`{keyword}=` is True, False or the names of fields, not {given!r}")
+    return plain
+
+
 def _cell_array(keyword: str, value: Any) -> Any:
     if isinstance(value, str):
         return value
@@ -214,3 +230,14 @@ COMPONENT = Option(
     _component,
     unset="a vector's length, and a symmetric tensor's von Mises value",
 )
+
+# The tolerances of `compress` and `compare`.
+REL_TOL = Option(
+    "The largest error, as a share of each field's range.", "[NAME=]T", _tolerances, repeats=True
+)
+ABS_TOL = REL_TOL._replace(
+    help="The largest error, in the field's units. Repeat either option for single fields."
+)
+POINTWISE_TOL = REL_TOL._replace(help="The largest error, as a share of each value's own size.")
+PER_COMPONENT = Option("Take each component's own range and gradient.")
+PER_COMPONENT_OF = Option("The same, for these fields only.", "NAME", field_names, repeats=True)

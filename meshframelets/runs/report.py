@@ -57,3 +57,4 @@ class Report(Generic[F]):
             yield from output.cell_set.lines()
         elif not (output.path or output.history) and self.analysis.for_a_file:
             yield "Wrote no file; name one with -o."
+        yield from self.analysis.conclusion(self)

@@ -176,6 +176,25 @@ class Panels:
         change = self._change(title, removed, after.on_cells)
         return [self._panel(self._label, u, after.colours), after, change]
 
+    def compared(self, captions: dict[int, str]) -> list[Panel]:
+        """The field in two runs and their difference; or with `captions`, that and its levels."""
+        key = f"{self._name}_difference"
+        if captions:
+            titles = {key: f"B − A: {self._label}", f"{key}_approx": "approximation"}
+            titles |= {f"{key}_detail{j}": title for j, title in captions.items()}
+            return [self._change(title, *self._values(k)) for k, title in titles.items()]
+        (own, on_cells), (change, _) = self._fine(self._name), self._fine(key)
+        a, b = self._scalar(own - change), self._scalar(own)
+        (x, weights), (y, more) = (self.crop.weighed(values, on_cells) for values in (a, b))
+        scale = colours.automatic(np.r_[x, y], np.r_[weights, more], self._noise)
+        same = not np.nan_to_num(self._quiet(change)).any()
+        title = "B − A" if self._signed else "magnitude of B − A"
+        return [
+            Panel(f"B: {self._label}", b, scale, on_cells),
+            Panel("A, on B's mesh", a, scale, on_cells),
+            self._change(title + ": zero, up to rounding" * same, *self._values(key)),
+        ]
+
     def _cells(self, title: str, data: Array, scale: Colours, chosen: Array | None = None) -> Panel:
         """Show values of the elements: of a volume's `chosen` ones in space, or on the surface."""
         if chosen is None or not self._body:

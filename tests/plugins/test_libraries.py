@@ -53,6 +53,13 @@ def test_the_accessor_keeps_each_cells_shape(code):
         assert np.allclose(result["u"], result.points @ [1, 2, 3], atol=1e-5)
 
 
+def test_the_accessor_subtracts_a_reference():
+    coarse, fine = box(5, blocks=(1, 1, 1)).scale(3), box(9, blocks=(3, 3, 1))
+    coarse["u"], fine["u"] = coarse.points[:, 0], 3 * fine.points[:, 0]
+    result = fine.framelets.compare(coarse)
+    np.testing.assert_allclose(result["u_difference"], 2 * fine.points[:, 0], atol=1e-12)
+
+
 def test_pyvistas_blocks_surfaces_and_steps(data, tmp_path):
     sphere = pv.Sphere().elevation()
     assert "Elevation_approx" in sphere.framelets.decompose(scope="mesh").point_data

@@ -38,8 +38,11 @@ def save(name, source, time=0, port=0):
     arrays = [t.GetArray(i) for t in tables for i in range(t.GetNumberOfArrays())]
     np.savez(name, **{a.GetName(): vtk_to_numpy(a) for a in arrays})
 
-for name, (path, kind, properties) in cases.items():
-    result = getattr(simple, "Framelet" + kind)(Input=simple.OpenDataFile(path), **properties)
+for name, (paths, kind, properties) in cases.items():
+    sources = [simple.OpenDataFile(path) for path in paths]
+    if kind == "Compare":
+        properties["Reference"] = sources.pop(0)
+    result = getattr(simple, "Framelet" + kind)(Input=sources, **properties)
     save(name, result)
     if kind == "Decomposition":
         save(name + "_cloud", result, port=1)
@@ -55,14 +58,18 @@ np.savez("worker", pid=archive.GetClientSideObject()._decoder._process.pid)
 
 save("spectrum7", simple.FrameletSpectrum(Input=archive), archive.TimestepValues[7])
 
-corner = simple.OpenDataFile(cases["element"][0])
+result = simple.FrameletCompare(Input=archive, Reference=simple.OpenDataFile(sys.argv[1]))
+result.UpdatePipeline(archive.TimestepValues[7])
+np.savez("figures", max=result.FieldData["u_max"].GetRange()[0])
+
+corner = simple.OpenDataFile(cases["element"][0][0])
 save("no_size", simple.FrameletSizeField(Input=corner, MinSize=2, MaxSize=1))
 result = simple.FrameletSmoothness(Input=corner, Fields=["uu"])
 save("bad", result)
 result.Fields = []
 save("mended", result)
 
-parts = simple.GroupDatasets(Input=[corner, simple.OpenDataFile(cases["ringing"][0])])
+parts = simple.GroupDatasets(Input=[corner, simple.OpenDataFile(cases["ringing"][0][0])])
 parts = simple.ConvertToPartitionedDataSetCollection(Input=parts)
 save("parts", simple.FrameletSmoothness(Input=parts))
 
@@ -96,7 +103,7 @@ class Run(Cases):
         super().__init__(folder)
         mf.compress(ROOT / "data/heat.pvd", folder / "heat.mfz", rel_tol=1e-3)
         (folder / "script.py").write_text(SCRIPT)
-        done = pvpython(self.plugin.parent, "script.py", cwd=folder)
+        done = pvpython(self.plugin.parent, "script.py", ROOT / "data/heat.pvd", cwd=folder)
         self.messages = done.stdout + done.stderr
 
 
@@ -136,6 +143,11 @@ def test_reader_and_filter_follow_time(run):
 def test_the_spectrum_is_that_of_the_current_step(run):
     expected = mf.spectrum(run.path("heat.mfz"), "u", step=7)
     np.testing.assert_allclose(run["spectrum7"]["u_energy"], expected.energy, 1e-5)
+
+
+def test_a_comparison_is_of_the_current_step_and_has_its_figures(run):
+    original, stored = (mf.read(run.path(x))[7].point_data["u"] for x in ("heat.pvd", "heat.mfz"))
+    assert run["figures"]["max"] == pytest.approx(np.abs(stored - original).max())
 
 
 def test_the_decoder_ends_with_paraview(run):

@@ -33,10 +33,11 @@ def stand_in():
     module.smproxy = SimpleNamespace(filter=ignored, reader=ignored)
 
 
-def made(cls, source, properties):
+def made(cls, sources, properties):
     """Make a filter and send it every property, as ParaView does."""
     result = cls()
-    result.SetInputConnection(source.GetOutputPort())
+    for i, source in enumerate(sources if cls.repeatable else sources[::-1]):
+        result.AddInputConnection(0 if cls.repeatable else i, source.GetOutputPort())
     for name in properties.get("Fields", ()):
         result.AddField(name)
     for entry in cls.panel.iterfind("*[@default_values]"):
@@ -58,10 +59,11 @@ def main():
     stand_in()
     file, cases = json.loads(Path("cases.json").read_text())
     plugin = runpy.run_path(file)
-    for name, (path, kind, properties) in cases.items():
-        source = vtkXMLGenericDataObjectReader()
-        source.SetFileName(path)
-        result = made(plugin["Framelet" + kind], source, properties)
+    for name, (paths, kind, properties) in cases.items():
+        sources = [vtkXMLGenericDataObjectReader() for _ in paths]
+        for source, path in zip(sources, paths, strict=True):
+            source.SetFileName(path)
+        result = made(plugin["Framelet" + kind], sources, properties)
         save(name, result)
         if kind == "Decomposition":
             save(name + "_cloud", result, port=1)

@@ -5,11 +5,11 @@ from typing import TypedDict
 
 import numpy as np
 
-from ...arrays import Array, columns, extremes, span
+from ...arrays import Array, columns, extremes
 from ...errors import note
 from .bounded import Allowance
 from .spacing import Spacing
-from .tolerances import Tolerance
+from .tolerances import Tolerance, spans
 
 # The margin lets a bound hold however a user's check rounds, in single precision too.
 _MARGIN = 1 - 2.0**-20
@@ -54,11 +54,8 @@ class Bounds:
             tolerance = tolerance._replace(gradient=None)
         self.tolerance, count = tolerance, values.shape[1]
         self.spacing = None if tolerance.gradient is None else spacing
-        self.absolute = np.full(count, np.inf if tolerance.absolute is None else tolerance.absolute)
         with np.errstate(invalid="ignore", over="ignore"):
-            if tolerance.relative is not None:
-                spans = list(map(span, values.T)) if tolerance.per_component else [span(values)]
-                self.absolute[:] = np.nan_to_num(tolerance.relative * np.array(spans))
+            self.absolute = np.full(count, tolerance.bounds(spans(values, tolerance.per_component)))
             self.steepest = np.zeros(count)
             if self.spacing:
                 found = self.spacing.steepest(values)
@@ -124,8 +121,8 @@ class Bounds:
         asked = self.tolerance
         if not asked.relative or asked.per_component or asked.pointwise or len(self.absolute) < 2:
             return
-        spans = np.array(list(map(span, self.values.T)))
-        lost = (spans > 0) & (spans < _LOST * self.absolute) & (spans < spans.max() / _LOST)
+        own = spans(self.values, apart=True)
+        lost = (own > 0) & (own < _LOST * self.absolute) & (own < own.max() / _LOST)
         for k in np.flatnonzero(lost).tolist()[:1]:
             note(
                 f"component {labels[k] if k < len(labels) else k} of {name!r} varies so little that "

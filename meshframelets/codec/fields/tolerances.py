@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from ...arrays import Array, span
 from ...errors import ArgumentError, as_float
 
 Setting: TypeAlias = float | Mapping[str | None, float] | None
@@ -33,6 +36,18 @@ class Tolerance(NamedTuple):
         """Whether a bound is given, and none is 0."""
         given = self.relative, self.absolute, self.pointwise, self.gradient
         return min((bound for bound in given if bound is not None), default=0) > 0
+
+    def bounds(self, ranges: Array) -> Array:
+        """Return the bound on every error, which may be infinite, for each of some `spans`."""
+        if self.relative is None:
+            return np.full(len(ranges), np.inf if self.absolute is None else self.absolute)
+        with np.errstate(over="ignore"):
+            return np.nan_to_num(self.relative * ranges)
+
+
+def spans(values: Array, apart: bool) -> Array:
+    """Return the range of values ``(n, c)``: as ``(1,)``, or as ``(c,)`` for components `apart`."""
+    return np.array(list(map(span, values.T)) if apart else [span(values)])
 
 
 @dataclass(frozen=True)

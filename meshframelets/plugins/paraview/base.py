@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
-from ...api.series import Series, read
+from ...api.series import read
 from ...errors import ArgumentError
 from ...runs.analysis import Analysis
 from .messages import Messages
@@ -25,12 +25,21 @@ class Filter(VTKPythonAlgorithmBase):
     analysis: ClassVar[type[Analysis]]
     title: ClassVar[str]
     outputs: ClassVar[tuple[str, ...]] = ("vtkUnstructuredGrid",)
+    # The name of each input port, and whether a port takes any number of sources.
+    inputs: ClassVar[tuple[str, ...]] = ("Input",)
+    repeatable: ClassVar[bool] = False
+    # The options that it has no property for.
+    hidden: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:
         # Asking for any data object brings all blocks at once, and not one after another.
-        super().__init__(1, "vtkDataObject", len(self.outputs))
+        super().__init__(len(self.inputs), "vtkDataObject", len(self.outputs))
         self._properties: dict[str, Any] = {"fields": ()}
         self._messages = Messages(self.title)
+
+    def FillInputPortInformation(self, port: int, info: Any) -> int:
+        info.Set(self.INPUT_IS_REPEATABLE(), self.repeatable)
+        return super().FillInputPortInformation(port, info)
 
     def FillOutputPortInformation(self, port: int, info: Any) -> int:
         info.Set(vtkDataObject.DATA_TYPE_NAME(), self.outputs[port])
@@ -46,12 +55,11 @@ class Filter(VTKPythonAlgorithmBase):
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         targets = [vtkDataObject.GetData(outputs, i) for i in range(len(self.outputs))]
         with self._messages.reporting():
-            p, source = self._properties, vtkDataObject.GetData(inputs[0])
-            series = read(source, surface=bool(p["surface"]), fill_value=_fill(p["fill_value"]))
-            cells = "native" if p["cells"] else None
-            self._run(
-                self.analysis(fields=p["fields"], cells=cells, **self._options()), series, targets
-            )
+            p = self._properties
+            cells = "native" if p.get("cells") else None
+            analysis = self.analysis(fields=p["fields"], cells=cells, **self._options())
+            source = self._read(analysis, inputs, bool(p["surface"]), _fill(p["fill_value"]))
+            self._run(analysis, source, targets)
         # After an error the output is empty. Returning 0 would bury the message under VTK's own.
         return 1
 
@@ -71,6 +79,10 @@ class Filter(VTKPythonAlgorithmBase):
             and x.option.scope in (None, p.get("scope"))
         }
 
-    def _run(self, analysis: Any, series: Series, targets: list[Any]) -> None:
-        """Fill the outputs from the input, which is a series of one step."""
+    def _read(self, analysis: Any, inputs: Any, surface: bool, fill_value: float | None) -> Any:
+        """Return the input, as a series of one step."""
+        return read(vtkDataObject.GetData(inputs[0]), surface=surface, fill_value=fill_value)
+
+    def _run(self, analysis: Any, source: Any, /, targets: list[Any]) -> None:
+        """Fill the outputs from what `_read` gave."""
         raise NotImplementedError

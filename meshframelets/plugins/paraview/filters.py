@@ -1,13 +1,19 @@
 """The filters that add arrays to a mesh. This module runs in ParaView's own Python."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
+import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+
+from ...analyses.compare import CompareAnalysis
 from ...analyses.decompose import DecomposeAnalysis
 from ...analyses.denoise import DenoiseAnalysis
 from ...analyses.smoothness import SmoothnessAnalysis
 from ...api.series import Series
 from ...errors import ArgumentError, note
 from ...io.objects.vtk import to_vtk
+from ...runs.companions import Lineup, lined_up, opened
 from ...runs.options import Declared, Option
 from ...runs.task import Outcome, Stepper
 from .base import Filter
@@ -26,6 +32,31 @@ class _Filter(Filter):
 
     def _deliver(self, outcome: Outcome, targets: list[Any]) -> None:
         targets[0].ShallowCopy(to_vtk(outcome.grid))
+
+
+class _AcrossFilter(_Filter):
+    """Takes each source as one run. Unless the analysis ranks them, the first port has the main one."""
+
+    hidden: ClassVar[tuple[str, ...]] = ("cells",)
+    # The keys of each field's numbers that it gives as field data.
+    figures: ClassVar[tuple[str, ...]] = ()
+
+    def _read(self, analysis: Any, inputs: Any, surface: bool, fill_value: float | None) -> Lineup:
+        sources = [
+            vtkDataObject.GetData(port, i)
+            for port in inputs[::-1]
+            for i in range(port.GetNumberOfInformationObjects())
+        ]
+        return lined_up(analysis, opened(analysis, sources, surface, fill_value), None, every=False)
+
+    def _run(self, analysis: Any, lineup: Any, targets: list[Any]) -> None:
+        others, main = lineup.meshes(0), lineup.main[0]
+        outcome = self._stepper(analysis, main, companions=others, labels=lineup.labels)
+        data = dict(outcome.grid.field_data)
+        for name, result in outcome.results.items():
+            found = analysis.summary(result, outcome.grid)
+            data |= {f"{name}_{key}": np.array([found[key]], float) for key in self.figures}
+        self._deliver(outcome._replace(grid=replace(outcome.grid, field_data=data)), targets)
 
 
 @framelet_filter(
@@ -82,3 +113,17 @@ class FrameletDenoise(_Filter):
     """``meshframelets denoise``."""
 
     analysis = DenoiseAnalysis
+
+
+@framelet_filter(
+    "Framelet Compare",
+    "For a field u, it gives u_difference, the Input (B) less the Reference (A), on the Input's "
+    "mesh, with its levels. The field data has u_l2, u_gradient, u_max and u_where.",
+)
+class FrameletCompare(_AcrossFilter):
+    """``meshframelets compare``, for the current step."""
+
+    analysis = CompareAnalysis
+    inputs = "Input", "Reference"
+    hidden = "cells", "rel_tol", "abs_tol", "pointwise_tol", "per_component", "per_component_of"
+    figures = "l2", "gradient", "max", "where"

@@ -48,6 +48,7 @@ _load()
 from meshframelets import __version__ as paraview_plugin_version
 from meshframelets.plugins.paraview import reader
 from meshframelets.plugins.paraview.filters import (
+    FrameletCompare,
     FrameletDecomposition,
     FrameletDenoise,
     FrameletSmoothness,

@@ -13,11 +13,13 @@ from ...text import respelled
 from .messages import label
 
 _INPUT = """
-<InputProperty name="Input" command="SetInputConnection">
+<InputProperty name="{name}" port_index="{port}" {command}>
   <ProxyGroupDomain name="groups"><Group name="sources"/><Group name="filters"/></ProxyGroupDomain>
   <DataTypeDomain name="input_type"><DataType value="vtkDataSet"/></DataTypeDomain>
   <InputArrayDomain name="arrays" attribute_type="any" optional="1"/>
 </InputProperty>"""
+_ONE = 'command="SetInputConnection"'
+_MANY = 'command="AddInputConnection" clean_command="RemoveAllInputs" multiple_input="1"'
 
 # Without NoDefault, ParaView would tick arrays by itself, integer ones among them.
 _FIELDS = """
@@ -105,11 +107,14 @@ def framelet_filter(
 
     def register(cls: Any) -> Any:
         declared = [*properties_of(cls.analysis), *more, *_SHARED]
+        declared = [each for each in declared if each.keyword not in cls.hidden]
         for each in declared:
             setattr(cls, "Set" + label(each.keyword).replace(" ", ""), setter(each.keyword))
-        cls.title, text = title, f"{cls.analysis.__doc__} {arrays}"
+        cls.title, text = title, f"{cls.analysis.__doc__.splitlines()[0]} {arrays}"
+        command = _MANY if cls.repeatable else _ONE
+        inputs = [_INPUT.format(name=x, port=i, command=command) for i, x in enumerate(cls.inputs)]
         # In one piece, because ParaView sorts separately declared properties by name.
-        xml = "".join([documentation(text), _INPUT, _FIELDS, ports, *map(_xml, declared)])
+        xml = "".join([documentation(text), *inputs, _FIELDS, ports, *map(_xml, declared)])
         cls = smproperty.xml(xml)(cls)
         cls = smhint.xml(f'<ShowInMenu category="Framelets"/>{hints}')(cls)
         return smproxy.filter(label=title, support_reload=False)(cls)

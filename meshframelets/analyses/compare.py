@@ -1,0 +1,301 @@
+"""`compare`: the difference of two results on any two meshes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from ..errors import ArgumentError, note
+from ..runs.across import Across, readings
+from ..runs.analysis import Measure
+from ..runs.options import (
+    ABS_TOL,
+    LEVELS,
+    PER_COMPONENT,
+    PER_COMPONENT_OF,
+    POINTWISE_TOL,
+    REL_TOL,
+    Option,
+    field_names,
+    must_be,
+)
+from ..text import number, place, respelled, table
+from .decompose import shares
+
+if TYPE_CHECKING:
+    from ..api.comparison import Comparison, Differences
+    from ..api.results import Origin
+    from ..codec.fields.tolerances import Tolerances
+    from ..io.writing.staging import Staging
+    from ..mesh.fields import Field
+    from ..runs.regression import Remarks
+    from ..runs.report import Report
+
+_FAILED = 3  # the exit status; 1 is an error, and 2 a slip in the command
+_ROUNDING = 1e-12  # of a field's range: a difference whose levels say nothing
+_CHEAP = 100_000  # nodes or cells, up to which a field's levels take about a second
+_LEVELS = LEVELS._replace(
+    help="How many levels to split the difference into; 0 for none.",
+    check=must_be("a whole number from 0 up", lambda n: isinstance(n, Integral) and int(n) >= 0),
+    unset=f"automatic up to {_CHEAP:,} values, and none beyond or with a tolerance",
+)
+_MESHES = {
+    "identical": "on one mesh",
+    "renumbered": "on one mesh, numbered differently",
+    "moved": "on one mesh whose points have moved",
+    "different": "on different meshes",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareAnalysis(Across["Differences"]):
+    """Subtract two results on any two meshes.
+
+    It gives B − A on B's mesh, at each time that both have. With a tolerance it is a regression
+    test: the exit status is 3 beyond it, or if only one run has a field, a step or a NaN.
+    """
+
+    rel_tol: Annotated[str | Any, REL_TOL] = None
+    abs_tol: Annotated[str | Any, ABS_TOL] = None
+    pointwise_tol: Annotated[str | Any, POINTWISE_TOL] = None
+    per_component: Annotated[
+        bool, PER_COMPONENT._replace(help="Take each component's own range.")
+    ] = False
+    per_component_of: Annotated[str | Any, PER_COMPONENT_OF] = None
+    up_to_constant: Annotated[
+        str | Any,
+        Option(
+            "A field, such as a pressure, whose mean difference is taken off.",
+            "NAME",
+            field_names,
+            repeats=True,
+        ),
+    ] = None
+    levels: Annotated[int | None, _LEVELS] = None
+
+    runs_metavar = "A B"
+    runs_help = "The two runs. Each is a file, a case, an archive or a pattern in quotes."
+    suffixes = *Across.suffixes, ".png"
+    exports = (".png",)
+    output_help = "A .vtu or .vtm, a .pvd for all steps, or a .png."
+    step_help = "all, of which a .vtu, .vtm or .png has the last"
+    endings = r"difference(?:_approx|_detail\d+)?"
+    measure = Measure(
+        "max",
+        "the largest difference",
+        {"max": "Largest difference", "l2": "L² norm", "gradient": "Gradient's norm"},
+        unlisted=("where", "failures", "offset", "wavelengths"),
+    )
+
+    def check(self) -> None:
+        if self.fields:  # as for `compress`, a field with a tolerance of its own is taken too
+            given = {name for word in self.fields for pair in readings(word) for name in pair}
+            more = [name for name in self._named() if name not in given]
+            object.__setattr__(self, "fields", (*self.fields, *dict.fromkeys(more)))
+        self.tolerances()
+
+    def check_runs(self, count: int) -> None:
+        if count != 2:
+            raise ArgumentError(
+                f"give two runs, A and B, not {count}; put a pattern for a series in quotes"
+            )
+
+    def tolerances(self) -> "Tolerances | None":
+        """Return the bounds by field, if it is a test."""
+        from ..codec.fields.tolerances import Tolerances
+
+        apart = self.per_component or self.per_component_of or False
+        if all(x is None for x in (self.rel_tol, self.abs_tol, self.pointwise_tol)) and not apart:
+            return None
+        return Tolerances.of(self.rel_tol, self.abs_tol, (), self.pointwise_tol, None, apart)
+
+    def _named(self) -> list[str]:
+        """Return the fields that its options name."""
+        tolerances = self.tolerances()
+        offsets = self.up_to_constant if isinstance(self.up_to_constant, tuple) else ()
+        return [*(tolerances.names if tolerances else ()), *offsets]
+
+    def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
+        if self.tolerances() and self.remarks(origin)["unmatched"]:
+            return names  # with none, the test fails, which is no error
+        return super().wanted(origin, names)
+
+    def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["Comparison"]:
+        return [self._compared(origin, field) for field in fields]
+
+    def _compared(self, origin: "Origin", field: "Field") -> "Comparison":
+        from ..api.comparison import Comparison
+        from ..methods.comparison.difference import difference
+        from ..runs import regression
+        from ..runs.counterparts import match
+
+        (other,), (theirs,) = origin.companions, self.counterparts(origin, field)
+        key = match(self, other.grid, origin.grid).names[field.name]
+        offset = self.up_to_constant
+        offset = offset is True or bool({field.name, key}.intersection(offset or ()))
+        found = difference(theirs, field, offset, (other.label, origin.label))
+        arrays = regression.stored(other, key), regression.stored(origin, field.name)
+        extents, failures = regression.ranges(arrays, apart=False), None
+        if tolerances := self.tolerances():
+            failures = list(regression.unverified(found)) or None
+            if bounds := tolerances.get(field.name if field.name in tolerances.names else key):
+                own = regression.ranges(arrays, True) if bounds.per_component else extents
+                failures = [*regression.beyond(found, field, bounds, own), *(failures or ())]
+        cheap = len(field.values) <= _CHEAP and not tolerances
+        levels = 0 if self.levels is None and not cheap else self.levels
+        return Comparison(origin, field, found, float(extents[0]), levels, failures)
+
+    def remarks(self, origin: "Origin") -> "Remarks":
+        from ..runs.regression import remarks_on
+
+        return remarks_on(self, origin)
+
+    def check_names(self, steps: Sequence["Remarks"]) -> None:
+        """Refuse an option for a field that no step has, since it would test nothing."""
+        from ..mesh.fields import COORDINATES, unknown_field
+
+        known = list(dict.fromkeys(name for step in steps for name in step["names"]))
+        for name in self._named():
+            if name not in (*known, COORDINATES):
+                raise unknown_field(name, known)
+
+    def export(
+        self,
+        results: Mapping[str, "Comparison"],
+        figures: Mapping[str, "Differences"],
+        staging: "Staging",
+        path: Path,
+    ) -> None:
+        from ..mesh.fields import quoted
+
+        if not results:
+            raise ArgumentError("the runs have no field in common to draw")
+        name, *others = results
+        if others:
+            note(f"the picture shows {name!r}; with `field=` you can choose {quoted(others)}")
+        results[name].plot(screenshot=path)
+
+    def _failures(self, report: "Report[Differences]") -> list[str] | None:
+        from ..runs.regression import failures
+
+        self.check_names(list(report.remarks.values()))
+        return failures(report) if self.tolerances() else None
+
+    def status(self, report: "Report[Differences]") -> int:
+        return _FAILED if self._failures(report) else 0
+
+    def details(self, report: "Report[Differences]") -> dict[str, Any]:
+        failures = self._failures(report)
+        passed = None if failures is None else not failures
+        return {"passed": passed, "failures": failures or [], "fields": _fields(report)}
+
+    def lines(self, report: "Report[Differences]") -> Iterator[str]:
+        failures, fields = self._failures(report), _fields(report)
+        assert report.output.lineup
+        yield from map("{} is {}".format, "AB", report.output.lineup.labels)
+        if fields:
+            meshes = {figures["meshes"] for figures in fields.values()}
+            yield f"B − A, {_MESHES[meshes.pop()]}:" if len(meshes) == 1 else "B − A:"
+            yield from _table(fields, tested=failures is not None)
+        for name, figures in fields.items():
+            if offset := figures["offset"]:
+                yield f"Took the constant {', '.join(map(number, offset))} off {name}'s difference."
+        if split := {k: x for k, x in fields.items() if x["energy"] and x["max"] > _ROUNDING * x["range"]}:
+            yield ""
+            yield from shares(split, "elements")
+
+    def conclusion(self, report: "Report[Differences]") -> Iterator[str]:
+        if (failures := self._failures(report)) is not None:
+            yield from [f"Failed: {respelled(text)}." for text in failures] or ["Passed."]
+
+
+def _fields(report: "Report[Differences]") -> dict[str, Any]:
+    """Return each field's figures in its worst step. It has `passed` only if all steps have."""
+    found = {}
+    for name, worst in report.history.worst.items():
+        failed = [row.figures for row in report.history.rows[name] if row.figures["failures"]]
+        found[name] = worst.flat()
+        if failed:
+            found[name] |= {"passed": False, "failures": failed[0]["failures"]}
+    return found
+
+
+def _table(fields: Mapping[str, "Differences"], tested: bool) -> Iterator[str]:
+    def row(name: str, x: "Differences") -> list[str]:
+        verdict = {None: "no tolerance", True: "passed", False: "FAILED"}[x["passed"]]
+        share = f"{number(100 * x['max'] / x['range'], 2)}%" if x["range"] else "-"
+        norms = [number(norm) for norm in (x["rms"], x["l2"], x["gradient"])]
+        where = place([float(f"{c:.4g}") for c in x["where"]]) if x["max"] else "-"
+        return [name, *[verdict] * tested, number(x["max"]), share, where, *norms]
+
+    header = [
+        "Field",
+        *["Test"] * tested,
+        "Largest",
+        "Of range",
+        "At",
+        "RMS",
+        "L² norm",
+        "Gradient",
+    ]
+    return table(header, [row(*item) for item in fields.items()], 1 + tested)
+
+
+def compare(
+    a: Any,
+    b: Any,
+    field: str | None = None,
+    *,
+    rel_tol: float | Mapping[Any, float] | None = None,
+    abs_tol: float | Mapping[Any, float] | None = None,
+    pointwise_tol: float | Mapping[Any, float] | None = None,
+    per_component: bool = False,
+    up_to_constant: bool | str | Sequence[str] | None = None,
+    levels: int | None = None,
+    step: int | None = None,
+    surface: bool = False,
+    fill_value: float | None = None,
+    cells: str | None = None,
+    cell_fields: str | None = None,
+) -> "Comparison":
+    """Return the difference B − A of one field, on meshes of any shapes, degrees and formats.
+
+    Each solution is evaluated as its own polynomials, and cell values as means with their slopes.
+    ``process("compare", [a, b])`` takes all fields and steps, as the command does.
+
+    Parameters
+    ----------
+    a, b : path, pattern, sequence of paths, `Series`, or an object that `read` takes
+        The difference is given on the mesh of `b`.
+    field : str, optional
+        Its name, or ``"DISP=u"`` for a's ``DISP`` and b's ``u``. It may be left out if the two
+        have only one in common.
+    rel_tol, abs_tol, pointwise_tol, per_component : optional
+        As for `compress`; they decide the result's ``passed``. A range is the larger of the two.
+    up_to_constant : bool, optional
+        Take the mean off the difference, as suits the pressure of an incompressible flow.
+    levels : int, optional
+        How many levels the difference is split into, in ``scales`` and in the output arrays.
+        By default, those have levels up to 100,000 values and with no tolerance; with 0, never.
+    step : int, optional
+        A step of `b`, with the one of `a` at its time; -1 is the last of each. The default is
+        the last time that both have, or for steady runs the last of each.
+    surface, fill_value, cells, cell_fields
+        As for `decompose`, but cells are taken as they are, and cell fields as means.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> found = mf.compare("old.vtu", "new.vtu", "p", rel_tol=1e-3, up_to_constant=True)
+    >>> assert found.passed, found.failures
+    """
+    from ..runs.single import result_across
+
+    analysis = CompareAnalysis.of(locals())
+    result = result_across(analysis, [a, b], field, step, surface, fill_value)
+    analysis.check_names([analysis.remarks(result._origin)])
+    return result

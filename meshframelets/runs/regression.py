@@ -1,0 +1,126 @@
+"""`compare` as a regression test: all that makes it fail, in words."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+
+from ..api.results import Origin
+from ..arrays import Array, columns, doubled, extremes
+from ..codec.fields.tolerances import Tolerance, spans
+from ..errors import collecting, counted
+from ..mesh.fields import Field, array_of, catalogue, locate, quoted
+from ..mesh.missing import without_fills
+from ..methods.comparison.difference import Difference
+from ..text import number
+from .across import Across
+from .companions import EACH_LAST
+from .counterparts import match
+from .history import Row
+from .times import listed
+
+if TYPE_CHECKING:
+    from ..api.comparison import Differences
+    from .report import Report
+
+_ROUNDING = 1e-12  # of the values' size: what evaluating them on another mesh may leave
+_REGION = 1e-6  # of a mesh: what may lie outside the other
+
+
+class Remarks(TypedDict):
+    """Of one step: the names of both runs' fields, and what keeps some from being compared."""
+
+    names: list[str]
+    unmatched: list[str]
+
+
+def stored(origin: Origin, key: str) -> Array:
+    """Return all values ``(n, components)`` that a file has of a field, as `compress` sees them.
+
+    The field itself lacks those of skipped cells, and has more on serendipity cells.
+    """
+    grid = origin.given.grid
+    where, name = locate(grid, key)
+    with collecting():  # said when the field was taken
+        values = array_of(grid, where, name) if where != "shape" else None
+        return columns(grid.points if values is None else without_fills(grid, name, values))
+
+
+def ranges(arrays: Sequence[Array], apart: bool) -> Array:
+    """Return the larger of two arrays' ranges, as ``(1,)`` or with their components `apart`.
+
+    As in `math.isclose`, a relative tolerance then does not depend on which run comes first.
+    """
+    return np.max([spans(values, apart) for values in arrays], axis=0)
+
+
+def beyond(found: Difference, field: Field, tolerance: Tolerance, extents: Array) -> Iterator[str]:
+    """Say which of its bounds a difference exceeds, given the field's `ranges`."""
+    values, changes = doubled(columns(field.values)), columns(found.values)
+    size = max(map(abs, extremes(np.abs(values))))
+    slack = _ROUNDING * size if found.meshes == "different" or found.offset is not None else 0
+    bounds = np.broadcast_to(tolerance.bounds(extents), field.components)
+    if (over := found.each > bounds + slack).any():
+        k = int(np.where(over, found.each, -1).argmax())
+        which = f" in component {k}" * (len(extents) > 1)
+        yield f"differs by {_over(found.each[k], bounds[k])}{which}"
+    if tolerance.pointwise is not None:
+        with np.errstate(invalid="ignore"):
+            sizes = np.maximum(np.abs(values), np.abs(values - changes))
+            over = np.abs(changes) > tolerance.pointwise * sizes + slack
+        if over.any():
+            share = (np.abs(changes[over]) / sizes[over]).max()
+            yield f"differs, for a value's own size, by {_over(share, tolerance.pointwise)}"
+
+
+def _over(value: float, bound: float) -> str:
+    """Return a value beside its bound, with the digits that tell them apart."""
+    digits = next((n for n in range(3, 17) if number(value, n) != number(bound, n)), 17)
+    return f"{number(value, digits)}, where {number(bound, digits)} is allowed"
+
+
+def unverified(found: Difference) -> Iterator[str]:
+    """Say where only one run has a value, which no tolerance allows."""
+    for count, bad, good in (found.new_undefined, "B", "A"), (found.lost_undefined, "A", "B"):
+        if count:
+            yield f"has {counted(count, 'NaN or infinite value')} in {bad} where {good} has a number"
+    for share, one, other in (found.outside, "B", "A"), (found.uncovered, "A", "B"):
+        if share > _REGION:
+            yield f"is not compared in the {100 * share:.3g}% of {one} that lies outside {other}"
+
+
+def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
+    """Return what `failures` needs of a step beside its figures."""
+    (other,) = origin.companions
+    with collecting():  # said when the fields were chosen
+        found = match(analysis, other.grid, origin.grid)
+    lacks = ("B", found.missing), ("A", found.extra)
+    unmatched = [f"{run} lacks {quoted(names)}" for run, names in lacks if names]
+    for name, (theirs, ours) in found.reshaped.items():
+        unmatched.append(f"{name} has {counted(theirs, 'component')} in A and {ours} in B")
+    names = [*catalogue(origin.grid), *catalogue(other.grid)]
+    return {"names": list(dict.fromkeys(names)), "unmatched": unmatched}
+
+
+def failures(report: "Report[Differences]") -> list[str]:
+    """Return why a run with a tolerance fails, with one line for what recurs over the steps."""
+    lineup, steps, lines = report.output.lineup, report.history.steps, []
+    assert lineup
+
+    def when(rows: Sequence[Row[Any]]) -> str:
+        if len(steps) == 1 or len(rows) == 1:
+            return f", in {rows[0]}" * (len(steps) > 1)
+        return f", in {rows[0]}, the first of {len(rows):,} such steps"
+
+    for name, rows in report.history.rows.items():
+        if failed := [row for row in rows if row.figures["failures"]]:
+            lines += [f"{name} {text}{when(failed)}" for text in failed[0].figures["failures"]]
+    unmatched: dict[str, list[Row[Any]]] = {}
+    for step in steps:
+        for text in report.remarks[step.step]["unmatched"]:
+            unmatched.setdefault(text, []).append(Row(step.step, step.time, {}))
+    lines += [text + when(rows) for text, rows in unmatched.items()]
+    lacks = zip("BA", lineup.unpaired, strict=False)
+    if steps_lacked := [f"{run} has no step at time {listed(x)}" for run, x in lacks if x]:
+        lines.append(", and ".join(steps_lacked) + f"; {EACH_LAST}" * lineup.steady)
+    return lines

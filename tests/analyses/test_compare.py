@@ -1,0 +1,220 @@
+"""`compare` as users meet it: its figures, its files, and its verdict as a regression test."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+import pyvista as pv
+from meshes import box
+from numpy.testing import assert_allclose
+
+import meshframelets as mf
+
+pytestmark = pytest.mark.filterwarnings("ignore::meshframelets.MeshFrameletsWarning")
+
+
+def unit(code, n, **fields):
+    """The unit square or cube, with functions f(x, y) at its points."""
+    mesh = box(code, 1, (n, n, n)).scale(1 / n)
+    for name, f in fields.items():
+        mesh.point_data[name] = np.transpose(f(*mesh.points.T[:2]))
+    return mesh
+
+
+def plane(x, y):
+    return x + y
+
+
+def save_series(path, meshes):
+    """Write a .pvd of meshes by their times."""
+    rows = []
+    for i, (time, mesh) in enumerate(meshes.items()):
+        mesh.save(file := path.with_name(f"{path.stem}{i}.vtu"))
+        rows.append(f'<DataSet timestep="{time}" file="{file.name}"/>')
+    path.write_text(
+        f'<VTKFile type="Collection"><Collection>{"".join(rows)}</Collection></VTKFile>'
+    )
+    return path
+
+
+@pytest.fixture
+def compare(command, tmp_path):
+    """Run the command on two meshes, or on dicts of them by time."""
+
+    def saved(name, run):
+        if isinstance(run, dict):
+            return save_series(tmp_path / f"{name}.pvd", run)
+        run.save(tmp_path / f"{name}.vtu")
+        return tmp_path / f"{name}.vtu"
+
+    return lambda a, b, *words, status=0: command(
+        "compare", saved("a", a), saved("b", b), *words, status=status
+    )
+
+
+@pytest.fixture
+def pair():
+    """Two meshes on which the difference is x·y / 10, and the range of u is 2.1."""
+    return unit(5, 3, u=plane), unit(9, 4, u=lambda x, y: x + y + x * y / 10)
+
+
+def test_the_figures_and_the_arrays_of_a_known_difference(compare, pair, tmp_path):
+    report = json.loads(compare(*pair, "-o", tmp_path / "d.vtu", "--json").out)
+    found, out = report["fields"]["u"], pv.read(tmp_path / "d.vtu")
+    assert_allclose([found[k] for k in ("l2", "gradient", "max")], [1 / 30, (2 / 300) ** 0.5, 0.1])
+    assert_allclose(found["where"], [1, 1, 0])
+    assert found["passed"] is report["passed"] is None
+    assert_allclose(out["u_difference"], out.points[:, 0] * out.points[:, 1] / 10, atol=1e-14)
+    levels = [out[name] for name in out.array_names if name.startswith("u_difference_")]
+    assert len(levels) > 1
+    assert_allclose(sum(levels), out["u_difference"], atol=1e-7)
+    assert sum(found["energy"].values()) == pytest.approx(found["l2"] ** 2, rel=0.1)
+    result = mf.compare(*pair)
+    assert (result.l2, result.max) == (found["l2"], found["max"])
+    assert_allclose(result.scales.approx, out["u_difference_approx"])
+    assert "u_difference_approx" not in mf.compare(*pair, levels=0).to_pyvista().array_names
+    assert list(mf.process("compare", [tmp_path / "d.vtu"] * 2)["fields"]) == ["u"]
+
+
+def test_the_levels_tell_wiggles_from_an_offset():
+    def shares(change):
+        runs = [unit(9, 16, u=plane), unit(9, 16, u=lambda x, y: x + y + change(x, y))]
+        energy = list(mf.process("compare", runs)["fields"]["u"]["energy"].values())
+        return np.divide(energy, sum(energy))
+
+    assert shares(lambda x, y: 1)[0] > 0.99
+    assert shares(lambda x, y: np.cos(16 * np.pi * x))[-1] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [
+        ("--abs-tol 0.101", 0),
+        ("--abs-tol 0.099", 3),
+        ("--rel-tol 0.048", 0),
+        ("--rel-tol 0.047", 3),
+        ("--rel-tol 1e-9 --abs-tol u=0.2", 0),
+        ("--abs-tol 1 --rel-tol u=1e-9", 3),
+        ("--pointwise-tol 0.048", 0),
+        ("--abs-tol 1 --pointwise-tol 0.047", 3),
+        ("--abs-tol 0.08 --up-to-constant u", 0),
+        ("--abs-tol 0.07 --up-to-constant u", 3),
+    ],
+)
+def test_tolerances(compare, pair, words, status):
+    last = compare(*pair, *words.split(), status=status).out.splitlines()[-1]
+    assert last.startswith("Failed: u differs" if status else "Passed")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--abs-tol uu=1", "did you mean 'u'"),
+        ("--up-to-constant p", "no field 'p'"),
+        ("--abs-tol 1 --rel-tol 1", "not both"),
+        ("--abs-tol -1", "from 0 up"),
+        ("--abs-tol u", "NAME=number"),
+        ("third.vtu", "give two runs"),
+    ],
+)
+def test_slips_are_errors_and_no_verdicts(compare, pair, words, message):
+    assert message in compare(*pair, *words.split(), status=1).err
+
+
+def test_each_component_may_have_its_own_range():
+    a = unit(9, 2, v=lambda x, y: [x, y / 100])
+    b = unit(9, 2, v=lambda x, y: [x, y / 99])
+    assert mf.compare(a, b, rel_tol=1e-3).passed
+    assert "component 1" in mf.compare(a, b, rel_tol=1e-3, per_component=True).failures[0]
+
+
+def test_a_constant_passes_on_another_mesh():
+    a, b = (unit(code, n, u=lambda x, y: 0 * x + 101325.1) for code, n in [(5, 3), (9, 7)])
+    assert mf.compare(a, b, rel_tol=1e-6).passed
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_what_only_one_run_has_fails_any_tolerance(compare, order):
+    whole = unit(9, 4, u=plane, v=plane)
+    spoiled, vector = whole.copy(), unit(9, 4, u=plane, v=lambda x, y: [x, y])
+    spoiled["u"][7] = np.nan
+    for other, text in [
+        (unit(9, 4, u=plane), "lacks 'v'"),
+        (unit(9, 4, w=plane), "lacks 'u', 'v'"),
+        (vector, "1 component in A" if order > 0 else "and 1 in B"),
+        (spoiled, "1 NaN"),
+        (whole.extract_cells(range(15), pass_point_ids=False, pass_cell_ids=False), "6.25%"),
+    ]:
+        runs = [whole, other][::order]
+        assert text in compare(*runs, "--abs-tol", 1e9, status=3).out
+    assert "lacks" in compare(whole, unit(9, 4, u=plane)).err
+    compare(whole, unit(9, 4, u=plane), "--abs-tol", 0, "--field", "u")
+    compare(whole, unit(9, 4, u=plane), "--abs-tol", 0, "--field", "v", status=3)
+    compare(spoiled, spoiled, "--abs-tol", 0)
+
+
+def test_series_are_matched_by_time(compare, tmp_path):
+    def run(n, times, bump=0.0):
+        return {t: unit(9, n, u=lambda x, y, t=t: t * x + bump * (t == 0.5)) for t in times}
+
+    a, b = run(2, [0, 0.5, 1.5]), run(3, [0, 0.25, 0.5, 1.5], 0.01)
+    files = "-o", tmp_path / "d.pvd", "--history", tmp_path / "h.csv"
+    assert "Worst of 3 steps for u: step 2 (time 0.5)" in compare(a, b, *files).out
+    assert mf.read(tmp_path / "d.pvd").times == (0, 0.5, 1.5)
+    rows = csv.DictReader((tmp_path / "h.csv").read_text().splitlines())
+    assert_allclose([float(row["max"]) for row in rows], [0, 0.01, 0], atol=1e-12)
+    assert "A has no step at time 0.25" in compare(a, b, "--abs-tol", 1, status=3).out
+    assert "B has no step at time 0.25" in compare(b, a, "--abs-tol", 1, status=3).out
+    del b[0.25]
+    report = json.loads(compare(a, b, "--abs-tol", 1e-3, "--json", status=3).out)
+    assert [step["fields"]["u"]["passed"] for step in report["steps"]] == [True, False, True]
+    assert report["fields"]["u"]["passed"] is report["passed"] is False
+    compare(a, b, "--abs-tol", 1e-3, "--step", -1)
+    assert "no time in common" in compare(run(2, [0.1, 0.2]), b, status=1).err
+
+
+def test_steady_runs_are_compared_at_their_ends(compare, pair):
+    start = unit(9, 2, u=lambda x, y: 0 * x)
+    a, b = {0: start, 143: pair[0]}, {0: start, 377: pair[1]}
+    assert json.loads(compare(a, b, "--json").out)["fields"]["u"]["max"] == pytest.approx(0.1)
+    assert "--step -1" in compare(a, b, "--abs-tol", 1, status=3).out
+    compare(a, b, "--abs-tol", 1, "--step", -1)
+
+
+def test_fields_with_other_names_places_and_components(compare):
+    a, b = unit(5, 3, DISP=lambda x, y: [x, y, 0 * x]), unit(9, 4)
+    b.cell_data["u"] = b.cell_centers().points[:, :2]
+    assert "--field DISP=u" in compare(a, b, status=1).err
+    compare(a, b, "--field", "DISP=u", "--abs-tol", "DISP=1e-9")
+    assert mf.compare(b, a, "u=DISP").difference.shape == (a.n_points, 3)
+
+
+@pytest.mark.parametrize("mesh_tol", [None, 0.01])
+@pytest.mark.parametrize("code", [5, 23, 25, 12])
+def test_an_archive_passes_at_its_tolerance_and_no_tighter(tmp_path, code, mesh_tol):
+    mesh, random = box(code, 1, (4, 4, 3)), np.random.default_rng(code)
+    mesh.point_data["u"] = random.normal(size=(mesh.n_points, 3)).astype(np.float32)
+    mesh.cell_data["c"] = random.normal(size=mesh.n_cells)
+    mf.compress(mesh, archive := tmp_path / "a.mfz", rel_tol=0.01, mesh_tol=mesh_tol)
+    for runs in [mesh, archive], [archive, mesh]:
+        assert mf.process("compare", runs, rel_tol=0.01)["failures"] == []
+    assert len(mf.process("compare", [mesh, archive], rel_tol=0.005)["failures"]) == 2
+
+
+def test_a_layer_has_its_place_and_its_arrays_on_the_users_mesh(pair):
+    layer = box(12, 1, (4, 4, 1)).scale(0.25).translate((0, 0, 2))
+    x, y, _ = layer.points.T
+    layer.point_data["u"] = x + y + x * y / 10
+    result = mf.compare(pair[0], layer)
+    assert result.l2 == pytest.approx(1 / 30)
+    assert_allclose(result.difference, x * y / 10, atol=1e-12)
+    assert_allclose(result.where, [1, 1, 2.125])
+
+
+def test_pictures(compare, pair, tmp_path, rendering):
+    compare(*pair, "-o", tmp_path / "d.png")
+    assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")
+    plotter = mf.compare(*pair, levels=0).plot("scales", show=False, off_screen=True)
+    assert len(plotter.renderers) >= 3
+    plotter.close()
