@@ -106,9 +106,10 @@ class CompareAnalysis(Across["Differences"]):
         from ..codec.fields.tolerances import Tolerances
 
         apart = self.per_component or self.per_component_of or False
-        if all(x is None for x in (self.rel_tol, self.abs_tol, self.pointwise_tol)) and not apart:
+        given: list[Any] = [self.rel_tol, self.abs_tol, self.pointwise_tol]
+        if all(x is None for x in given) and not apart:
             return None
-        return Tolerances.of(self.rel_tol, self.abs_tol, (), self.pointwise_tol, None, apart)
+        return Tolerances.of(given[0], given[1], (), given[2], per_component=apart)
 
     def _named(self) -> list[str]:
         """Return the fields that its options name."""
@@ -201,7 +202,9 @@ class CompareAnalysis(Across["Differences"]):
         for name, figures in fields.items():
             if offset := figures["offset"]:
                 yield f"Took the constant {', '.join(map(number, offset))} off {name}'s difference."
-        if split := {k: x for k, x in fields.items() if x["energy"] and x["max"] > _ROUNDING * x["range"]}:
+        if split := {
+            k: x for k, x in fields.items() if x["energy"] and x["max"] > _ROUNDING * x["range"]
+        }:
             yield ""
             yield from shares(split, "elements")
 

@@ -49,7 +49,7 @@ class ProbeAnalysis(Summed["Samples", Reading]):
     for_a_file = False
     measure = Measure(
         "largest",
-        "the largest magnitude at a point",
+        "",
         {"largest": "Largest magnitude at a point"},
         ("values",),
     )

@@ -38,7 +38,7 @@ class Measure(NamedTuple):
     key : str
         The figure that is largest in a field's worst step.
     worst : str
-        What that step has, as in "the largest change".
+        What that step has, as in "the largest change". If empty, only steps with NaNs are named.
     panels : dict
         The figures that a history plots, with their labels.
     unlisted : tuple of str

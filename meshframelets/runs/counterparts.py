@@ -1,7 +1,6 @@
 """Which field of a companion run stands for which of the main run."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from ..mesh.fields import (
     unknown_field,
 )
 from ..mesh.grid import Grid
+from ..methods.comparison.components import matching_columns
 from .across import Across, readings
 
 # Some formats hold only floats. An array of whole numbers with such a name still labels its cells.
@@ -28,7 +28,6 @@ _LABEL = re.compile(
     r"(?i:(.*[\W_])?(ids?|tags?|materials?|regions?|ranks?|partitions?|subdomains?|markers?)"
     r"|vtk.*|gmsh:.*|.*ghost.*)|.*[a-z](Id|ID)s?"
 )
-_PLANAR = 1e-9  # of a vector's size: what a solver in two dimensions leaves in its third component
 
 
 class Match(NamedTuple):
@@ -66,10 +65,10 @@ def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:
             (found.extra if other is None else found.missing).append(other or own or "")
         elif analysis.fields and found.names.get(own, other) != other:
             raise ArgumentError(f"{own!r} is given two fields to be compared with; keep one")
-        elif _fit(a := _values(theirs, other), b := _values(ours, own)):
+        elif _columns(theirs, other, ours, own):
             found.names.setdefault(own, other)
         else:
-            found.reshaped[own] = a.shape[1], b.shape[1]
+            found.reshaped[own] = _values(theirs, other).shape[1], _values(ours, own).shape[1]
     return found
 
 
@@ -100,7 +99,7 @@ def nothing_shared(origin: Origin) -> InputError:
 
 def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Field]:
     """Return each companion's field for one of the main run's, with that one's components."""
-    found, own = [], locate(origin.grid, field.name).name
+    found = []
     for other in origin.companions:
         key = match(analysis, other.grid, origin.grid).names[field.name]
         with collecting() as notes, naming(other.label):
@@ -108,12 +107,9 @@ def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Fi
         for text in notes:
             note(f"{other.label}: {text}")
         values = columns(theirs.values)
-        labels = other.grid.component_names.get(locate(other.grid, key).name, [])
-        order = _order(labels, origin.grid.component_names.get(own, []))
-        if order and len(order) == values.shape[1] == field.components:
-            values = values[:, order]
-        if lacking := field.components - values.shape[1]:
-            values = np.pad(values, [(0, 0), (0, 1)]) if lacking > 0 else values[:, :2]
+        order = _columns(other.grid, key, origin.grid, field.name)
+        if order and order != list(range(values.shape[1])):
+            values = np.where(np.array(order) < 0, 0, values[:, order])
         values = values.reshape(len(values), *field.values.shape[1:])
         found.append(replace(theirs, name=field.name, values=values))
     return found
@@ -151,17 +147,10 @@ def _values(grid: Grid, key: str) -> Array:
     return columns(grid.points if where == "shape" else array_of(grid, where, name))
 
 
-def _fit(a: Array, b: Array) -> bool:
-    """Tell whether two arrays have the same components, or are vectors in the plane."""
-    if {a.shape[1], b.shape[1]} != {2, 3}:
-        return a.shape[1] == b.shape[1]
-    sizes = np.abs(a if a.shape[1] == 3 else b)
-    *planar, third = sizes.max(axis=0, where=np.isfinite(sizes), initial=0)
-    return bool(third <= _PLANAR * max(planar))
-
-
-def _order(theirs: Sequence[str], ours: Sequence[str]) -> list[int] | None:
-    """Return where each of our components is among theirs, if they are the same in another order."""
-    a, b = ([name.lower() for name in names] for names in (theirs, ours))
-    same = a != b and sorted(a) == sorted(b) and len(set(a)) == len(a)
-    return [a.index(name) for name in b] if same else None
+def _columns(theirs: Grid, other: str, ours: Grid, own: str) -> list[int] | None:
+    """Return their column for each of our components, with −1 for zeros; or None, if none suit."""
+    a, b = _values(theirs, other), _values(ours, own)
+    names = [
+        x.component_names.get(locate(x, key).name, []) for x, key in ((theirs, other), (ours, own))
+    ]
+    return matching_columns(a, names[0], b, names[1])

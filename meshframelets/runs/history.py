@@ -118,11 +118,11 @@ class History(Generic[F]):
             return
         found: dict[tuple[str, str], list[str]] = {}
         for name, row in self.worst.items():
-            if name not in self.steady:
+            if name not in self.steady and (self.measure.worst or self.broken[name]):
                 found.setdefault(self._verdict(name, row), []).append(name)
         for (what, text), names in found.items():
             yield f"{what} for {', '.join(names)}: {text}."
-        if self.steady:
+        if self.steady and self.measure.worst:
             which = f" for {', '.join(self.steady)}" * bool(found)
             yield f"None of the {count:,} steps is worse than another{which}."
 
@@ -164,7 +164,8 @@ class History(Generic[F]):
         if not (failed := {row.step for row in self.broken[name]}):
             return f"with {self.measure.worst}"
         why = f"the first of {len(failed):,} " * (len(failed) > 1) + "with NaN or infinite values"
-        if sound := [row for row in self.ranked[name] if row.step not in failed]:
+        sound = [row for row in self.ranked[name] if row.step not in failed]
+        if sound and self.measure.worst:
             why += f"; of the others, {max(sound, key=self._rank)} has {self.measure.worst}"
         return why
 

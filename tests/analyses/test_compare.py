@@ -190,6 +190,25 @@ def test_fields_with_other_names_places_and_components(compare):
     assert mf.compare(b, a, "u=DISP").difference.shape == (a.n_points, 3)
 
 
+def test_a_tensor_is_the_same_in_any_order_and_with_nine_entries():
+    def tensor(entries, named):
+        sizes = {"xx": 1, "yy": 2, "zz": 3, "xy": 4, "yz": 5, "xz": 6}
+        factors = [sizes["".join(sorted(x[-2:].lower()))] for x in entries.split()]
+        mesh = unit(9, 2, s=lambda x, y: np.outer(factors, x))
+        for i, name in enumerate(entries.split() * named):
+            mesh.GetPointData().GetArray("s").SetComponentName(i, name)
+        return mesh
+
+    six, nine = tensor("xx yy zz xy yz xz", False), tensor("xx xy xz yx yy yz zx zy zz", False)
+    for other in nine, tensor("SXX SXY SZX SYY SYZ SZZ", True):
+        assert mf.compare(six, other).max == mf.compare(other, six).max == 0
+    nine["s"][:, 3] *= 2
+    assert mf.compare(six, nine).max == 4
+    assert mf.process("compare", [nine, six], abs_tol=9)["failures"] == [
+        "s has 9 components in A and 6 in B"
+    ]
+
+
 @pytest.mark.parametrize("mesh_tol", [None, 0.01])
 @pytest.mark.parametrize("code", [5, 23, 25, 12])
 def test_an_archive_passes_at_its_tolerance_and_no_tighter(tmp_path, code, mesh_tol):

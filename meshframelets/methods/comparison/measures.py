@@ -54,7 +54,7 @@ def scalar_of(values: Array, names: Sequence[str] | None, component: int | str |
         index = component_index(component, count, names)
         name = (component_names(count, names) if str(component).isdigit() else {}).get(index)
         return Scalar(f"{name or component} {modulus}".strip(), partial(_column, index))
-    if places := _symmetric(values, _entries(count, names)):
+    if places := symmetric_columns(values, tensor_entries(count, names)):
         return Scalar("von Mises", partial(_von_mises_of, places), tuple(places))
     return Scalar("length", _length)
 
@@ -69,7 +69,7 @@ def component_names(count: int, names: Sequence[str] | None) -> dict[int, str]:
 def component_index(component: int | str, count: int, names: Sequence[str] | None) -> int:
     """Return the place of a component, given its number, its name in the file, or as in x or xy."""
     axes = _USUAL[count].split() if count <= 3 else []
-    entries = _entries(count, names)
+    entries = tensor_entries(count, names)
     known = {name: i for i, name in enumerate(entries or axes)} | {str(i): i for i in range(count)}
     known |= {name: i for i, name in enumerate(names or ()) if name}
     mirrored = {name[::-1]: i for i, name in enumerate(entries)}
@@ -82,7 +82,7 @@ def component_index(component: int | str, count: int, names: Sequence[str] | Non
     return index
 
 
-def _entries(count: int, names: Sequence[str] | None) -> list[str]:
+def tensor_entries(count: int, names: Sequence[str] | None) -> list[str]:
     """Return the entry of a tensor, such as xy, that each component is; or none, for no tensor."""
     if not names or all(re.fullmatch(r"(component|comp)?\W*\d?", x.lower()) for x in names):
         return _USUAL.get(count, "").split() if count > 3 else []
@@ -92,7 +92,7 @@ def _entries(count: int, names: Sequence[str] | None) -> list[str]:
     return entries if alike and {"xx", "yy"} < set(entries) else []
 
 
-def _symmetric(values: Array, entries: list[str]) -> list[int]:
+def symmetric_columns(values: Array, entries: list[str]) -> list[int]:
     """Return the columns of xx, yy, zz, xy, yz and xz, or −1 for a zero; or none, if it is skew."""
     if not entries:
         return []
@@ -102,7 +102,7 @@ def _symmetric(values: Array, entries: list[str]) -> list[int]:
         if np.abs(known[:, i] - known[:, place.get(entry[::-1], i)]).max(initial=0) > slack:
             # DOLFINx writes a plane tensor's four entries, and then five zeros.
             padded = len(entries) == 9 and not known[:, 4:].any()
-            return _symmetric(known[:, :4], _USUAL[4].split()) if padded else []
+            return symmetric_columns(known[:, :4], _USUAL[4].split()) if padded else []
     return [place.get(x, place.get(x[::-1], -1)) for x in _USUAL[6].split()]
 
 
