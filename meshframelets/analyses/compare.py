@@ -38,7 +38,7 @@ _CHEAP = 100_000  # nodes or cells, up to which a field's levels take about a se
 _LEVELS = LEVELS._replace(
     help="How many levels to split the difference into; 0 for none.",
     check=must_be("a whole number from 0 up", lambda n: isinstance(n, Integral) and int(n) >= 0),
-    unset=f"automatic up to {_CHEAP:,} values, and none beyond or with a tolerance",
+    unset=f"automatic up to {_CHEAP:,} nodes, and none beyond or with a tolerance",
 )
 _MESHES = {
     "identical": "on one mesh",
@@ -280,7 +280,7 @@ def compare(
         Take the mean off the difference, as suits the pressure of an incompressible flow.
     levels : int, optional
         How many levels the difference is split into, in ``scales`` and in the output arrays.
-        By default, those have levels up to 100,000 values and with no tolerance; with 0, never.
+        By default, those have levels up to 100,000 nodes and with no tolerance; with 0, never.
     step : int, optional
         A step of `b`, with the one of `a` at its time; -1 is the last of each. The default is
         the last time that both have, or for steady runs the last of each.

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import re
 import sys
 from collections.abc import Container
 from typing import Annotated, Any
@@ -12,13 +13,26 @@ from typer.core import TyperCommand
 
 from .. import __version__
 from ..analyses import ANALYSES, analysis_named
+from ..runs.options import PROBE
 from . import compress, demo, info, paraview, plot
 from .analyses import command_of
 from .terminal import reporting
 
+_POINT = re.compile(r"[-+.\d][-+.\deE]*(, *[-+.\d][-+.\deE]*){1,2}")
+
 
 class _Command(TyperCommand):
     """Names its arguments plainly; Typer would write ``{IN...}...`` and ``<list[Path]>``."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let one flag take several points, as in ``--at 1,2 -3,4``."""
+        flags = {p.opts[0] for p in self.params if p.metavar == PROBE.metavar}
+        words: list[str] = []
+        for word in args:
+            if len(words) > 1 and words[-2] in flags and _POINT.fullmatch(word):
+                words.append(words[-2])
+            words.append(word)
+        return super().parse_args(ctx, words)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(name for name, _ in self._arguments())]

@@ -238,7 +238,8 @@ class Task:
         elements = origin.given.elements
         summary = Summary(mesh.time, fields, peaks, elements.counted(len(elements)), len(elements))
         summary = summary._replace(remarks=analysis.remarks(origin))
-        if len(output.written) + len(output.surveyed) > 1 and not output.lineup:
+        ranked = analysis.measure.worst and not output.lineup
+        if ranked and len(output.written) + len(output.surveyed) > 1:
             inside = not (isinstance(analysis, Stepwise) and analysis.by_cell)  # it has no graph
             summary = summary._replace(
                 uniform=[x for x in results if is_uniform(origin, x, inside)]

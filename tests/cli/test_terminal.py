@@ -71,3 +71,9 @@ def test_the_library_speaks_of_keywords_alone(data):
     package = Path(mf.__file__).parent
     library = set(package.rglob("*.py")) - {package / "text.py", *package.glob("cli/*.py")}
     assert [file for file in library if re.search(r"--[a-z]", file.read_text("utf-8"))] == []
+
+
+def test_one_flag_takes_several_points(command, data):
+    file, points = data / "corner.vtu", ["0.5,0.5", "-0.5,0.5", "-.25,-2.5e-1,0"]
+    repeated = command("probe", file, *(word for x in points for word in ("--at", x))).out
+    assert command("probe", "--at", *points, file).out == repeated
