@@ -34,6 +34,9 @@ if TYPE_CHECKING:
 
 _FAILED = 3  # the exit status; 1 is an error, and 2 a slip in the command
 _ROUNDING = 1e-12  # of a field's range: a difference whose levels say nothing
+# By what share of its cells a point may have moved on what is still one mesh: as printed with few
+# digits, and with the largest `mesh_tol` of `compress`, measured on the cells that it has shrunk.
+_ROUNDED, _ARCHIVED = 0.01, 0.125
 _CHEAP = 100_000  # nodes or cells, up to which a field's levels take about a second
 _LEVELS = LEVELS._replace(
     help="How many levels to split the difference into; 0 for none.",
@@ -135,7 +138,9 @@ class CompareAnalysis(Across["Differences"]):
         key = match(self, other.grid, origin.grid).names[field.name]
         offset = self.up_to_constant
         offset = offset is True or bool({field.name, key}.intersection(offset or ()))
-        found = difference(theirs, field, offset, (other.label, origin.label))
+        labels = other.label, origin.label
+        archived = any(label.lower().endswith(".mfz") for label in labels)
+        found = difference(theirs, field, offset, labels, _ARCHIVED if archived else _ROUNDED)
         arrays = regression.stored(other, key), regression.stored(origin, field.name)
         extents, failures = regression.ranges(arrays, apart=False), None
         if tolerances := self.tolerances():

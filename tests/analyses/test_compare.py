@@ -209,7 +209,7 @@ def test_a_tensor_is_the_same_in_any_order_and_with_nine_entries():
     ]
 
 
-@pytest.mark.parametrize("mesh_tol", [None, 0.01])
+@pytest.mark.parametrize("mesh_tol", [None, 0.1])
 @pytest.mark.parametrize("code", [5, 23, 25, 12])
 def test_an_archive_passes_at_its_tolerance_and_no_tighter(tmp_path, code, mesh_tol):
     mesh, random = box(code, 1, (4, 4, 3)), np.random.default_rng(code)

@@ -18,7 +18,8 @@ COMMANDS = typer.main.get_command(app).commands
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_names_the_argument_plainly_and_has_every_flag(command, name):
     text = command(name, "--help").out
-    taken = {"demo": "", "decompress": " IN.mfz...", "paraview-plugin": " DIR"}.get(name, " IN...")
+    special = {"demo": "", "decompress": " IN.mfz...", "paraview-plugin": " DIR", "compare": " A B"}
+    taken = special.get(name, " IN...")
     assert text.splitlines()[0] == f"Usage: meshframelets {name} [OPTIONS]{taken}"
     assert "Path" not in text
     flags = [flag for p in COMMANDS[name].params for flag in p.opts if flag[0] == "-"]
