@@ -215,7 +215,8 @@ class CompareAnalysis(Across["Differences"]):
 
     def conclusion(self, report: "Report[Differences]") -> Iterator[str]:
         if (failures := self._failures(report)) is not None:
-            yield from [f"Failed: {respelled(text)}." for text in failures] or ["Passed."]
+            yield "Failed:" if failures else "Passed."
+            yield from (f"  {respelled(text)}" for text in failures)
 
 
 def _fields(report: "Report[Differences]") -> dict[str, Any]:

@@ -63,14 +63,14 @@ def beyond(found: Difference, field: Field, tolerance: Tolerance, extents: Array
     if (over := found.each > bounds + slack).any():
         k = int(np.where(over, found.each, -1).argmax())
         which = f" in component {k}" * (len(extents) > 1)
-        yield f"differs by {_over(found.each[k], bounds[k])}{which}"
+        yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}"
     if tolerance.pointwise is not None:
         with np.errstate(invalid="ignore"):
             sizes = np.maximum(np.abs(values), np.abs(values - changes))
             over = np.abs(changes) > tolerance.pointwise * sizes + slack
         if over.any():
             share = (np.abs(changes[over]) / sizes[over]).max()
-            yield f"differs, for a value's own size, by {_over(share, tolerance.pointwise)}"
+            yield f"as a share of a value, the difference reaches {_over(share, tolerance.pointwise)}"
 
 
 def _over(value: float, bound: float) -> str:
@@ -83,10 +83,10 @@ def unverified(found: Difference) -> Iterator[str]:
     """Say where only one run has a value, which no tolerance allows."""
     for count, bad, good in (found.new_undefined, "B", "A"), (found.lost_undefined, "A", "B"):
         if count:
-            yield f"has {counted(count, 'NaN or infinite value')} in {bad} where {good} has a number"
+            yield f"{bad} has {counted(count, 'NaN or infinite value')} where {good} has a number"
     for share, one, other in (found.outside, "B", "A"), (found.uncovered, "A", "B"):
         if share > _REGION:
-            yield f"is not compared in the {100 * share:.3g}% of {one} that lies outside {other}"
+            yield f"{100 * share:.2g}% of {one} lies outside {other}"
 
 
 def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
@@ -97,14 +97,14 @@ def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
     lacks = ("B", found.missing), ("A", found.extra)
     unmatched = [f"{run} lacks {quoted(names)}" for run, names in lacks if names]
     for name, (theirs, ours) in found.reshaped.items():
-        unmatched.append(f"{name} has {counted(theirs, 'component')} in A and {ours} in B")
+        unmatched.append(f"{name!r} has {counted(theirs, 'component')} in A and {ours} in B")
     names = [*catalogue(origin.grid), *catalogue(other.grid)]
     return {"names": list(dict.fromkeys(names)), "unmatched": unmatched}
 
 
 def failures(report: "Report[Differences]") -> list[str]:
     """Return why a run with a tolerance fails, with one line for what recurs over the steps."""
-    lineup, steps, lines = report.output.lineup, report.history.steps, []
+    lineup, steps = report.output.lineup, report.history.steps
     assert lineup
 
     def when(rows: Sequence[Row[Any]]) -> str:
@@ -112,9 +112,12 @@ def failures(report: "Report[Differences]") -> list[str]:
             return f", in {rows[0]}" * (len(steps) > 1)
         return f", in {rows[0]}, the first of {len(rows):,} such steps"
 
+    fields: dict[str, list[str]] = {}
     for name, rows in report.history.rows.items():
-        if failed := [row for row in rows if row.figures["failures"]]:
-            lines += [f"{name} {text}{when(failed)}" for text in failed[0].figures["failures"]]
+        failed = [row for row in rows if row.figures["failures"]]
+        for text in failed[0].figures["failures"] if failed else ():
+            fields.setdefault(text + when(failed), []).append(name)
+    lines = [f"{', '.join(names)}: {text}" for text, names in fields.items()]
     unmatched: dict[str, list[Row[Any]]] = {}
     for step in steps:
         for text in report.remarks[step.step]["unmatched"]:

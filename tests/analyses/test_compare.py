@@ -104,7 +104,7 @@ def test_the_levels_tell_wiggles_from_an_offset():
 )
 def test_tolerances(compare, pair, words, status):
     last = compare(*pair, *words.split(), status=status).out.splitlines()[-1]
-    assert last.startswith("Failed: u differs" if status else "Passed")
+    assert last.startswith("  u: " if status else "Passed")
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_what_only_one_run_has_fails_any_tolerance(compare, order):
         (unit(9, 4, w=plane), "lacks 'u', 'v'"),
         (vector, "1 component in A" if order > 0 else "and 1 in B"),
         (spoiled, "1 NaN"),
-        (whole.extract_cells(range(15), pass_point_ids=False, pass_cell_ids=False), "6.25%"),
+        (whole.extract_cells(range(15), pass_point_ids=False, pass_cell_ids=False), "u, v: 6."),
     ]:
         runs = [whole, other][::order]
         assert text in compare(*runs, "--abs-tol", 1e9, status=3).out
@@ -205,7 +205,7 @@ def test_a_tensor_is_the_same_in_any_order_and_with_nine_entries():
     nine["s"][:, 3] *= 2
     assert mf.compare(six, nine).max == 4
     assert mf.process("compare", [nine, six], abs_tol=9)["failures"] == [
-        "s has 9 components in A and 6 in B"
+        "'s' has 9 components in A and 6 in B"
     ]
 
 
