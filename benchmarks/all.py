@@ -6,6 +6,7 @@ from pathlib import Path
 
 NAMES = """transform reading large_runs cluster answers physical_scales
 troubled error real_solves denoising probing
+peaks
 compression compression_speed mesh_compression"""
 
 for name in NAMES.split():

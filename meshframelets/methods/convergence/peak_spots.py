@@ -1,18 +1,28 @@
 """Find a field's hot spots: the summits that a saddle parts from all higher ground (a watershed)."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, doubled
+from ...arrays import Array, columns, doubled, squared
 from ...mesh.fields import Field
 from ...mesh.rows import from_pairs, per_entry
+from ..comparison.function import Function
 from ..comparison.measures import Scalar
+from ..indicators.rounding import precision
 
+MOST_SPOTS = 12
 # Only so many of the highest saddles are compared between meshes. A real field has far fewer.
 _MOST_SADDLES = 2000
+_DIP = (
+    0.15  # of a summit's rise above the median: a shallower saddle does not part it from the next
+)
+_RIPPLE = 0.6  # of the range within a saddle's cell: nor does one that the mesh does not resolve
+_FAINT = 0.1  # of the field's usual range: a summit that rises less is no hot spot
+_CREST = 0.1  # of a summit's rise: on another mesh, its top may lie anywhere so near its height
+_SOLVED = 1e-9  # of the largest value: iterative solvers leave more noise than their doubles do
 
 
 class Samples:
@@ -26,6 +36,8 @@ class Samples:
         The scalar; NaN where it is undefined, or the node belongs to no cell.
     held : sparse (m, n) matrix
         True at each cell's samples.
+    rounding : float
+        Heights that differ by no more are equal.
     """
 
     def __init__(self, field: Field, scalar: Scalar, regions: Array | None) -> None:
@@ -42,20 +54,124 @@ class Samples:
             heights = scalar.of(doubled(self.values))
         used = np.bincount(own, minlength=len(heights)) > 0
         self.heights = np.where(used & np.isfinite(heights), heights, np.nan)
+        values = self.values[~np.isnan(self.heights)]
+        self.rounding = 4 * max(precision(values), _SOLVED) * float(np.abs(values).max(initial=0))
+
+    @cached_property
+    def quantiles(self) -> Array:
+        """The heights below which 1%, half and 99% of the area or volume lie."""
+        sizes, stride = self.field.elements.sizes, len(self.field.elements) // 20_000 + 1
+        held, shares = self.held[::stride], np.array([0.01, 0.5, 0.99])
+        heights, weights = self.heights[held.indices], per_entry(held, sizes[::stride])
+        order = np.argsort(heights)[: np.count_nonzero(~np.isnan(heights))]
+        if not len(order):
+            return np.nanquantile(self.heights, shares)
+        sums = weights[order].cumsum()
+        return heights[order[np.searchsorted(sums, sums[-1] * shares)]]
+
+    @property
+    def level(self) -> float:
+        """The median height, from which summits rise."""
+        return float(self.quantiles[1])
+
+    @cached_property
+    def function(self) -> Function:
+        """The field between its samples."""
+        return Function(self.field)
+
+    def of_cells(self, cells: Array) -> Array:
+        """Return the defined samples of some cells."""
+        own = np.unique(self.held[cells].indices)
+        return own[~np.isnan(self.heights[own])]
+
+    def nearest(self, points: Array) -> Array:
+        """Return the defined sample that is nearest to each of some points."""
+        defined, tree = self._tree
+        return defined[tree.query(points)[1]]
+
+    @cached_property
+    def _tree(self) -> tuple[Array, Any]:
+        from scipy.spatial import cKDTree
+
+        defined = np.flatnonzero(~np.isnan(self.heights))
+        return defined, cKDTree(self.points[defined], 64, False, balanced_tree=False)
 
     @cached_property
     def holders(self) -> Any:
         """The transpose of `held`."""
         return self.held.T.tocsr()
 
-    def around(self, cells: Array) -> Array:
-        """Return the cells that share a corner with some cells."""
-        return np.unique(self.at_corners[self.field.elements.corners[cells].indices].indices)
+    def around(self, cells: Array, rings: int = 1) -> Array:
+        """Return some cells, and so many rings of those that share a corner with them."""
+        for _ in range(rings):
+            corners = np.unique(self.field.elements.corners[cells].indices)
+            cells = np.union1d(cells, self.at_corners[corners].indices)
+        return cells
 
     @cached_property
     def at_corners(self) -> Any:
         """The sparse matrix ``(points, m)`` of the cells at each welded corner."""
         return self.field.elements.corners.T.tocsr()
+
+
+class Spot(NamedTuple):
+    """A summit of the finest mesh: its `sign`, its highest sample, and which cells drain to it."""
+
+    sign: int
+    top: int
+    basin: Array
+
+
+def spots(fine: Samples, coarser: Samples) -> Iterator[Spot]:
+    """Yield the distinct maxima, and a signed field's deep minima, the largest magnitude first."""
+    low, high = np.nanmin(fine.heights), np.nanmax(fine.heights)
+    if high - low <= fine.rounding:
+        return
+    noise, found = partial(_noise, fine, coarser.function), []
+    least = _FAINT * (fine.quantiles[2] - fine.quantiles[0])
+    for sign in (1, -1) if low < 0 else (1,):
+        heights, floor = sign * fine.heights, sign * fine.level
+        summit, tops = _basins(fine, heights, partial(_dip, floor, fine.rounding), noise)
+        cells = np.flatnonzero(summit == np.arange(len(summit)))
+        cells = cells[(tops[cells] > max(floor, 0) + least) | (tops[cells] == max(high, -low))]
+        found += [(tops[c], sign, c, summit) for c in cells[np.argsort(-tops[cells])[:MOST_SPOTS]]]
+    for _, sign, cell, summit in sorted(found, key=lambda spot: -spot[0])[:MOST_SPOTS]:
+        own = fine.held[cell].indices
+        yield Spot(sign, own[np.nanargmax(sign * fine.heights[own])], summit == cell)
+
+
+def followed(spot: Spot, fine: Samples, mesh: Samples) -> int:
+    """Return a coarser mesh's highest sample at a spot, which may lie anywhere along its crest."""
+    own = np.unique(fine.held[spot.basin].indices)
+    heights, top = spot.sign * fine.heights[own], spot.sign * fine.heights[spot.top]
+    crest = own[heights >= top - _CREST * abs(fine.heights[spot.top] - fine.level)]
+    crest = np.r_[spot.top, crest[:: len(crest) // _MOST_SADDLES + 1]]
+    under = mesh.nearest(fine.points[crest])
+    near = np.unique(mesh.held[mesh.around(mesh.holders[under].indices)].indices)
+    near = near[~np.isnan(mesh.heights[near])]
+    near = np.r_[under[0], near[np.isin(fine.nearest(mesh.points[near]), own)]]
+    return near[np.argmax(spot.sign * mesh.heights[near])]
+
+
+def rival(spot: Spot, fine: Samples, coarser: Samples, slack: float) -> int:
+    """Return the nearby sample, at most `slack` lower, at which the last two meshes differ most."""
+    near = fine.of_cells(fine.around(fine.holders[spot.top].indices, 3))
+    near = near[spot.sign * (fine.heights[spot.top] - fine.heights[near]) <= slack]
+    gaps = squared(fine.values[near] - coarser.function(fine.points[near])).sum(axis=1)
+    return int(near[np.argmax(np.nan_to_num(gaps))])
+
+
+def _dip(floor: float, rounding: float, tops: Array) -> Array:
+    return np.maximum(_DIP * (tops - floor), rounding)
+
+
+def _noise(fine: Samples, coarser: Function, cells: Array) -> Array:
+    """Return how far the heights in some cells may be off, from the last two meshes' difference."""
+    held, gaps = fine.held[cells], np.zeros(len(fine.heights))
+    own = np.unique(held.indices)
+    gaps[own] = np.abs(fine.heights[own] - fine.scalar.of(coarser(fine.points[own])))
+    ranges = row_maxima(held, fine.heights) + row_maxima(held, -fine.heights)
+    return np.maximum(2 * row_maxima(held, gaps), _RIPPLE * ranges)
 
 
 def row_maxima(matrix: Any, values: Array) -> Array:
@@ -65,7 +181,7 @@ def row_maxima(matrix: Any, values: Array) -> Array:
     return np.where(np.isnan(result), -np.inf, result)
 
 
-def basins(
+def _basins(
     samples: Samples, heights: Array, dip: Callable[[Array], Array], noise: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
     """Return each cell's summit, which is a cell, and each cell's greatest height.

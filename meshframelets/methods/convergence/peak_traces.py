@@ -1,4 +1,4 @@
-"""What each mesh shows at one hot spot: its value, its cells' size, and its finest detail."""
+"""What each mesh shows around one point: its cells' size, and the field's finest detail."""
 
 from typing import NamedTuple
 
@@ -6,45 +6,94 @@ import numpy as np
 
 from ...arrays import Array, doubled, squared
 from ...mesh.elements import Elements
-from .peak_spots import Samples
+from .peak_spots import Samples, row_maxima
 
-# The radius of the neighbourhood, in cells.
-_RADIUS = 2.0
+_LEAST_SAMPLES = 6  # a plane has four terms in space, so fewer leave nearly no misfit
 
 
 class Trace(NamedTuple):
-    """A spot on one mesh."""
+    """A field within about a cell of a point. Its measures are root mean squares, in its own unit.
 
-    point: Array
-    value: float
+    Attributes
+    ----------
+    size : float
+        The edge of the cells.
+    degree : int
+    span, detail : float
+        How far all the components lie from a constant, and from a plane.
+    bend : float
+        How far the scalar lies from a plane.
+    change, shift : float
+        How far the scalar lies from the finest mesh's, and the mean of that difference.
+    """
+
     size: float
-    spacing: float
+    degree: int
+    span: float
     detail: float
-    cells: Array
+    bend: float
+    change: float
+    shift: float
+
+    @property
+    def spacing(self) -> float:
+        """The distance between nodes."""
+        return self.size / max(self.degree, 1)
 
 
-def cell_size(elements: Elements, cells: Array) -> float:
-    """Return the typical edge of some cells. That of an extrusion is taken in its plane."""
-    spreads = np.linalg.eigvalsh(elements.moments(cells)[1]).clip(0)
+def traces_at(meshes: list[Samples], sample: int) -> list[Trace]:
+    """Return what each mesh shows around one of the finest's samples, within that one's material."""
+    fine = meshes[-1]
+    cells = fine.holders[sample].indices
+    region = None if fine.regions is None else fine.regions[cells[0]]
+    own, found = fine.of_cells(cells), []
+    for mesh in meshes:
+        change = shift = 0.0
+        if mesh is not fine:
+            gaps = fine.heights[own] - fine.scalar.of(mesh.function(fine.points[own]))
+            gaps = gaps[np.isfinite(gaps)]
+            change = float(np.sqrt(squared(gaps).sum() / max(len(gaps), 1)))
+            shift = float(gaps.sum() / max(len(gaps), 1))
+        size, span, detail, bend = _fitted(mesh, fine.points[sample], region)
+        found.append(Trace(size, mesh.field.degree, span, detail, bend, change, shift))
+    return found
+
+
+def _fitted(mesh: Samples, point: Array, region: int | None) -> tuple[float, ...]:
+    """Fit a constant and a plane by least squares, with Gaussian weights that are one cell wide."""
+    elements = mesh.field.elements
+    cells = mesh.around(mesh.holders[mesh.nearest(point[None])].indices, 2)
+    centres, sizes = _sizes(elements, cells)
+    distances = squared(centres - point).sum(axis=1)
+    size = sizes[np.argmin(distances)]
+    for _ in range(2):  # so that no one cell decides
+        size = np.average(sizes, weights=_bell(distances / size**2))
+    near = mesh.of_cells(cells)
+    if mesh.regions is not None and region is not None:
+        # A node between materials has a mean of both sides' values, or belongs to either.
+        inside = near[row_maxima(mesh.holders[near], mesh.regions != region) == 0]
+        near = inside if len(inside) >= _LEAST_SAMPLES else near
+    x = (mesh.points[near] - point) / size
+    weights = np.sqrt(_bell(squared(x).sum(axis=1)))[:, None]
+    weights /= np.linalg.norm(weights)
+    u = np.nan_to_num(np.c_[doubled(mesh.values[near]), mesh.heights[near]], posinf=0, neginf=0)
+    terms, u = np.c_[np.ones(len(x)), x] * weights, u * weights
+    flat, plane = (u - t @ np.linalg.lstsq(t, u, rcond=1e-6)[0] for t in (terms[:, :1], terms))
+    return float(size), *(
+        float(np.linalg.norm(a)) for a in (flat[:, :-1], plane[:, :-1], plane[:, -1])
+    )
+
+
+def _bell(squares: Array) -> Array:
+    return np.exp(squares.min() - squares)
+
+
+def _sizes(elements: Elements, cells: Array) -> tuple[Array, Array]:
+    """Return some cells' centroids and typical edges. That of an extrusion is taken in its plane."""
+    centres, spreads = elements.moments(cells)
+    spreads = np.linalg.eigvalsh(np.nan_to_num(spreads)).clip(0)
     spread = spreads[:, 1] if elements.dimension == 3 else np.sqrt(spreads[:, 1] * spreads[:, 2])
     # A regular cell with unit edges has the variance 1/24 (triangle, wedge), 1/40 or 1/12.
     count = np.diff(elements.corners.indptr)[cells] * (elements.dimension - 1)
-    factor = np.select([(count == 3) | (count == 12), count == 8], [24, 40], 12)
-    return float(np.sqrt(spread * factor).mean())
-
-
-def trace(samples: Samples, top: int) -> Trace:
-    """Return the spot whose highest sample is `top`."""
-    field, point = samples.field, samples.points[top]
-    cells = samples.holders[top].indices
-    size = cell_size(field.elements, cells)
-    near = np.unique(samples.held[samples.around(samples.around(cells))].indices)
-    near = near[np.isfinite(samples.heights[near])]
-    x = (samples.points[near] - point) / (_RADIUS * size)
-    weights = np.exp(-2 * squared(x).sum(axis=1))[:, None]
-    terms, u = np.c_[np.ones(len(x)), x] * weights, doubled(samples.values[near]) * weights
-    misfit = u - terms @ np.linalg.lstsq(terms, u, rcond=1e-6)[0]
-    detail = float(np.sqrt(squared(misfit).sum() / squared(weights).sum()))
-    return Trace(
-        point, float(samples.heights[top]), size, size / max(field.degree, 1), detail, cells
-    )
+    sizes = np.sqrt(spread * np.select([(count == 3) | (count == 12), count == 8], [24, 40], 12))
+    return centres, np.where(sizes > 0, sizes, sizes.max() or 1.0)

@@ -1,21 +1,23 @@
 """Hot spots, followed across meshes: whether each has a limit, and which."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
-from ...arrays import Array, doubled, squared
+from ...arrays import Array
 from ...mesh.fields import Field
-from ..comparison.function import Function
 from ..comparison.measures import Scalar
-from .peak_spots import Samples, basins, row_maxima
-from .peak_traces import Trace, trace
+from .peak_sites import Site, site_of
+from .peak_spots import Samples, Spot, followed, rival, spots
+from .peak_traces import Trace, traces_at
+from .peak_verdicts import Verdict, limit_of, nature
 
-_MOST = 6
-_DIP = 0.08
-_LEAST = 0.2
+# Shares of a peak's value, or of the field's range if that is less. A margin below the first is
+# converged, and one above the second says nothing.
+_CONVERGED, _USELESS = 0.02, 0.5
+_LEAST_RATIO = 1.1  # a mesh that is finer by less is no refinement
+_FINE_TURN = np.radians(10)  # from face to face: 9 cells on a quarter circle resolve its stress
 
 
 class Peak(TypedDict):
@@ -31,7 +33,7 @@ class Peak(TypedDict):
     values: list[float]
     limit: float | None
     uncertainty: float | None
-    verdict: str
+    verdict: Verdict
     reason: str
     size: float
     next_size: float | None
@@ -40,7 +42,7 @@ class Peak(TypedDict):
 def peaks(
     fields: Sequence[Field], scalar: Scalar, regions: Sequence[Array | None] | None = None
 ) -> list[Peak]:
-    """Return a field's hot spots, the highest first.
+    """Return a field's hot spots, the highest first. Negative troughs count by their depth.
 
     Parameters
     ----------
@@ -52,58 +54,70 @@ def peaks(
     """
     labels = regions or [None] * len(fields)
     meshes = [Samples(f, scalar, r) for f, r in zip(fields, labels, strict=True)]
-    fine = meshes[-1]
     if any(np.isnan(mesh.heights).all() for mesh in meshes):
         return []
-    low, high = np.nanmin(fine.heights), np.nanmax(fine.heights)
-    if high - low <= 2e-5 * max(high, -low):
-        return []
-    found, noise = [], partial(_noise, fine, Function(fields[-2]))
-    for sign in (1, -1) if low < 0 else (1,):
-        heights = sign * fine.heights
-        summit, tops = basins(fine, heights, lambda top: _DIP * np.abs(top), noise)
-        summits = np.unique(summit)
-        for cell in summits[np.argsort(-tops[summits])][:_MOST]:
-            if tops[cell] > _LEAST * max(high, -low):
-                own = fine.held[cell].indices
-                top = own[np.nanargmax(heights[own])]
-                found.append(_judged([_followed(m, fine.points[top], sign) for m in meshes]))
-    return sorted(found, key=lambda peak: -abs(peak["values"][-1]))[:_MOST]
+    found, edges = [], set()
+    with np.errstate(all="ignore"):  # whatever overflows ends as "unclear"
+        for spot in spots(meshes[-1], meshes[-2]):
+            site = site_of(meshes[-1], spot.top)
+            if (site.place, spot.sign) not in edges:
+                found.append(peak := _peak(meshes, spot, site))
+                if site.place >= 0 and peak["verdict"] == "singular":
+                    edges.add((site.place, spot.sign))
+    return found
 
 
-def _noise(fine: Samples, coarser: Function, cells: Array) -> Array:
-    held, gaps = fine.held[cells], np.zeros(len(fine.heights))
-    own = np.unique(held.indices)
-    gaps[own] = np.abs(fine.heights[own] - fine.scalar.of(doubled(coarser(fine.points[own]))))
-    return 2 * row_maxima(held, gaps)
-
-
-def _followed(mesh: Samples, point: Array, sign: int) -> Trace:
-    distances = squared(mesh.points - point).sum(axis=1) + 0 * mesh.heights
-    near = mesh.held[mesh.around(mesh.holders[np.nanargmin(distances)].indices)].indices
-    return trace(mesh, near[np.nanargmax(sign * mesh.heights[near])])
-
-
-def _judged(traces: list[Trace]) -> Peak:
-    first, last, values = traces[0], traces[-1], [t.value for t in traces]
-    peak: Peak = {
-        "point": last.point.tolist(),
-        "values": values,
-        "limit": None,
-        "uncertainty": None,
-        "verdict": "unclear",
-        "reason": "these meshes do not tell whether it has a limit",
-        "size": last.size,
-        "next_size": last.size / 2,
+def _peak(meshes: list[Samples], spot: Spot, site: Site) -> Peak:
+    fine, traces = meshes[-1], traces_at(meshes, spot.top)
+    tops = [followed(spot, fine, mesh) for mesh in meshes[:-1]] + [spot.top]
+    values = np.array([mesh.heights[top] for mesh, top in zip(meshes, tops, strict=True)])
+    size = traces[-1].size
+    verdict, reason, limit, margin = _judged(meshes, spot, site, values, traces)
+    finer = min(0.5, _FINE_TURN / site.turn) if site.free else 0.5
+    return {
+        "point": fine.points[spot.top].tolist(),
+        "values": values.tolist(),
+        "limit": limit,
+        "uncertainty": margin,
+        "verdict": verdict,
+        "reason": reason,
+        "size": size,
+        "next_size": float(size * finer) if verdict in ("converging", "unclear") else None,
     }
-    ratio = first.spacing / last.spacing
-    if ratio < 1.2 or not first.detail * last.detail:
-        return peak
-    rate = np.log(first.detail / last.detail) / np.log(ratio)
-    if rate < 0 and abs(last.value) > abs(first.value):
-        peak["verdict"], peak["reason"] = "singular", "it sharpens as the cells shrink"
-        peak["next_size"] = None
-    elif rate > 0.7:
-        peak["verdict"], peak["reason"] = "converging", "the field smooths out as the cells shrink"
-        peak["limit"], peak["uncertainty"] = last.value, float(np.ptp(values))
-    return peak
+
+
+def _judged(
+    meshes: list[Samples], spot: Spot, site: Site, values: Array, traces: list[Trace]
+) -> tuple[Verdict, str, float | None, float | None]:
+    """Return the verdict and its reason, the limit and its margin."""
+    fine = meshes[-1]
+    local, overall = np.array(
+        [(t.spacing, _spacing(m.field)) for t, m in zip(traces, meshes, strict=True)]
+    ).T
+    ratios = np.maximum(local / local[-1], overall / overall[-1])
+    kept = np.r_[np.flatnonzero(ratios > _LEAST_RATIO), -1]
+    if len(kept) < 2:
+        return "unclear", "the meshes are about equally fine", None, None
+    if np.ptp(values) <= fine.rounding and local.max() > _LEAST_RATIO * local[-1]:
+        return "converged", "it is the same on all meshes", float(values[-1]), fine.rounding
+
+    finite, reason = nature(spot.sign * values, traces, site)
+    if not finite:
+        return "unclear" if finite is None else "singular", reason, None, None
+    # On coarse meshes, a singular place may still be lower than the slope that leads up to it.
+    other = rival(spot, fine, meshes[-2], traces[-2].change)
+    if other != spot.top and not (there := site_of(fine, other)).free:
+        if there.suspect and not nature(spot.sign * values, traces_at(meshes, other), there)[0]:
+            return "unclear", "an edge nearby is nearly as high, and may be singular", None, None
+
+    limit, margin = limit_of(values[kept], [traces[i] for i in kept], ratios[kept])
+    margin += fine.rounding
+    scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
+    if not margin <= _USELESS * scale:
+        return "unclear", "it seems finite, but the meshes differ too much there", None, None
+    return "converged" if margin <= _CONVERGED * scale else "converging", reason, limit, margin
+
+
+def _spacing(field: Field) -> float:
+    """Return the mean distance between nodes, up to a factor that all meshes of a body share."""
+    return float(len(field.elements) ** (-1 / field.elements.dimension) / max(field.degree, 1))

@@ -1,0 +1,141 @@
+"""Whether a peak has a limit, and which.
+
+Near a point, a field is a smooth part plus ``r^α f(θ)`` (Williams, 1952). On a mesh the second looks
+the same at every cell size ``h``, but for a factor ``h^α``. So the *detail*, which a plane misses
+within a cell of the point, goes as ``h^α``, and as ``h²`` where there is no such part. The peak is
+infinite if ``α < 0``. That shows long before the values grow, as the plane takes up the smooth part.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .gci import apparent_order
+from .peak_sites import Site
+from .peak_traces import Trace
+
+Verdict = Literal["converged", "converging", "singular", "unclear"]
+
+# Cells' shapes move the detail by some 10%, so a smaller range of sizes gives no exponent.
+_LEAST_RANGE = 1.25
+# Exponents of the detail. Singular places stay below _ROUGH, and a logarithm or a weak singularity
+# on a smooth hill below _SURE. A hill that few cells span reaches _SMOOTH, and a fillet _FILLET.
+_ROUGH, _FILLET, _SMOOTH, _SURE = 0.15, 0.2, 0.45, 0.8
+# A fillet that is smaller than its cells looks like a sharp corner. Only a load is steeper.
+_CORNER = -0.5
+# The span of a field with a finite slope has the exponent 1, even under the noise of linear cells.
+_SLOPE = 0.75
+# One bad cell can feign a singularity. A true one has a detail of this share of its value, or
+# else no lower exponent than a force along a line, and little scatter about its power law.
+_STRONG, _LINE_FORCE, _SCATTER = 0.25, -1.1, 0.25
+# While the cells shrink by a factor e, a singular peak gains at least this many spans.
+_SOARING = 0.5
+_DROOP = 0.02  # of the value: a clamp's may fall by so much on coarse meshes
+# Where there is no exponent: a detail or a change below this share of the span is a resolved field's.
+_RESOLVED = 0.15
+# Factors of safety on the errors that the mean difference and the peaks' difference give.
+_OF_MEAN, _OF_PEAK = 2.0, 1.25
+
+
+class Growth(NamedTuple):
+    """The exponents of the `detail` and the `span` in the cells' size, and the first one's misfit."""
+
+    detail: float
+    span: float
+    scatter: float
+
+
+def growth(traces: list[Trace]) -> Growth | None:
+    """Fit power laws on the meshes that have the finest's degree, if their cells differ enough."""
+    alike = [t for t in traces if t.degree == traces[-1].degree]
+    while len(alike) > 3 and alike[1].size > 2 * alike[-1].size:  # the coarsest tell least
+        del alike[0]
+    if max(t.size for t in alike) < _LEAST_RANGE * alike[-1].size:
+        return None
+    if not all(t.detail for t in alike):  # a plane
+        return Growth(2.0, 1.0, 0.0) if not alike[-1].detail else None
+    x, y = np.log([t.size for t in alike]), np.log([(t.detail, t.span) for t in alike])
+    x, y = x - x.mean(), y - y.mean(axis=0)
+    detail, span = x @ y / (x @ x)
+    return Growth(float(detail), float(span), float(np.abs(y[:, 0] - detail * x).max()))
+
+
+def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None, str]:
+    """Return whether a peak is finite, or None if that is open, and why.
+
+    Parameters
+    ----------
+    heights : (meshes,) array
+        Its values, with the sign that makes it a maximum.
+    traces : list of Trace
+    site : Site
+    """
+    found, last = growth(traces), traces[-1]
+    refinement = math.log(max(traces[0].spacing / last.spacing, _LEAST_RANGE))
+    rising = heights[-1] >= heights.max() - _DROOP * abs(heights[-1])
+    gain = rising * (heights[-1] - heights[0]) / refinement
+    if not found:
+        return _without_exponent(traces, site, gain > _SOARING * last.span)
+
+    alpha = found.detail
+    # On an edge of the body a stress has no other cause to sharpen, so its values need not grow yet.
+    grows = gain > _SOARING * last.span or (rising and site.suspect and (alpha < 0 or site.sharp))
+    steady = alpha > _LINE_FORCE and found.scatter < _SCATTER
+    rough = alpha < (_CORNER if site.free else _ROUGH) and found.span < _SLOPE
+    if rough and grows and (steady or last.detail > _STRONG * abs(heights[-1])):
+        where = f"at the {site.kind}" if site.kind else "as at a clamp or a point load"
+        return False, f"it sharpens as the cells shrink, {where}"
+    if site.sharp:
+        return None, f"a stress is as a rule infinite at a {site.kind}, but this does not sharpen"
+    least = _FILLET if site.free else _SURE if site.suspect or gain > last.span else _SMOOTH
+    if alpha > least or (alpha > _ROUGH and found.span > _SLOPE):
+        return True, "the field smooths out as the cells shrink"
+    if site.free:
+        return None, "the cells are too large for the curvature of the wall"
+    return None, "it neither sharpens steadily nor smooths out as the cells shrink"
+
+
+def _without_exponent(traces: list[Trace], site: Site, soars: bool) -> tuple[bool | None, str]:
+    *_, before, last = traces
+    if before.degree >= last.degree:
+        if last.detail < _RESOLVED * last.span and not site.sharp:
+            return True, "the field is nearly linear across the cells there"
+        return None, "the cells there are about as large on all meshes"
+    if site.sharp and soars:
+        return False, f"it grows with the degree, at the {site.kind}"
+    if not site.sharp and (site.free or before.change < _RESOLVED * last.span):
+        return True, "the degree changes it little" if not site.free else "the wall is smooth there"
+    return None, "a higher degree alone does not show whether it has a limit"
+
+
+def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, float]:
+    """Return a finite peak's limit, by Richardson's extrapolation, and the margin around that.
+
+    The margin has three parts. Error that comes from elsewhere is extrapolated at first order, the
+    slowest that a crack causes, from the worse of two coarser meshes: one may agree by chance. The
+    cells' own noise is at most the last two meshes' difference near the peak. And the true summit
+    lies between the nodes, which the field's bend accounts for.
+
+    Parameters
+    ----------
+    values : (meshes,) array
+    traces : list of Trace
+    ratios : (meshes,) array
+        The nodes' spacing over the finest mesh's. All but the last are above 1.
+    """
+    degree, steps = max(traces[-1].degree, 1), np.diff(values)[-2:]
+    order, rest = degree + 1.0, 0.0
+    if steps[0] * steps[-1] > 0:
+        if len(steps) == 2 and ratios[-3] > ratios[-2]:
+            seen = apparent_order(steps[0] / steps[1], ratios[-2], ratios[-3] / ratios[-2])
+            order = min(max(seen, 1), order)
+        rest = steps[-1] / (ratios[-2] ** order - 1)
+    gaps = np.maximum(
+        _OF_MEAN * np.abs([t.shift for t in traces]), _OF_PEAK * np.abs(values - values[-1])
+    )
+    carried = (gaps[-3:-1] / (ratios[-3:-1] - 1)).max()
+    return float(values[-1] + rest), float(
+        carried + traces[-2].change + traces[-1].bend / degree**2
+    )
