@@ -124,7 +124,7 @@ ELLIPSE = Part(
     [((None, 0.05), (0, 8e7))], finite=[(0.012, 0)], depth=0.004,
 )  # fmt: skip
 GROOVE = Part(
-    lambda: cut(box(0, 0, 12, 30), box(9, 12, 10, 6, 2.999)), [((None, 0), Y)],
+    lambda: cut(box(0, 0, 12, 30), disc(12, 15, 3)), [((None, 0), Y)],
     [((None, 30), (0, 60))], finite=[(9, 15)],
 )  # fmt: skip
 CAVITY = Part(
@@ -250,7 +250,7 @@ TUNING = studies(
 HELD_OUT = studies(
     ellipse=(ELLIPSE, "C3D10 0.004 0.0028 0.0019", "C3D10 0.0016 0.001 0.0006 far=0.006",
              "CPE8 0.003 0.0015 0.00075", "C3D8 0.0016 0.0011 0.0007 layers=2"),
-    groove=(GROOVE, "C3D10 3.4 2.5 1.8", "CAX6 2.4 1.2 0.6", "C3D4 1.2 0.8 0.55 far=3"),
+    groove=(GROOVE, "C3D10 3.6 2.6 1.8", "CAX6 2.4 1.2 0.6", "C3D4 1.2 0.8 0.55 far=3"),
     cavity=(CAVITY, "C3D10 5 3.7 2.7", "C3D10 3 1.8 1.1 far=6", "CAX4 1.6 1 0.6"),
     stepped=(STEPPED, "C3D10 7 4.6 3", "C3D10 5.2 3.9 2.9", "C3D10 3 1.8 1.1 far=8", "CPE6 5 2.5 1.25",
              "C3D20R 5 3.4 2.3", "C3D4 3.2 2.3 1.6"),

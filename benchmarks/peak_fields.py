@@ -39,7 +39,8 @@ def bumps(folder, degrees, sizes, hills, dimension=2, offset=0.0, quads=False):
     for degree, size in np.broadcast(degrees, sizes):
         mesh = ng.Mesh(shape.GenerateMesh(maxh=size, quad_dominated=quads))
         runs.append(_poisson(mesh, int(degree), exact, -_laplacian(exact, dimension)))
-    return runs, "u", [(centre, exact(mesh(*centre))) for _, _, *centre in hills]
+    tops = [(centre, exact(mesh(*centre)), height) for height, _, *centre in hills]
+    return runs, "u", [(centre, top) for centre, top, height in tops if top * height > 0]
 
 
 def corner(folder, degree, sizes, flux=None, angle=270):

@@ -65,7 +65,7 @@ def site_of(mesh: Samples, sample: int) -> Site:
 
 
 def _hinges(mesh: Samples, cells: Array) -> tuple[Array, Array]:
-    """Return the pairs ``(k, 2)`` of the rim's faces that meet on some cells, and their turns inwards."""
+    """Return the rim's faces ``(k, 2)`` that meet on some cells, and how far they turn inwards."""
     elements = mesh.field.elements
     rim = elements.rim
     faces = np.flatnonzero(np.isin(rim.cells, mesh.around(cells)))

@@ -96,6 +96,11 @@ class Samples:
         defined = np.flatnonzero(~np.isnan(self.heights))
         return defined, cKDTree(self.points[defined], 64, False, balanced_tree=False)
 
+    def is_summit(self, sample: int, sign: int) -> bool:
+        """Return whether no sample within a ring of cells is higher, or for `sign` −1 lower."""
+        near = self.of_cells(self.around(self.holders[sample].indices))
+        return bool((sign * self.heights[near] <= sign * self.heights[sample]).all())
+
     @cached_property
     def holders(self) -> Any:
         """The transpose of `held`."""

@@ -19,21 +19,24 @@ class Trace(NamedTuple):
     size : float
         The edge of the cells.
     degree : int
-    span, detail : float
-        How far all the components lie from a constant, and from a plane.
+    span, detail, rest : float
+        How far all the components lie from a constant, from a plane, and from a quadratic. On
+        linear cells, whose few nodes any quadratic fits, the last is the plane's again.
     bend : float
         How far the scalar lies from a plane.
-    change, shift : float
-        How far the scalar lies from the finest mesh's, and the mean of that difference.
+    change, drift : float
+        How far the scalar lies from the finest mesh's; and the mean of that difference over one
+        more ring of cells, in which their own errors mostly cancel.
     """
 
     size: float
     degree: int
     span: float
     detail: float
+    rest: float
     bend: float
     change: float
-    shift: float
+    drift: float
 
     @property
     def spacing(self) -> float:
@@ -46,21 +49,22 @@ def traces_at(meshes: list[Samples], sample: int) -> list[Trace]:
     fine = meshes[-1]
     cells = fine.holders[sample].indices
     region = None if fine.regions is None else fine.regions[cells[0]]
-    own, found = fine.of_cells(cells), []
+    near, found = fine.of_cells(fine.around(cells)), []
+    own = np.isin(near, fine.of_cells(cells))
     for mesh in meshes:
-        change = shift = 0.0
+        gaps = np.zeros(len(near))
         if mesh is not fine:
-            gaps = fine.heights[own] - fine.scalar.of(mesh.function(fine.points[own]))
-            gaps = gaps[np.isfinite(gaps)]
-            change = float(np.sqrt(squared(gaps).sum() / max(len(gaps), 1)))
-            shift = float(gaps.sum() / max(len(gaps), 1))
-        size, span, detail, bend = _fitted(mesh, fine.points[sample], region)
-        found.append(Trace(size, mesh.field.degree, span, detail, bend, change, shift))
+            gaps = fine.heights[near] - fine.scalar.of(mesh.function(fine.points[near]))
+        known = np.isfinite(gaps)
+        change = np.linalg.norm(gaps[known & own]) / max(np.count_nonzero(known & own), 1) ** 0.5
+        drift = gaps[known].sum() / max(np.count_nonzero(known), 1)
+        size, span, detail, rest, bend = _fitted(mesh, fine.points[sample], region)
+        found.append(Trace(size, mesh.field.degree, span, detail, rest, bend, change, drift))
     return found
 
 
 def _fitted(mesh: Samples, point: Array, region: int | None) -> tuple[float, ...]:
-    """Fit a constant and a plane by least squares, with Gaussian weights that are one cell wide."""
+    """Return the cells' size, and the misfits of least squares with Gaussian weights as wide as that."""
     elements = mesh.field.elements
     cells = mesh.around(mesh.holders[mesh.nearest(point[None])].indices, 2)
     centres, sizes = _sizes(elements, cells)
@@ -77,11 +81,14 @@ def _fitted(mesh: Samples, point: Array, region: int | None) -> tuple[float, ...
     weights = np.sqrt(_bell(squared(x).sum(axis=1)))[:, None]
     weights /= np.linalg.norm(weights)
     u = np.nan_to_num(np.c_[doubled(mesh.values[near]), mesh.heights[near]], posinf=0, neginf=0)
-    terms, u = np.c_[np.ones(len(x)), x] * weights, u * weights
-    flat, plane = (u - t @ np.linalg.lstsq(t, u, rcond=1e-6)[0] for t in (terms[:, :1], terms))
-    return float(size), *(
-        float(np.linalg.norm(a)) for a in (flat[:, :-1], plane[:, :-1], plane[:, -1])
-    )
+    i, j = np.triu_indices(3)
+    terms, u = np.c_[np.ones(len(x)), x, x[:, i] * x[:, j]] * weights, u * weights
+    misfits = [
+        u - t @ np.linalg.lstsq(t, u, rcond=1e-6)[0]
+        for t in (terms[:, :1], terms[:, :4], terms[:, : 10 if mesh.field.degree > 1 else 4])
+    ]
+    parts = *(misfit[:, :-1] for misfit in misfits), misfits[1][:, -1]
+    return float(size), *(float(np.linalg.norm(part)) for part in parts)
 
 
 def _bell(squares: Array) -> Array:

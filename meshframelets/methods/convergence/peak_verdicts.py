@@ -28,15 +28,16 @@ _CORNER = -0.5
 # The span of a field with a finite slope has the exponent 1, even under the noise of linear cells.
 _SLOPE = 0.75
 # One bad cell can feign a singularity. A true one has a detail of this share of its value, or
-# else no lower exponent than a force along a line, and little scatter about its power law.
-_STRONG, _LINE_FORCE, _SCATTER = 0.25, -1.1, 0.25
+# else an exponent not far below the −1 of a force along a line, and little scatter about its power law.
+_STRONG, _STEEPEST, _SCATTER = 0.25, -1.6, 0.2
 # While the cells shrink by a factor e, a singular peak gains at least this many spans.
-_SOARING = 0.5
+_SOARING = 0.4
 _DROOP = 0.02  # of the value: a clamp's may fall by so much on coarse meshes
-# Where there is no exponent: a detail or a change below this share of the span is a resolved field's.
-_RESOLVED = 0.15
-# Factors of safety on the errors that the mean difference and the peaks' difference give.
-_OF_MEAN, _OF_PEAK = 2.0, 1.25
+# Where there is no exponent: a misfit or a change below this share of the span is a resolved field's.
+_RESOLVED = 0.12
+_NOISY = 0.6  # values that show a lower order show only noise, which must not be extrapolated far
+# The factors of safety of Celik et al. (2008), for an assumed order and for a known one.
+_OF_CARRIED, _OF_LOCAL = 3.0, 1.25
 
 
 class Growth(NamedTuple):
@@ -82,7 +83,7 @@ def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None
     alpha = found.detail
     # On an edge of the body a stress has no other cause to sharpen, so its values need not grow yet.
     grows = gain > _SOARING * last.span or (rising and site.suspect and (alpha < 0 or site.sharp))
-    steady = alpha > _LINE_FORCE and found.scatter < _SCATTER
+    steady = alpha > _STEEPEST and found.scatter < _SCATTER
     rough = alpha < (_CORNER if site.free else _ROUGH) and found.span < _SLOPE
     if rough and grows and (steady or last.detail > _STRONG * abs(heights[-1])):
         where = f"at the {site.kind}" if site.kind else "as at a clamp or a point load"
@@ -94,29 +95,34 @@ def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None
         return True, "the field smooths out as the cells shrink"
     if site.free:
         return None, "the cells are too large for the curvature of the wall"
+    if site.suspect and found.span < _SLOPE:
+        return None, "it is slow to smooth out, on an edge where a support may make it infinite"
     return None, "it neither sharpens steadily nor smooths out as the cells shrink"
 
 
 def _without_exponent(traces: list[Trace], site: Site, soars: bool) -> tuple[bool | None, str]:
     *_, before, last = traces
-    if before.degree >= last.degree:
-        if last.detail < _RESOLVED * last.span and not site.sharp:
-            return True, "the field is nearly linear across the cells there"
-        return None, "the cells there are about as large on all meshes"
-    if site.sharp and soars:
-        return False, f"it grows with the degree, at the {site.kind}"
-    if not site.sharp and (site.free or before.change < _RESOLVED * last.span):
-        return True, "the degree changes it little" if not site.free else "the wall is smooth there"
-    return None, "a higher degree alone does not show whether it has a limit"
+    raised = before.degree < last.degree
+    if site.sharp:
+        if raised and soars:
+            return False, f"it grows with the degree, at the {site.kind}"
+    elif last.rest < _RESOLVED * last.span or (raised and before.change < _RESOLVED * last.span):
+        return True, "the cells there resolve the field"
+    elif raised and site.free:
+        return True, "the wall is smooth there, and not held"
+    if raised:
+        return None, "a higher degree alone does not show whether it has a limit"
+    return None, "the cells there are about as large on all meshes"
 
 
 def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, float]:
     """Return a finite peak's limit, by Richardson's extrapolation, and the margin around that.
 
-    The margin has three parts. Error that comes from elsewhere is extrapolated at first order, the
-    slowest that a crack causes, from the worse of two coarser meshes: one may agree by chance. The
-    cells' own noise is at most the last two meshes' difference near the peak. And the true summit
-    lies between the nodes, which the field's bend accounts for.
+    The finest mesh's error is extrapolated from each of two coarser ones, as one may agree by chance:
+    what comes from elsewhere at first order, to which a crack slows it, and what is local at the
+    order of a gradient. To the worst of these the margin adds the step to the limit; the cells'
+    noise, which is at most the last two meshes' difference; and what the summit may lie above the
+    nodes around it, from the field's bend.
 
     Parameters
     ----------
@@ -130,12 +136,14 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
     if steps[0] * steps[-1] > 0:
         if len(steps) == 2 and ratios[-3] > ratios[-2]:
             seen = apparent_order(steps[0] / steps[1], ratios[-2], ratios[-3] / ratios[-2])
-            order = min(max(seen, 1), order)
+            order = min(max(seen, 1), order) if seen > _NOISY else order
         rest = steps[-1] / (ratios[-2] ** order - 1)
-    gaps = np.maximum(
-        _OF_MEAN * np.abs([t.shift for t in traces]), _OF_PEAK * np.abs(values - values[-1])
-    )
-    carried = (gaps[-3:-1] / (ratios[-3:-1] - 1)).max()
-    return float(values[-1] + rest), float(
-        carried + traces[-2].change + traces[-1].bend / degree**2
-    )
+    errors = [
+        max(
+            _OF_CARRIED * abs(trace.drift) / (ratio - 1),
+            _OF_LOCAL * max(trace.change, abs(value - values[-1])) / (ratio**degree - 1),
+        )
+        for value, trace, ratio in zip(values[-3:-1], traces[-3:-1], ratios[-3:-1], strict=True)
+    ]
+    margin = max(errors) + abs(rest) + traces[-2].change + traces[-1].bend / degree**2
+    return float(values[-1] + rest), float(margin)

@@ -13,9 +13,8 @@ from .peak_spots import Samples, Spot, followed, rival, spots
 from .peak_traces import Trace, traces_at
 from .peak_verdicts import Verdict, limit_of, nature
 
-# Shares of a peak's value, or of the field's range if that is less. A margin below the first is
-# converged, and one above the second says nothing.
-_CONVERGED, _USELESS = 0.02, 0.5
+_CONVERGED = 0.02  # of a peak's value, or of the field's range if that is less: the largest margin
+_USELESS = 0.5  # of its value: a wider margin says nothing
 _LEAST_RATIO = 1.1  # a mesh that is finer by less is no refinement
 _FINE_TURN = np.radians(10)  # from face to face: 9 cells on a quarter circle resolve its stress
 
@@ -56,21 +55,27 @@ def peaks(
     meshes = [Samples(f, scalar, r) for f, r in zip(fields, labels, strict=True)]
     if any(np.isnan(mesh.heights).all() for mesh in meshes):
         return []
-    found, edges = [], set()
+    fine, edges = meshes[-1], set()
+    found: list[Peak] = []
     with np.errstate(all="ignore"):  # whatever overflows ends as "unclear"
-        for spot in spots(meshes[-1], meshes[-2]):
-            site = site_of(meshes[-1], spot.top)
-            if (site.place, spot.sign) not in edges:
-                found.append(peak := _peak(meshes, spot, site))
-                if site.place >= 0 and peak["verdict"] == "singular":
-                    edges.add((site.place, spot.sign))
+        for spot in spots(fine, meshes[-2]):
+            site = site_of(fine, spot.top)
+            if (site.place, spot.sign) in edges:
+                continue
+            tops = [followed(spot, fine, mesh) for mesh in meshes[:-1]] + [spot.top]
+            values = np.array([mesh.heights[top] for mesh, top in zip(meshes, tops, strict=True)])
+            peak = _peak(meshes, spot, site, values)
+            if peak["verdict"] == "singular" and site.place >= 0:
+                edges.add((site.place, spot.sign))
+            # A bad cell raises a ripple that no wall explains, and that no other mesh has.
+            ripple = not (site.free or site.suspect or meshes[-2].is_summit(tops[-2], spot.sign))
+            if not (found and ripple and peak["verdict"] == "unclear"):
+                found.append(peak)
     return found
 
 
-def _peak(meshes: list[Samples], spot: Spot, site: Site) -> Peak:
+def _peak(meshes: list[Samples], spot: Spot, site: Site, values: Array) -> Peak:
     fine, traces = meshes[-1], traces_at(meshes, spot.top)
-    tops = [followed(spot, fine, mesh) for mesh in meshes[:-1]] + [spot.top]
-    values = np.array([mesh.heights[top] for mesh, top in zip(meshes, tops, strict=True)])
     size = traces[-1].size
     verdict, reason, limit, margin = _judged(meshes, spot, site, values, traces)
     finer = min(0.5, _FINE_TURN / site.turn) if site.free else 0.5
@@ -106,15 +111,15 @@ def _judged(
         return "unclear" if finite is None else "singular", reason, None, None
     # On coarse meshes, a singular place may still be lower than the slope that leads up to it.
     other = rival(spot, fine, meshes[-2], traces[-2].change)
-    if other != spot.top and not (there := site_of(fine, other)).free:
-        if there.suspect and not nature(spot.sign * values, traces_at(meshes, other), there)[0]:
-            return "unclear", "an edge nearby is nearly as high, and may be singular", None, None
+    there = site_of(fine, other)
+    if there.suspect and not nature(spot.sign * values, traces_at(meshes, other), there)[0]:
+        return "unclear", "an edge nearby is nearly as high, and may be singular", None, None
 
     limit, margin = limit_of(values[kept], [traces[i] for i in kept], ratios[kept])
     margin += fine.rounding
-    scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
-    if not margin <= _USELESS * scale:
+    if not margin <= _USELESS * abs(limit):
         return "unclear", "it seems finite, but the meshes differ too much there", None, None
+    scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
     return "converged" if margin <= _CONVERGED * scale else "converging", reason, limit, margin
 
 
