@@ -245,11 +245,10 @@ class Atlas:
         at, sizes = self.placed(charts, xi)
         return at, sizes * (ends[-1] / count) / importance[chosen]
 
-    def gauss_points(self, degree: int) -> tuple[Located, Array]:
-        """Return the points and weights of each block's `rule` in all charts, chart by chart."""
+    def at_rules(self, rules: list[Rule]) -> tuple[Located, Array]:
+        """Return the points and weights of one rule for each block in all charts, chart by chart."""
         charts, xi, weights = [], [], []
-        for block, start, stop in zip(self.blocks, self.starts, self.starts[1:], strict=False):
-            rule = self.rule(block, degree)
+        for rule, start, stop in zip(rules, self.starts, self.starts[1:], strict=False):
             charts.append(np.repeat(np.arange(start, stop), len(rule.weights)))
             xi.append(np.tile(rule.points, (stop - start, 1)))
             weights.append(np.tile(rule.weights, stop - start))

@@ -52,7 +52,7 @@ def locate(
         Look only in these cells, and extend none.
     """
     atlas, given = Atlas.of(elements), np.asarray(points).reshape(-1, 3)
-    near = elements.cache.get(Nearness, lambda: Nearness(atlas))
+    near = Nearness.of(elements)
     rounding = elements.cache.get(rounding_of, lambda: rounding_of(elements.grid.points))
     search = _Search(atlas, near, given, towards, max(rounding, rounding_of(given)), among)
     left = np.flatnonzero(search.tolerances < 1e100)
@@ -71,8 +71,7 @@ def locate(
         left = left[search.doubtful[left]]
     left = np.flatnonzero((search.charts < 0) & (search.tolerances < 1e100))
     if len(left) and among is None:
-        margin = elements.cache.get(Margin, lambda: Margin(elements))
-        for_chunks(partial(search.beside, margin, tight, left), len(left), _WIDTH)
+        for_chunks(partial(search.beside, Margin.of(elements), tight, left), len(left), _WIDTH)
     cells = np.where(search.charts < 0, -1, atlas.cells.take(search.charts))
     return Located(search.points, cells, search.charts, search.xi, search.gaps)
 

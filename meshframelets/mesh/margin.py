@@ -72,6 +72,11 @@ class Margin:
         low, high, wide = self._corners.min(axis=0), self._corners.max(axis=0), self._reach[:, None]
         self._tree = BoxTree(boxes_about(low - wide, high + wide))
 
+    @staticmethod
+    def of(elements: Elements) -> "Margin":
+        """Return that of some elements, which keep it."""
+        return elements.cache.get(Margin, lambda: Margin(elements))
+
     def nearest(
         self, points: Array, slack: Array, ways: Array | None, tight: bool
     ) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from ..core.nodes import equispaced
 from .atlas import Atlas, at_nodes, regular_jet
 from .blocks import Block
 from .boxtree import BoxTree, boxes_about
+from .elements import Elements
 from .shapes import middle, to_bezier
 
 # Two meshes of a curved surface lie closer than this share of a cell's width, even with four
@@ -87,6 +88,11 @@ class Nearness:
 
         atlas.sweep(work)
         self._tree = BoxTree(boxes)
+
+    @staticmethod
+    def of(elements: Elements) -> "Nearness":
+        """Return that of some elements, which keep it."""
+        return elements.cache.get(Nearness, lambda: Nearness(Atlas.of(elements)))
 
     def _local(self, points: Array) -> Array:
         return (points - self._origin) @ self._axes

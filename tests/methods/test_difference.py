@@ -272,9 +272,17 @@ def test_two_meshes_of_a_curved_body_leave_nothing_out():
     assert (notes, d.outside, d.uncovered) == ([], 0, 0)
     assert d.l2**2 == approx(4 * b.area)
     a, b = (pv.Sphere(theta_resolution=n, phi_resolution=n) for n in (9, 14))
+    assert difference(on(a, plane), on(pv.Sphere(), plane)).uncovered == 0
     d = difference(on(a, plane), on(b, plane))
     assert np.isfinite(d.values).all()
     assert d.largest < 0.2
+
+
+def test_the_facets_of_a_hole_are_not_outside_a_far_finer_mesh():
+    a, b = (pv.Disc(inner=0.5, outer=1, r_res=r, c_res=n) for r, n in ((1, 12), (8, 200)))
+    d = difference(on(a, plane), on(b, plane))
+    assert (d.outside, d.uncovered) == (0, 0)
+    assert difference(on(a, plane), on(b.scale(1.2), plane)).uncovered > 0.1
 
 
 def test_the_shares_outside():

@@ -15,8 +15,8 @@ from .overlap import check_overlap, share_outside, shared
 from .sites import Seen, seen_from
 from .twins import twins
 
-# Sampled norms that are closer than this are exact but for rounding.
-_EXACT = 1e-9
+# Sampled norms count as exact if they are this close, or if the difference is only rounding.
+_EXACT, _ROUNDING = 1e-9, 1e-13
 
 
 class Difference(NamedTuple):
@@ -141,7 +141,8 @@ def difference(
     each, field, row = np.max([each for each, _ in tops], axis=0), parts[best][0], tops[best][1]
     ours, theirs = np.isfinite(own), np.isfinite(seen.others)
     inside = np.ones((1, 1), bool) if seen.at is None else seen.at.cells[:, None] >= 0
-    error = error if error > _EXACT and square > _EXACT**2 * size else 0.0
+    if error < _EXACT or each.max() < _ROUNDING * _largest(own)[0].max():
+        error = 0.0
     _report(b, seen, shares, error, labels)
     return Difference(
         values=values.reshape(b.values.shape),

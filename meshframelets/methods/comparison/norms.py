@@ -19,7 +19,7 @@ import numpy as np
 from ...arrays import Array, columns
 from ...core.basis import vandermonde
 from ...core.cell import Cell
-from ...core.quadrature import Rule
+from ...core.quadrature import Rule, gauss
 from ...mesh.atlas import Atlas, Located, at_nodes
 from ...mesh.blocks import Block
 from ...mesh.elements import Elements
@@ -71,12 +71,11 @@ def on_two_meshes(a: Field, b: Field, nodes: Located, integrand: Integrand) -> t
     integrand : callable
         Takes places in the meshes of `a` and `b`.
     """
-    atlases, degree = (Atlas.of(a.elements), Atlas.of(b.elements)), max(a.degree, b.degree) + 1
+    degree = max(a.degree, b.degree) + 1
 
     def count(degree: int) -> int:
-        return sum(
-            len(k.cells) * len(x.rule(k, 2 * degree).weights) for x in atlases for k in x.blocks
-        )
+        atlases = Atlas.of(a.elements), Atlas.of(b.elements)
+        return sum(np.diff(x.starts) @ [len(r.weights) for r in _rules(x, degree)] for x in atlases)
 
     def swapped(host: Located, guest: Located) -> tuple[Array, Array]:
         return integrand(guest, host)
@@ -97,12 +96,18 @@ def leading(a: Field, b: Field) -> Field:
     return a if (a.degree, len(a.values)) > (b.degree, len(b.values)) else b
 
 
+def _rules(atlas: Atlas, degree: int) -> list[Rule]:
+    """Return rules that project onto a degree, and are exact for squares of the degree below."""
+    both = ((gauss(b.cell, degree + 1), atlas.rule(b, 2 * degree - 2)) for b in atlas.blocks)
+    return [max(rules, key=lambda rule: len(rule.weights)) for rules in both]
+
+
 def _everywhere(host: Elements, guest: Elements, degree: int, integrand: Integrand) -> Array:
     """Return the sums by Gauss rules. The stand-in is the projection onto each cell's polynomials."""
     atlas = Atlas.of(host)
 
     def place() -> tuple[_Points, Array, _Points]:
-        own, other = (Atlas.of(x).gauss_points(2 * degree) for x in (host, guest))
+        own, other = (x.at_rules(_rules(x, degree)) for x in (atlas, Atlas.of(guest)))
         ours = _Points(own[0], locate(guest, own[0].points, tight=True), own[1])
         return (
             ours,
@@ -118,8 +123,7 @@ def _everywhere(host: Elements, guest: Elements, degree: int, integrand: Integra
     c, known = found[0].shape[1], np.c_[found[0], columns(found[1])]
     here, there, first = np.empty_like(known), np.empty((len(theirs.weights), 4 * c)), 0
     spectra = {}
-    for block in atlas.blocks:
-        rule = atlas.rule(block, 2 * degree)
+    for block, rule in zip(atlas.blocks, _rules(atlas, degree), strict=True):
         modes = vandermonde(block.cell, degree, rule.points)
         part = slice(first, first := first + len(block.cells) * len(modes))
         spectra[block] = (modes.T * rule.weights) @ known[part].reshape(-1, len(modes), 4 * c)

@@ -10,11 +10,15 @@ from ...mesh.atlas import Atlas
 from ...mesh.cache import Cache
 from ...mesh.elements import Elements
 from ...mesh.locating import locate
+from ...mesh.margin import Margin
+from ...mesh.nearness import Nearness
 
 # So many points give a share to half a per cent, or far better if the meshes have many cells.
 _POINTS = 2**13
 # Meshes that only touch have less than this share in each other's margins.
 _LEAST_OVERLAP = 0.01
+# No more than this share of a mesh is put down to its facets.
+_MOST_FACETS = 0.05
 # The boxes about two meshes of one curved body differ by less than this share of their size.
 _SAME_BOX = 0.03
 # The units of the larger numbers and of the smaller ones.
@@ -51,11 +55,19 @@ def share_outside(own: Elements, other: Elements) -> float:
         if not (sizes := atlas.sizes(own)).any():
             return 1.0
         at, weights = atlas.drawn(sizes, _POINTS)
-        return float(
-            np.clip(
-                weights[locate(other, at.points, tight=True).cells < 0].sum() / weights.sum(), 0, 1
-            )
-        )
+        beyond = locate(other, at.points, tight=True).cells < 0
+        if beyond.any() and not Nearness.of(other).flat:
+            # A coarse facet of a curved surface lies far from a finer mesh, but its nodes do not.
+            cells = own.grid.take_cells(at.cells[beyond])
+            lost = locate(other, cells.points[cells.connectivity], tight=True).cells < 0
+            beyond[beyond] = np.logical_or.reduceat(lost, cells.offsets[:-1])
+        share = float(np.clip(weights[beyond].sum() / weights.sum(), 0, 1))
+        # A coarse facet of a hollow wall stands out further than a finer mesh's margin reaches.
+        if 0 < share < _MOST_FACETS:
+            x = at.points[beyond]
+            if (Margin.of(own).nearest(x, np.zeros(len(x)), None, True)[0] >= 0).all():
+                return 0.0
+        return share
 
     return shared(own, other).get(share_outside, measure)
 
