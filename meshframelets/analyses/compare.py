@@ -46,7 +46,7 @@ _LEVELS = LEVELS._replace(
 _MESHES = {
     "identical": "on one mesh",
     "renumbered": "on one mesh, numbered differently",
-    "moved": "on one mesh whose points have moved",
+    "moved": "on nearly the same mesh",
     "different": "on different meshes",
 }
 
@@ -132,10 +132,10 @@ class CompareAnalysis(Across["Differences"]):
         from ..api.comparison import Comparison
         from ..methods.comparison.difference import difference
         from ..runs import regression
-        from ..runs.counterparts import match
+        from ..runs.counterparts import name_in
 
         (other,), (theirs,) = origin.companions, self.counterparts(origin, field)
-        key = match(self, other.grid, origin.grid).names[field.name]
+        key = name_in(self, other, origin, field.name)
         offset = self.up_to_constant
         offset = offset is True or bool({field.name, key}.intersection(offset or ()))
         labels = other.label, origin.label
@@ -235,7 +235,7 @@ def _table(fields: Mapping[str, "Differences"], tested: bool) -> Iterator[str]:
         verdict = {None: "no tolerance", True: "passed", False: "FAILED"}[x["passed"]]
         share = f"{number(100 * x['max'] / x['range'], 2)}%" if x["range"] else "-"
         norms = [number(norm) for norm in (x["rms"], x["l2"], x["gradient"])]
-        where = place([float(f"{c:.4g}") for c in x["where"]]) if x["max"] else "-"
+        where = place([float(f"{c:.4g}") for c in x["where"]]) if x["max"] > 0 else "-"
         return [name, *[verdict] * tested, number(x["max"]), share, where, *norms]
 
     header = [
@@ -276,7 +276,7 @@ def compare(
     Parameters
     ----------
     a, b : path, pattern, sequence of paths, `Series`, or an object that `read` takes
-        The difference is given on the mesh of `b`.
+        Or a scikit-fem ``(basis, u)``. The difference is given on the mesh of `b`.
     field : str, optional
         Its name, or ``"DISP=u"`` for a's ``DISP`` and b's ``u``. It may be left out if the two
         have only one in common.

@@ -75,6 +75,9 @@ class Comparison(Result):
         self._found, self._extent, self._levels = found, extent, levels
         self.difference = self._lifted(found.values)
         self.l2, self.gradient, self.max = found.l2, found.gradient, found.largest
+        if not found.size:  # no cell has values in both runs, and 0 would say that they agree
+            self.l2 = self.gradient = math.nan
+            self.max = self.max if np.isfinite(found.values).any() else math.nan
         self.where = found.where + (origin.layer.shift if origin.layer else 0)
         self.passed, self.failures = None if failures is None else not failures, failures or []
 
@@ -122,7 +125,7 @@ class Comparison(Result):
             "where": self.where.tolist(),
             "passed": self.passed,
             "failures": self.failures,
-            "rms": self.l2 / math.sqrt(found.size) if found.size else 0.0,
+            "rms": self.l2 / math.sqrt(found.size) if found.size else math.nan,
             "range": self._extent,
             "offset": None if found.offset is None else np.real(found.offset).tolist(),
             "meshes": found.meshes,

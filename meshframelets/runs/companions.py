@@ -21,6 +21,8 @@ from ..api.series import (
     times_of,
 )
 from ..errors import ArgumentError, InputError, collecting, counted, naming, note
+from ..io.objects import is_instance
+from ..io.objects.skfem import from_skfem
 from ..mesh.elements import Elements
 from .across import Across, readings
 from .times import listed, same_times
@@ -82,13 +84,19 @@ class Lineup:
 def opened(
     analysis: Across[Any], sources: Any, surface: bool, fill_value: float | None
 ) -> list[Run]:
-    """Open a list of runs, each of which is anything that `read` takes."""
+    """Open a list of runs, each anything that `read` takes, or a scikit-fem basis and its vector."""
     if not isinstance(sources, list | tuple):
         raise ArgumentError("give the runs as a list, with one entry for each")
     analysis.check_runs(len(sources))
     names = [name for word in analysis.fields for pair in readings(word) for name in pair]
     runs = []
     for i, source in enumerate(sources):
+        if (
+            isinstance(source, tuple)
+            and len(source) == 2
+            and is_instance(source[0], "skfem", "AbstractBasis")
+        ):
+            source = from_skfem(source[0], source[1], "u")
         series = read(source, surface=surface, fill_value=fill_value)
         path = source if isinstance(source, str | os.PathLike) else path_of(series)
         label = os.fsdecode(path) if path else unnamed(i, len(sources))
@@ -233,7 +241,7 @@ def _end(runs: Sequence[Run], times: Times) -> tuple[int, ...]:
 
 def _seem_steady(times: Times, rows: Sequence[tuple[int, ...]]) -> bool:
     """Tell whether runs that end apart share only their start, or one stopped between writes."""
-    if tuple(max(each) for each in times) in rows:
+    if tuple(max(each) for each in times) in rows or (rows and min(map(len, times)) == 1):
         return False
     counts = [whole for whole in map(_iterations, times) if len(whole) > 2]
     only_start = all(row[-1] == min(times[-1]) for row in rows)

@@ -56,6 +56,8 @@ def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:
         pairs = [_named(name, theirs, ours) for name in dict.fromkeys(analysis.fields)]
     else:
         pairs = [(_like(theirs, ours, key), key) for key in _results(analysis, ours)]
+        # Of a point and a cell array with one name, as foamToVTK writes them, only the like one counts.
+        pairs = [(a, b) for a, b in pairs if a is None or _like(ours, theirs, a) == b]
         paired = {key for _, key in pairs}
         others = ((key, _like(ours, theirs, key)) for key in _results(analysis, theirs))
         pairs += [pair for pair in others if pair[1] not in paired]
@@ -97,11 +99,18 @@ def nothing_shared(origin: Origin) -> InputError:
     )
 
 
+def name_in(analysis: Across[Any], other: Origin, origin: Origin, name: str) -> str:
+    """Return a companion's name for one of the `shared` fields."""
+    pairs = (_named(word, other.grid, origin.grid) for word in analysis.fields if name in word)
+    found = next((theirs for theirs, ours in pairs if ours == name), None)
+    return found or _like(other.grid, origin.grid, name) or name
+
+
 def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Field]:
     """Return each companion's field for one of the main run's, with that one's components."""
     found = []
     for other in origin.companions:
-        key = match(analysis, other.grid, origin.grid).names[field.name]
+        key = name_in(analysis, other, origin, field.name)
         with collecting() as notes, naming(other.label):
             theirs = other.field(key)
         for text in notes:

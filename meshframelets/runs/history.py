@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic
 
-from ..errors import counted, moment
+from ..errors import InputError, counted, moment
 from ..view import histories
 from .analysis import F, Measure
 
@@ -129,6 +129,8 @@ class History(Generic[F]):
     def write(self, file: Path, suffix: str) -> None:
         """Write one row for each step and field as a .csv, or plot them as a .png."""
         if suffix == ".png":
+            if not self.rows:
+                raise InputError("no step has a field whose history could be drawn")
             flat = {name: [row.flat() for row in rows] for name, rows in self.rows.items()}
             marked = {k: row.flat() for k, row in self.worst.items() if k not in self.steady}
             broken = {name: [row.flat() for row in rows] for name, rows in self.broken.items()}

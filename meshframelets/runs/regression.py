@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .report import Report
 
 _ROUNDING = 1e-12  # of the values' size: what evaluating them on another mesh may leave
-_REGION = 1e-6  # of a mesh: what may lie outside the other
+_REGION = 0.005  # of a mesh: what may lie outside the other, as coarse facets of a curved wall do
 
 
 class Remarks(TypedDict):
@@ -125,5 +125,6 @@ def failures(report: "Report[Differences]") -> list[str]:
     lines += [text + when(rows) for text, rows in unmatched.items()]
     lacks = zip("BA", lineup.unpaired, strict=False)
     if steps_lacked := [f"{run} has no step at time {listed(x)}" for run, x in lacks if x]:
-        lines.append(", and ".join(steps_lacked) + f"; {EACH_LAST}" * lineup.steady)
+        advised = lineup.steady or any(len(run.series) == 1 for run in lineup.runs)
+        lines.append(", and ".join(steps_lacked) + f"; {EACH_LAST}" * advised)
     return lines

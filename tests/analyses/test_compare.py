@@ -174,6 +174,29 @@ def test_series_are_matched_by_time(compare, tmp_path):
     assert "no time in common" in compare(run(2, [0.1, 0.2]), b, status=1).err
 
 
+def test_a_snapshot_meets_the_step_at_its_time(data):
+    assert mf.compare(data / "heat.pvd", mf.read(data / "heat.pvd")[3]).max == 0
+
+
+def test_a_field_of_nans_has_no_figures(compare):
+    runs = unit(9, 2, u=plane), unit(9, 3, u=lambda x, y: x * np.nan)
+    found = json.loads(compare(*runs, "--json", "--abs-tol", 1, status=3).out)["fields"]["u"]
+    assert found["max"] is found["l2"] is None
+    assert "nan" in compare(*runs).out
+
+
+def test_scikit_fems_solutions():
+    import skfem
+
+    def solution(element, f):
+        basis = skfem.Basis(skfem.MeshTri().refined(1), element)
+        return basis, basis.project(f)
+
+    a = solution(skfem.ElementTriP1(), lambda x: x[0])
+    b = solution(skfem.ElementTriP2(), lambda x: x[0] + x[1] ** 2)
+    assert mf.compare(a, b).l2 == pytest.approx(0.2**0.5)
+
+
 def test_steady_runs_are_compared_at_their_ends(compare, pair):
     start = unit(9, 2, u=lambda x, y: 0 * x)
     a, b = {0: start, 143: pair[0]}, {0: start, 377: pair[1]}
@@ -188,6 +211,33 @@ def test_fields_with_other_names_places_and_components(compare):
     assert "--field DISP=u" in compare(a, b, status=1).err
     compare(a, b, "--field", "DISP=u", "--abs-tol", "DISP=1e-9")
     assert mf.compare(b, a, "u=DISP").difference.shape == (a.n_points, 3)
+
+
+def test_cell_values_are_not_held_against_their_copy_on_the_points():
+    case = unit(9, 3)
+    case.cell_data["p"] = np.arange(9.0) ** 2
+    exported = case.cell_data_to_point_data(pass_cell_data=True)
+    for runs in [case, exported], [exported, case]:
+        assert mf.process("compare", runs, abs_tol={"p": 0})["passed"]
+    assert len(mf.process("compare", [exported, exported])["fields"]) == 2
+
+
+def test_workers_give_the_same_and_a_changed_reference_is_not_resumed(tmp_path, monkeypatch):
+    def save(name, n, factor):
+        meshes = {t: unit(9, n, u=lambda x, y, t=t: factor * t * x) for t in (0.5, 1.5)}
+        return save_series(tmp_path / name, meshes)
+
+    def largest(**options):
+        report = mf.process("compare", runs, tmp_path / "d.pvd", abs_tol={"u": 1}, **options)
+        return [step["fields"]["u"]["max"] for step in report["steps"]]
+
+    runs = [save("a.pvd", 2, 1), save("b.pvd", 3, 2)]
+    assert_allclose(largest(jobs=2), [0.5, 1.5])
+    with monkeypatch.context() as patch:
+        patch.setattr("meshframelets.methods.comparison.difference.difference", None)
+        assert_allclose(largest(resume=True), [0.5, 1.5])
+    save("a.pvd", 2, 4)
+    assert_allclose(largest(resume=True), [1, 3])
 
 
 def test_a_tensor_is_the_same_in_any_order_and_with_nine_entries():
