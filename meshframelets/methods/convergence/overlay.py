@@ -23,12 +23,15 @@ class Overlay(NamedTuple):
         For ``i < j``, the square of the norm of ``uᵢ − uⱼ`` over each cell.
     means : (k, m, c) array
         Each cell's mean of ``uᵢ − uₖ``, or of its gradient or strain, in real components.
+    widths : (k, m) array
+        Each cell's mean logarithm of the width of each mesh's cells there.
     sizes : (m,) array
         The area or volume of the part of each cell in which all solutions have values.
     """
 
     squares: Array
     means: Array
+    widths: Array
     sizes: Array
 
 
@@ -43,7 +46,8 @@ def overlay(fields: Sequence[Field], norm: str) -> Overlay:
     pairs = np.transpose(np.triu_indices(k, 1)).tolist()
     averaged = [not field.degree and norm == "l2" for field in fields]
     squares, sizes, sums = np.zeros((k, k, m)), np.zeros(m), None
-    shared, integrals = [0] * k, {}
+    shared, integrals, widths = [0] * k, {}, np.zeros((k, m))
+    logs = [np.log(f.elements.sizes.clip(1e-300)) / f.elements.dimension for f in fields]
     for at, weights in Atlas.of(finest.elements).quadrature(max(*(f.degree for f in fields), 1)):
         places = [*(locate(field.elements, at.points) for field in fields[:-1]), at]
         u = np.array([_measured(f, x, norm) for f, x in zip(functions, places, strict=True)])
@@ -54,6 +58,8 @@ def overlay(fields: Sequence[Field], norm: str) -> Overlay:
         sums = np.zeros((k, m, u.shape[2])) if sums is None else sums
         sums[:, cells] += np.add.reduceat(u * weights[:, None], starts, axis=1)
         sizes[cells] += np.add.reduceat(weights, starts)
+        there = np.array([own[x.cells] for own, x in zip(logs, places, strict=True)])
+        widths[:, cells] += np.add.reduceat(there * weights, starts, axis=1)
         for i, j in pairs:
             d = u[i] - u[j]
             if not averaged[i]:
@@ -68,7 +74,8 @@ def overlay(fields: Sequence[Field], norm: str) -> Overlay:
         volumes = shared[i] @ np.ones(m)
         means = integral / np.where(volumes > 0, volumes, np.inf)[:, None]
         squares[i, j] = shared[i].T @ (means * means).sum(axis=1)
-    return Overlay(squares.clip(0), sums / np.where(sizes > 0, sizes, np.inf)[:, None], sizes)
+    divisors = np.where(sizes > 0, sizes, np.inf)
+    return Overlay(squares.clip(0), sums / divisors[:, None], widths / divisors, sizes)
 
 
 def _measured(function: Function, at: Located, norm: str) -> Array:
