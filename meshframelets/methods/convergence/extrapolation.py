@@ -10,25 +10,18 @@ from math import exp, expm1, hypot, log, sqrt
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, doubled, squared
 from ...errors import collecting
 from ..indicators.error import Estimate
 from ..indicators.rounding import Rounding, precision
-from .distances import Fit, fit
+from .distances import Fit, from_many, from_two, objection
 from .overlay import Overlay
-from .parts import Map
+from .parts import Map, Parts
+from .refinement import Refinement, from_finest
 
-# Where the solution changes, cells may shrink by this much more than their count says, in
-# logarithms, before the refinement counts as local.
-_LOCAL = 1.5
-# Outside the asymptotic range: the least order and fall of the error that can be extrapolated; the
-# most by which an order may exceed the scheme's; and the worst fit of the distances' logarithms.
-_LEAST_ORDER, _LEAST_GAIN, _MOST_EXCESS, _MOST_MISFIT = 0.25, 1.1, 1.35, 0.1
 # An error above this share of the field is extrapolated only at most of the formal order. Two
 # meshes confirm no order, and are allowed half of it.
 _LARGE, _MOST_OF_FORMAL = 0.4, 0.75
-# The coarsest of more than three meshes is left out if it moves the error by this factor.
-_SPOILS = 1.25
 # The margin is a factor. Its logarithm has a floor; what an error of 10% in the last fall would do;
 # a share of the two estimates' disagreement; a multiple of the misfit; and an amount for an order
 # that is only assumed. They are set on the tuning studies in benchmarks/.
@@ -36,50 +29,77 @@ _FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _MISFIT, _ASSUMED = 0.2, 0.1, 0.3, 3.0, 0.2
 _LUCK = 0.5  # and more, if a few cells hold the error: their shapes are the mesher's whim
 _UNSEEN = 4.0  # the error that one mesh cannot see is often this many times what it can
 _WIDEST = 3.0  # a margin beyond this factor says nothing
+_LEAST_FALL = 0.1  # in logarithms; it keeps the margin of an assumed order finite
 
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """What a study says of its finest mesh.
+    """What a study of ``k`` meshes says of the finest, which has ``m`` cells.
 
     Attributes
     ----------
-    sizes : (k,) array
-        The cell sizes against which the order counts, from coarse to fine.
     formal : float
-        The scheme's order in L².
+        The scheme's order in the `norm`.
+    spread : float
+        The finest solution's norm; in L², without its mean.
     changes : (k - 1,) array
         The distance of each solution from the next.
     local, carried : (m,) arrays
         Each cell's share of the `error`, or with none, of the last change. The squares add up.
-    order : float or None
-    error, low, high : float or None
-        The error and its margin; None outside the asymptotic range.
     errors : list
-        The fitted error of each mesh.
+        The fitted error of each mesh, or None.
+    error : float or None
+        None outside the asymptotic range. It lies between `low` and `high`.
     reason : str
         Why there is no error, or no order.
-    remarks : list of str
     """
 
-    sizes: Array
+    norm: str
+    refinement: Refinement
     formal: float
+    spread: float
     changes: Array
     local: Array
     carried: Array
+    errors: list[float | None]
     order: float | None = None
     error: float | None = None
-    low: float | None = None
-    high: float | None = None
-    errors: list[float | None] = field(default_factory=list)
+    low: float = 0.0
+    high: float = 0.0
     reason: str = ""
     remarks: list[str] = field(default_factory=list)
+
+    @property
+    def assumed(self) -> bool:
+        """Whether the order was given, and not observed."""
+        return len(self.changes) == 1
+
+    @property
+    def relative(self) -> float | None:
+        """The error over the `spread`."""
+        return self.error / self.spread if self.error is not None and self.spread else None
+
+    @property
+    def carried_share(self) -> float | None:
+        """The share of the squared error that is carried."""
+        return float(np.nansum((self.carried / self.error) ** 2)) if self.error else None
+
+    def cells_for(self, target: float) -> int | None:
+        """Return how many cells bring the `relative` error to a target, refined everywhere alike.
+
+        Where the error is within its margin of the target, the count brings all the margin there.
+        """
+        if not (self.error and self.order and self.spread):
+            return None
+        goal, rate = target * self.spread, self.refinement.directions / min(self.order, self.formal)
+        error = self.high if self.error <= goal else self.error
+        return max(int(float(f"{len(self.local) * exp(min(rate * log(error / goal), 99)):.2g}")), 1)
 
 
 def extrapolate(
     overlay: Overlay, regions: Sequence[Array | None], order: float | None
 ) -> Extrapolation:
-    """Judge a study of ``k ≥ 2`` meshes.
+    """Judge a study of two or more meshes.
 
     Parameters
     ----------
@@ -90,87 +110,88 @@ def extrapolate(
     """
     fields, norm, k = overlay.fields, overlay.norm, len(overlay.fields)
     with collecting():  # the rounding that matters is the finest mesh's
-        coarser = [_total(Estimate(f, norm, r)) for f, r in zip(fields[:-1], regions, strict=False)]
-    one_mesh, dimension = Estimate(fields[-1], norm, regions[-1]), fields[-1].elements.dimension
-    degree, lost = float(np.median(one_mesh.degrees)), int(norm != "l2")
-    formal = order or max(degree + 1 - lost, 1)
+        totals = [_total(Estimate(f, norm, r)) for f, r in zip(fields[:-1], regions, strict=False)]
+    one_mesh = Estimate(fields[-1], norm, regions[-1])
+    degree = float(np.median(one_mesh.degrees))
+    formal = order or max(degree + (norm == "l2"), 1)
     distances, known = np.sqrt(overlay.squares.sum(axis=2)), overlay.sizes > 0
-    in_size = len({f.elements.degree if f.degree else 1 for f in fields}) == 1
-    sizes = np.array([f.elements.sizes.mean() ** (1 / dimension) for f in fields])
-    sizes /= 1 if in_size else np.array([max(f.degree, 1) for f in fields])
-    last = np.where(known, np.sqrt(overlay.squares[-2, -1]), np.nan)
-    result = Extrapolation(
-        sizes, formal + lost, np.diagonal(distances, 1), last, 0 * last, errors=[None] * k
-    )
+    changes, last = np.diagonal(distances, 1), np.where(known, overlay.squares[-2, -1], np.nan) ** 0.5
+    refinement, spread = Refinement.of(fields), overlay.spread
+    result = Extrapolation(norm, refinement, formal, spread, changes, last, 0 * last, [None] * k)
     if not known.any():
         return replace(result, reason="it has no values that all meshes share")
-    if (change := float(distances[-2, -1])) <= _rounding(overlay):
+    if changes[-1] <= (rounding := _rounding(overlay)):
         reason = "the two finest meshes agree to rounding"
-        return replace(result, error=change, low=0.0, high=_rounding(overlay), reason=reason)
+        return replace(result, error=float(changes[-1]), high=rounding, reason=reason)
 
-    where, remarks = Map(overlay), result.remarks
-    counted, falls = -np.diff(np.log(sizes)), -np.diff(np.log([*coarser, _total(one_mesh)]))
-    if in_size and where.steps.sum() > _LOCAL * counted.sum():
-        remarks.append("the refinement is local, so the order counts the cell size where it acts")
-        counted = where.steps
-        result = replace(result, sizes=sizes[-1] * np.exp(_from_finest(counted)))
-    steps = _steps(counted, where.steps if in_size else None, falls)
-    if steps.min() <= 0:
+    where, falls = Map(overlay), -np.diff(np.log([*totals, _total(one_mesh)]))
+    acting = where.steps * fields[-1].elements.dimension / refinement.directions
+    refinement = refinement.acting(acting)
+    spread = spread if spread > rounding else overlay.size
+    result = replace(result, refinement=refinement, spread=spread)
+    result.remarks.extend(refinement.remarks(fields[-1].elements.dimension))
+    steps, first = refinement.steps(acting, falls), 0
+    if min(steps.min(), refinement.counted.min()) <= 0:
         return replace(result, reason="not every mesh is finer than the last where it matters")
     if k == 2:
-        found, first = _from_two(change, exp(formal * steps[0]), formal, where.coarse_share), 0
+        found = from_two(changes[0], refinement.counted[0], formal, where.coarse_share)
+        steps, observed = refinement.counted, formal
     elif (distances[np.triu_indices(k, 1)] > 0).all():
-        found, first = _from_many(distances, steps, bool(lost))
+        found, first = from_many(distances, steps, fading=norm != "l2")
+        observed = found.order * float(steps[first:].sum() / refinement.counted[first:].sum())
     else:
         return replace(result, reason="two meshes give the very same solution")
     if first:
-        remarks.append(f"the fit leaves out the {_coarsest(first)}, as not yet asymptotic")
-    gain = exp(found.order * steps[-1])
-    observed = formal if k == 2 else found.order * steps[first:].sum() / counted[first:].sum()
-    result = replace(result, order=float(observed))
+        meshes = "coarsest mesh" if first == 1 else f"{first} coarsest meshes"
+        result.remarks.append(f"the fit leaves out the {meshes}, as not yet asymptotic")
     # What the equation carries may fall at twice the degree, as a wave's lag does.
-    fastest = max(formal, 2 * degree) if in_size and k > 2 else np.inf
-    if reason := _objection(found, gain, observed, fastest):
+    fastest = max(formal, 2 * degree) if refinement.in_size else np.inf
+    result = replace(result, order=observed)
+    if reason := objection(found, fastest):
         return replace(result, reason=reason)
+    parts = where.parts(one_mesh.error, found.gain, refinement.in_size)
+    return _joined(result, found, parts, steps[first:], float(falls[-1]))
 
-    parts = where.parts(one_mesh.error, gain, in_size)
-    seen, unseen = sqrt((parts.local + parts.carried).sum()), sqrt(parts.unrefined.sum())
-    # One mesh sees nothing of an error that is a polynomial in each patch.
-    seen = max(seen, found.error / _WIDEST)
-    joined = sqrt(found.error * seen)
-    factor = _margin(found, gain, seen, parts.local + parts.carried, k == 2)
+
+def _joined(
+    result: Extrapolation, found: Fit, parts: Parts, steps: Array, fall: float
+) -> Extrapolation:
+    """Return a result with the error of a fit and of the parts; `fall` is the one-mesh estimate's."""
+    squares, unseen = parts.local + parts.carried, sqrt(np.nansum(parts.unrefined))
+    seen = sqrt(np.nansum(squares))
+    other = max(seen, found.error / _WIDEST)  # one mesh can miss all of an error
+    joined = sqrt(found.error * other)
+    error, factor = hypot(joined, unseen), _margin(found, other, squares, result.assumed)
     # The order may yet fall to the formal one; and an assumed one, to that of the local error.
-    slowest = formal * steps[-1]
-    if k == 2 and 0 < falls[0] < slowest:
-        slowest = max(falls[0], log(_LEAST_GAIN))
-        if slowest < _MOST_OF_FORMAL * formal * steps[0]:
-            remarks.append(
-                f"the cells' own error falls only at the order {falls[0] / counted[0]:.2g}, "
+    slowest = result.formal * steps[-1] if result.refinement.in_size else log(found.gain)
+    if result.assumed and 0 < fall < slowest:
+        if fall < _MOST_OF_FORMAL * slowest:
+            result.remarks.append(
+                f"the cells' own error falls only at order {fall / steps[0]:.1f}, "
                 "so the order given may be too high"
             )
-    slower = expm1(found.order * steps[-1]) / expm1(slowest) if in_size else 1
-    error, high = hypot(joined, unseen), joined * max(factor, slower * exp(_FLOOR))
-    confirmed = k > 2 and observed >= _MOST_OF_FORMAL * formal
-    if error > _LARGE * overlay.spread / (1 + (k == 2)) and not confirmed:
-        return replace(result, reason="the error is not much smaller than the field")
-    if k > 2 and high > _WIDEST * joined:
+        slowest = max(fall, min(_LEAST_FALL, slowest))
+    wider = max(factor, exp(_FLOOR) * (found.gain - 1) / expm1(slowest))
+    confirmed = not result.assumed and (result.order or 0) >= _MOST_OF_FORMAL * result.formal
+    if error > _LARGE * result.spread / (1 + result.assumed) and not confirmed:
+        return replace(result, reason="the changes are not much smaller than the field")
+    if wider > _WIDEST and not result.assumed:
         return replace(result, reason="the estimates of the error disagree too much")
     if unseen > error / 2:
-        remarks.append(
+        result.remarks.append(
             f"{(unseen / error) ** 2:.0%} of the squared error lies where no mesh was refined, "
             "and is estimated from the finest mesh alone"
         )
-    scale = joined**2 / ((parts.local + parts.carried).sum() or np.inf)
-    local, carried = scale * parts.local + parts.unrefined, scale * parts.carried
-    errors = np.hypot(joined * np.exp(found.order * _from_finest(steps)), unseen).tolist()
+    scale = (joined / seen) ** 2 if seen else 0
+    errors = np.hypot(joined * np.exp(found.order * from_finest(steps)), unseen).tolist()
     return replace(
         result,
-        local=np.where(known, np.sqrt(local), np.nan),
-        carried=np.where(known, np.sqrt(carried), np.nan),
+        local=np.sqrt(scale * parts.local + parts.unrefined),
+        carried=np.sqrt(scale * parts.carried),
         error=error,
         low=error / factor,
-        high=max(hypot(high, _UNSEEN * unseen), error * factor),
-        errors=[None] * first + errors[first:],
+        high=max(hypot(joined * wider, _UNSEEN * unseen), error * factor),
+        errors=result.errors[: -len(errors)] + errors,
     )
 
 
@@ -178,70 +199,19 @@ def _total(estimate: Estimate) -> float:
     return max(sqrt(np.sum(np.nan_to_num(estimate.error, posinf=0) ** 2)), 1e-300)
 
 
-def _from_finest(steps: Array) -> Array:
-    return np.r_[np.cumsum(steps[::-1])[::-1], 0]
-
-
-def _coarsest(count: int) -> str:
-    return "coarsest mesh" if count == 1 else f"{count} coarsest meshes"
-
-
 def _rounding(overlay: Overlay) -> float:
     """Return the distance that the last digits of the two finest solutions can make."""
     floors = []
     for own in overlay.fields[-2:]:
-        typical = np.sqrt(np.mean(np.abs(own.values[np.isfinite(own.values)].astype(complex)) ** 2))
+        typical = sqrt(np.mean(squared(doubled(own.values[np.isfinite(own.values)]))))
         floors.append(max(Rounding(own).floor, precision(own.values) * typical))
     steepness = 1 if overlay.norm == "l2" else np.exp(-2 * overlay.widths[-1])
     return float(max(floors) * sqrt(np.sum(overlay.sizes * steepness)))
 
 
-def _steps(counted: Array, local: Array | None, falls: Array) -> Array:
-    """Return how far each mesh is refined beyond the last, in logarithms of the cell size.
-
-    No one size describes a mesher's mesh. The count of the cells, their size where the solution
-    changes, and the `falls` of the one-mesh estimate each say something of it. Between degrees,
-    where there is no `local` size, only the falls do.
-    """
-    steps = counted if local is None else (counted + local) / 2
-    if falls.min() <= 0 or len(steps) == 1:
-        return steps
-    falls = falls * steps.sum() / falls.sum()
-    return falls if local is None else (steps + falls) / 2
-
-
-def _from_two(distance: float, gain: float, order: float, parallel: float) -> Fit:
-    """Extrapolate a change of which a share is `parallel` between the meshes, and the rest unrelated."""
-    error = distance * sqrt(parallel / (gain - 1) ** 2 + (1 - parallel) / (gain**2 + 1))
-    return Fit(error, order, (gain**2 + 1 - (distance / error) ** 2) / (2 * gain), 0.0)
-
-
-def _from_many(distances: Array, steps: Array, fading: bool) -> tuple[Fit, int]:
-    """Return the fit to as many meshes as agree with the finest three, and the first of those."""
-    fits = [fit(distances[i:, i:], steps[i:], fading) for i in range(len(steps) - 1)]
-    for first, found in enumerate(fits[:-1]):
-        near = abs(log(found.error / fits[-1].error)) < log(_SPOILS)
-        if (near or fits[-1].order < _LEAST_ORDER) and found.misfit < _MOST_MISFIT / 2:
-            return found, first
-    return fits[-1], len(fits) - 1
-
-
-def _objection(found: Fit, gain: float, order: float, fastest: float) -> str:
-    if found.misfit > _MOST_MISFIT:
-        return "the changes from mesh to mesh follow no power of the cell size"
-    if order < _LEAST_ORDER:
-        return "the changes from mesh to mesh do not shrink"
-    if gain < _LEAST_GAIN:
-        return "the two finest meshes are too much alike"
-    if found.order > _MOST_EXCESS * fastest:
-        return f"the order {order:.2g} is more than the scheme can give, so a mesh is too coarse"
-    return ""
-
-
-def _margin(found: Fit, gain: float, other: float, squares: Array, assumed: bool) -> float:
-    """Return the factor within which the error lies."""
-    rho = found.correlation
-    sensitivity = (gain**2 - rho * gain) / (gain**2 + 1 - 2 * rho * gain)  # −∂ log e/∂ log gain
-    doubts = _GAIN_DOUBT * sensitivity + _DISAGREEMENT * abs(log(found.error / other))
-    doubts += _LUCK * np.linalg.norm(squares / (squares.sum() or 1))  # 1/√n, for n equal cells
+def _margin(found: Fit, other: float, squares: Array, assumed: bool) -> float:
+    """Return the factor within which the error lies, given another estimate and its cells' squares."""
+    doubts = _GAIN_DOUBT * found.sensitivity + _DISAGREEMENT * abs(log(found.error / other))
+    shares = np.nan_to_num(squares) / (np.nansum(squares) or 1)
+    doubts += _LUCK * sqrt(shares @ shares)  # 1/√n, for n equal cells
     return exp(_FLOOR + doubts + _MISFIT * found.misfit + _ASSUMED * assumed)

@@ -1,0 +1,290 @@
+"""`converge`: whether a mesh is fine enough and a peak is real, from solutions on several meshes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from textwrap import wrap
+from typing import TYPE_CHECKING, Annotated, Any
+
+from ..errors import ArgumentError, InputError, note
+from ..methods.convergence import table as celik
+from ..runs.across import Across
+from ..runs.analysis import Measure
+from ..runs.options import COMPONENT, NORM, PROBE, REGIONS, UP_TO_CONSTANT, Option, must_be
+from ..text import number, place, plain, table
+
+if TYPE_CHECKING:
+    from ..api.convergence import Convergence, Judgement
+    from ..api.results import Origin
+    from ..arrays import Array
+    from ..io.writing.staging import Staging
+    from ..mesh.fields import Field
+    from ..runs.report import Report
+
+_WIDTH = 96
+_ALIKE = 1.02  # meshes whose unknowns differ by less are equally fine
+_OUTSIDE = 0.02  # of a mesh: more than two meshes of one curved body differ by
+_LISTED = 4  # peaks of each field that are printed
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvergeAnalysis(Across["Judgement"]):
+    """Tell from several meshes whether the finest is fine enough, and its peaks real.
+
+    It gives each field's observed order, its error with a margin and a map, a verdict on each hot
+    spot, and the grid convergence index of its mean and of any probes.
+    """
+
+    norm: Annotated[str, NORM] = "l2"
+    order: Annotated[
+        float | None,
+        Option(
+            "The scheme's order in that norm. Two meshes need it; more are judged against it.",
+            "P",
+            must_be("from 0.1 to 30", lambda x: 0.1 <= x <= 30),
+            unset="that of a smooth field",
+        ),
+    ] = None
+    target: Annotated[
+        float,
+        Option(
+            "The error that is small enough, as a share of the field's spread.",
+            "T",
+            must_be("from 1e-15 to 1", lambda x: 1e-15 <= x <= 1),
+        ),
+    ] = 0.01
+    probe: Annotated[str | Any, PROBE] = None
+    component: Annotated[str | int | None, COMPONENT] = None
+    regions: Annotated[str | None, REGIONS._replace(unset="one whose name says so")] = None
+    up_to_constant: Annotated[str | Any, UP_TO_CONSTANT] = None
+
+    runs_metavar = "COARSE ... FINE"
+    runs_help = "The runs, in any order. Each is a file, a case, an archive or a pattern in quotes."
+    one_step = True
+    suffixes = *Across.suffixes, ".csv", ".png"
+    exports = ".csv", ".png"
+    output_help = "A .vtu or .vtm with the error's map, a .png, or a .csv with the GCI's table."
+    step_help = "the end of the runs; all steps for a .pvd"
+    endings = "error(?:_local|_carried)?"
+    measure = Measure(
+        "change",
+        "the largest change between the two finest meshes",
+        {"change": "Change between the two finest meshes", "error": "Estimated error"},
+        unlisted=("range", "changes", "errors", "sizes", "remarks", "peaks", "mean", "probes"),
+    )
+
+    def check_runs(self, count: int) -> None:
+        super().check_runs(count)
+        if count == 2 and self.order is None:
+            raise ArgumentError(
+                "two meshes cannot show the order: add a third, or give `order=`. In L², that is "
+                "the degree plus 1, 2 for most finite volumes, and 1 for an upwind scheme"
+            )
+
+    def rank(self, origin: "Origin") -> int:
+        return len(origin.elements) * origin.elements.degree**origin.elements.dimension
+
+    def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
+        from ..mesh.fields import quoted, unknown_field
+        from ..methods.indicators.norms import is_displacement
+
+        names = super().wanted(origin, names)
+        for name in self.up_to_constant if isinstance(self.up_to_constant, tuple) else ():
+            if name not in (known := [*origin.grid.point_data, *origin.grid.cell_data]):
+                raise unknown_field(name, known)
+        if not self.fields:
+            names = [name for name in names if name != self.regions] or names
+            vectors = [n for n in names if self.norm == "strain" and is_displacement(origin.field(n))]
+            if vectors and (others := [name for name in names if name not in vectors]):
+                note(f"did not analyse {quoted(others)}: only a vector has a strain")
+                return vectors
+        return names
+
+    def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["Convergence"]:
+        from ..api.convergence import Convergence
+        from ..arrays import columns
+        from ..methods.comparison.measures import scalar_of
+        from ..methods.convergence import extrapolation, numbers, overlay, peaks
+        from ..methods.indicators.norms import check_field
+
+        runs, results = [*origin.companions, origin], []
+        self._check_meshes(runs)
+        for field in fields:
+            check_field(field, self.norm)
+        studies = [self._solutions(origin, field) for field in fields]
+        regions, points = [self._regions(run) for run in runs], self.probe or ()
+        layers, labels = [run.layer for run in runs], [run.label for run in runs]
+        for field, each in zip(fields, overlay.Overlay.of(studies, self.norm), strict=True):
+            found = extrapolation.extrapolate(each, regions, self.order)
+            names = origin.grid.component_names.get(field.name)
+            scalar = scalar_of(columns(field.values), names, self.component)
+            sizes, formal = found.refinement.sizes.tolist(), found.formal + (self.norm != "l2")
+            figures = (
+                peaks.peaks(each.fields, scalar, regions),
+                numbers.mean(each.fields, scalar, sizes, formal),
+                numbers.probes(each.fields, scalar, points, sizes, formal, layers, labels),
+            )
+            results.append(Convergence(origin, field, found, self.target, scalar.name, figures))
+        return results
+
+    def _check_meshes(self, runs: Sequence["Origin"]) -> None:
+        from ..methods.comparison.overlap import check_overlap, share_outside
+
+        finest = runs[-1]
+        for run in runs[:-1]:
+            check_overlap(run.elements, finest.elements, (run.label, finest.label))
+            for one, other in (run, finest), (finest, run):
+                if (share := share_outside(one.elements, other.elements)) > _OUTSIDE:
+                    note(f"left out the {share:.0%} of {one.label} that lies outside {other.label}")
+        for coarse, fine in pairwise(runs):
+            if self.rank(fine) < _ALIKE * self.rank(coarse):
+                raise InputError(
+                    f"{coarse.label} and {fine.label} are equally fine, with "
+                    f"{len(coarse.elements):,} and {len(fine.elements):,} cells, and a study needs "
+                    "ever finer meshes; `compare` gives their difference"
+                )
+
+    def _solutions(self, origin: "Origin", field: "Field") -> list["Field"]:
+        """Return a field on each mesh, with the finest one's mean if it counts up to a constant."""
+        from ..methods.comparison.difference import difference
+
+        others = self.counterparts(origin, field)
+        if self.up_to_constant is True or field.name in (self.up_to_constant or ()):
+            for i, other in enumerate(others):
+                offset = difference(other, field, up_to_constant=True).offset
+                assert offset is not None
+                shifted = other.values + offset.reshape(other.values.shape[1:])
+                others[i] = replace(other, values=shifted)
+        return [*others, field]
+
+    def _regions(self, run: "Origin") -> "Array | None":
+        from ..methods.indicators.regions import guess_regions, regions_of
+
+        name = self.regions
+        if name is None and (name := guess_regions(run.grid, run.elements)):
+            note(f"took {name!r} for the materials, between which a field may bend or jump")
+        return regions_of(run.grid, run.elements, name)
+
+    def remarks(self, origin: "Origin") -> list[dict[str, Any]]:
+        runs = *origin.companions, origin
+        return [{"run": x.label, "cells": len(x.elements), "time": x.time} for x in runs]
+
+    def export(
+        self,
+        results: Mapping[str, "Convergence"],
+        figures: Mapping[str, "Judgement"],
+        staging: "Staging",
+        path: Path,
+    ) -> None:
+        first = next(iter(results.values()))
+        if path.suffix.lower() == ".png":
+            return self.draw_first(results, path)
+        cells = [run["cells"] for run in self.remarks(first._origin)]
+        with staging.file(path) as hidden:
+            text = celik.csv_table(figures, cells, figures[first.name]["sizes"])
+            hidden.write_text(text, "utf-8", "backslashreplace")
+
+    def details(self, report: "Report[Judgement]") -> dict[str, Any]:
+        fields = {name: row.flat() for name, row in report.history.worst.items()}
+        return {"meshes": report.remarks[max(report.remarks)], "fields": fields}
+
+    def lines(self, report: "Report[Judgement]") -> Iterator[str]:
+        found = self.details(report)
+        rows = [[run["run"], f"{run['cells']:,}"] for run in found["meshes"]]
+        yield from table(["Mesh", "Cells"], rows)
+        for name, figures in found["fields"].items():
+            yield ""
+            remarks = [f"{text[0].upper()}{text[1:]}." for text in figures["remarks"]]
+            yield from wrap(" ".join([plain(f"{name}:"), figures["verdict"], *remarks]), _WIDTH)
+        for lines in list(_peaks(found["fields"])), list(celik.lines(found["fields"])):
+            yield from ["", *lines] * bool(lines)
+
+
+def _peaks(fields: Mapping[str, "Judgement"]) -> Iterator[str]:
+    """Yield a table of the highest hot spots, and then the reasons for their verdicts, each once."""
+    rows: list[list[str]] = []
+    reasons: dict[str, int] = {}
+    for name, figures in fields.items():
+        for peak in figures["peaks"][:_LISTED]:
+            mark = ""
+            if peak["verdict"] != "converged":
+                mark = f" [{chr(ord('a') + reasons.setdefault(peak['reason'], len(reasons)) % 26)}]"
+            size = max(map(abs, peak["point"]))
+            point = [float(f"{x:.4g}") * (abs(x) > 1e-9 * size) for x in peak["point"]]
+            known = [(peak["limit"], 4), (peak["uncertainty"], 2), (peak["next_size"], 2)]
+            rows.append(
+                [
+                    f"{name} {figures['measure']}".rstrip(),
+                    place(point),
+                    peak["verdict"] + mark,
+                    "  ".join(number(value, 4) for value in peak["values"]),
+                    *("-" if value is None else number(value, digits) for value, digits in known),
+                ]
+            )
+    if rows:
+        header = ["Peak of", "At", "Verdict", "Coarse to fine", "Limit", "Margin", "Next size"]
+        yield from table(header, rows, left=4)
+    for reason, i in reasons.items():
+        yield from wrap(f"[{chr(ord('a') + i % 26)}] {reason}", _WIDTH, subsequent_indent="    ")
+
+
+def converge(
+    meshes: Sequence[Any],
+    field: str | None = None,
+    *,
+    norm: str = "l2",
+    order: float | None = None,
+    target: float = 0.01,
+    probe: Any = None,
+    component: int | str | None = None,
+    regions: str | None = None,
+    up_to_constant: bool | None = None,
+    step: int | None = None,
+    surface: bool = False,
+    fill_value: float | None = None,
+    cells: str | None = None,
+    cell_fields: str | None = None,
+) -> "Convergence":
+    """Estimate the error of the finest of several meshes, and judge a field's peaks.
+
+    The meshes need not be nested, and may be refined locally or differ in degree.
+
+    Parameters
+    ----------
+    meshes : list
+        One run for each mesh, in any order; each is anything that `read` takes.
+    field : str, optional
+        It may be left out if the runs have only one in common.
+    norm : {"l2", "gradient", "strain"}
+        Measure the error of the values, of their gradient, or of a displacement's strain.
+    order : float, optional
+        The scheme's order in that norm. Two meshes need it; more are judged against it.
+    target : float
+        The error that is small enough. In L² it is a share of the norm of the field less its
+        mean, so that an offset such as 273 K does not count.
+    probe : (3,) or (n, 3) array, optional
+        Points at which to give the grid convergence index.
+    component : int or str, optional
+        Take the peaks, probes and mean of this component. The default is a vector's length, and
+        a symmetric tensor's von Mises value.
+    regions : str, optional
+        The cell array of material numbers, if its name does not say so.
+    up_to_constant : bool, optional
+        Give every solution the finest one's mean, as suits the pressure of an incompressible flow.
+    step, surface, fill_value, cells, cell_fields
+        As for `compare`.
+
+    Returns
+    -------
+    Convergence
+
+    Examples
+    --------
+    >>> study = mf.converge(["coarse.frd", "medium.frd", "fine.frd"], "STRESS")  # doctest: +SKIP
+    >>> study.peaks[0]["verdict"]  # doctest: +SKIP
+    'singular'
+    """
+    from ..runs.single import result_across
+
+    return result_across(ConvergeAnalysis.of(locals()), meshes, field, step, surface, fill_value)

@@ -1,0 +1,97 @@
+"""How much finer each mesh of a study is than the last."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...mesh.elements import Elements
+from ...mesh.fields import Field
+
+# Where the solution changes, cells may shrink by this much more than their count says, in
+# logarithms, before the refinement counts as local.
+_LOCAL = 1.5
+_KEPT = 0.2  # a direction is not refined if its cells shrink by less than this share of another's
+_SAMPLE = 5000  # cells, whose shapes stand for all
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """The cell sizes against which an order counts.
+
+    Attributes
+    ----------
+    sizes : (k,) array
+        From coarse to fine. The finest is ``(V/N)^(1/d)``, divided by the degree if that varies.
+    directions : int
+        In how many the cells shrink: 2 for a plate that keeps its layers.
+    in_size : bool
+        Whether the meshes differ in size alone, and not in degree.
+    local : bool
+        Whether only a part is refined. The sizes then fall as they do there.
+    """
+
+    sizes: Array
+    directions: int
+    in_size: bool
+    local: bool = False
+
+    @staticmethod
+    def of(fields: Sequence[Field]) -> "Refinement":
+        """Return it as the counts of the cells give it."""
+        degrees = np.array([max(field.degree, 1) for field in fields])
+        meshes, in_size = [field.elements for field in fields], not np.ptp(degrees)
+        dimension = meshes[-1].dimension
+        directions = _directions(meshes[0], meshes[-1]) if in_size else dimension
+        cells = np.array([len(mesh) for mesh in meshes], float)
+        sizes = meshes[-1].sizes.mean() ** (1 / dimension) * (cells[-1] / cells) ** (1 / directions)
+        return Refinement(sizes if in_size else sizes / degrees, directions, in_size)
+
+    @property
+    def counted(self) -> Array:
+        """The logarithms ``(k - 1,)`` of the refinement ratios."""
+        return -np.diff(np.log(self.sizes))
+
+    def acting(self, steps: Array) -> "Refinement":
+        """Return it, given such logarithms for the places where the solution changes."""
+        if not self.in_size or steps.sum() <= _LOCAL * self.counted.sum() or steps.min() <= 0:
+            return self
+        return replace(self, sizes=self.sizes[-1] * np.exp(from_finest(steps)), local=True)
+
+    def steps(self, acting: Array, falls: Array) -> Array:
+        """Return the steps ``(k - 1,)`` in proportion to which the error's logarithm should fall.
+
+        No one size describes a mesher's mesh. The count of the cells, their size where the
+        solution changes, and the `falls` of the one-mesh estimate each say something of it.
+        Between degrees, only the falls do.
+        """
+        steps = (self.counted + acting) / 2 if self.in_size else self.counted
+        if falls.min() <= 0 or len(steps) == 1:
+            return steps
+        falls = falls * steps.sum() / falls.sum()
+        return (steps + falls) / 2 if self.in_size else falls
+
+
+def from_finest(steps: Array) -> Array:
+    """Return each mesh's distance ``(k,)`` from the finest, given the steps between them."""
+    return np.r_[np.cumsum(steps[::-1])[::-1], 0]
+
+
+def _directions(coarse: Elements, fine: Elements) -> int:
+    """Count the directions in which cells shrink: along the coordinates, or along their own axes."""
+    shrinking = _extents(coarse) - _extents(fine)
+    counts = (shrinking > _KEPT * shrinking.max(axis=1, keepdims=True)).sum(axis=1)
+    return int(min(counts[counts > 0].min(initial=3), fine.dimension))
+
+
+def _extents(elements: Elements) -> Array:
+    """Return the mean logarithms ``(2, 3)`` of the cells' variances, in those two ways."""
+    cells = np.flatnonzero(elements.sizes > 0)
+    if len(cells) > _SAMPLE:
+        cells = np.sort(np.random.default_rng(0).choice(cells, _SAMPLE, replace=False))
+    covariances = elements.moments(cells)[1]
+    variances = np.array([np.einsum("nii->ni", covariances), np.linalg.eigvalsh(covariances)])
+    # A direction with no extent is the same in every mesh.
+    floor = (1e-7 * np.ptp(elements.grid.points, axis=0).max().astype(float)) ** 2
+    return np.log(variances.clip(floor)).mean(axis=1)
