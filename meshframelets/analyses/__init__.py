@@ -7,6 +7,7 @@ from ..runs.analysis import Analysis
 
 # By its command, each analysis's module and class, in the order of the help.
 ANALYSES = {
+    "converge": ".converge:ConvergeAnalysis",
     "compare": ".compare:CompareAnalysis",
     "decompose": ".decompose:DecomposeAnalysis",
     "spectrum": ".spectrum:SpectrumAnalysis",

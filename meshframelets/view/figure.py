@@ -1,7 +1,7 @@
 """Linked panels of a surface or of cells in space, each with a title and a colour bar."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,9 @@ _LIT: dict[str, Any] = {"ambient": 0.45, "diffuse": 0.6}
 _MIN_VISIBLE_PX = 5  # pixels across, from which a flagged cell needs no dot
 _SCALED: dict[str, Any] = {"clim": (0, 1), "show_scalar_bar": False}  # see `Colours.fractions`
 _INSET_SHARE = 0.24  # the overview's share of a panel's width
+_CHART_PX = 520, 440
+
+Chart = Callable[[Any], None]  # draws on matplotlib's axes
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,9 @@ def show(
     inputs: Inputs,
     display: bool,
     options: dict[str, Any],
+    chart: Chart | None = None,
 ) -> Any:
-    """Draw the panels into a PNG, a window or a notebook; or only return the plotter."""
+    """Draw the panels, and any chart beside them, into a PNG, a window or a notebook; or only return the plotter."""
     if screenshot:
         check_target(screenshot, inputs, [".png"])
     import pyvista
@@ -62,7 +66,7 @@ def show(
     notebook = options.get("notebook", "ipykernel" in sys.modules)
     hidden = options.get("off_screen") or pyvista.OFF_SCREEN or notebook
     require_rendering(window=display and not hidden)
-    plotter = _draw(crop, panels, options)
+    plotter = _draw(crop, panels, options, chart)
     if screenshot:
         from PIL import Image
 
@@ -75,11 +79,11 @@ def show(
     return plotter.show(title="meshframelets") if display else plotter
 
 
-def _layout(count: int, aspect: float) -> tuple[int, int, int, int]:
+def _layout(count: int, aspect: float, room: int) -> tuple[int, int, int, int]:
     """Return the rows, columns and panel size in pixels with which the pictures are largest."""
     layouts = []
     for columns in range(1, min(count, 5) + 1):
-        rows, width = -(-count // columns), _WIDTH // columns
+        rows, width = -(-count // columns), room // columns
         tallest = max(_HEIGHT // rows - TITLE_PX - BAR_PX, 40)
         height = int(np.clip(FILL * width / aspect, 40, tallest))
         shown = min(FILL * width, height * aspect) * (count / (rows * columns)) ** 1.5
@@ -88,7 +92,7 @@ def _layout(count: int, aspect: float) -> tuple[int, int, int, int]:
     return max(layouts, key=lambda entry: entry[0])[1]
 
 
-def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
+def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any], chart: Chart | None) -> Any:
     import pyvista
 
     surface = crop.surface
@@ -97,10 +101,13 @@ def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
     body = next((panel.body for panel in panels if panel.body), None)
     space = Camera(within(body.box, body.hull.points), solid=True) if body else camera
     hull, creases = body.outline(space.origin) if body else (None, None)
-    rows, columns, width, height = _layout(len(panels), min(camera.aspect, space.aspect))
-    defaults = {"window_size": (columns * width, rows * height), "border": False}
-    plotter = pyvista.Plotter(shape=(rows, columns), **defaults | options)
-    width, height = np.divide(plotter.window_size, (columns, rows))
+    side, least = _CHART_PX if chart else (0, 0)
+    aspect = min(camera.aspect, space.aspect)
+    rows, columns, width, height = _layout(len(panels), aspect, _WIDTH - side)
+    window = columns * width + side, max(rows * height, least)
+    plotter = pyvista.Plotter(shape=(rows, columns), **{"window_size": window, "border": False} | options)
+    share = 1 - side / window[0]
+    width, height = np.divide(plotter.window_size, (columns / share, rows))
     plotter.set_background("white")
     mesh = surface.polydata(origin)
     shading = {"lighting": False} if camera.flat else _LIT
@@ -144,6 +151,8 @@ def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
         if panel.remark:
             labels.title(plotter, panel.remark, 1 - (TITLE_PX + 4) / height, 14, width)
         labels.colour_bar(plotter, colours.cmap, ticks, width, height)
+    if chart:
+        _beside(plotter, chart, share)
     if crop.box and not crop.triangles.all():
         _overview(plotter, crop, width, height)
 
@@ -151,6 +160,27 @@ def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any]) -> Any:
     if body:
         space.aim(plotter, [i for i, panel in enumerate(panels) if panel.body], width, height)
     return plotter
+
+
+def _beside(plotter: Any, chart: Chart, share: float) -> None:
+    """Move the panels into the left `share` of the window, and draw a chart in the rest."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from vtkmodules.vtkRenderingCore import vtkRenderer
+
+    for renderer in plotter.renderers:
+        renderer.SetViewport(*np.multiply(renderer.GetViewport(), (share, 1, share, 1)))
+    width, height = np.multiply(plotter.window_size, (1 - share, 1))
+    dpi = width / 4.8
+    canvas = FigureCanvasAgg(Figure((4.8, min(height / dpi, 4.8)), dpi, layout="constrained"))
+    chart(canvas.figure.add_subplot())
+    canvas.draw()
+    strip = vtkRenderer()
+    strip.SetViewport(share, 0, 1, 1)
+    strip.SetBackground(1, 1, 1)
+    strip.InteractiveOff()
+    strip.AddViewProp(labels.picture(np.array(canvas.buffer_rgba()), 0.5))
+    plotter.render_window.AddRenderer(strip)
 
 
 def _clip(actor: Any, box: Box | None, origin: Array, slack: float) -> None:

@@ -37,13 +37,17 @@ def lettering(text: str, size: float, width: float) -> Array:
 
 def title(plotter: Any, text: str, y: float, size: int, width: float) -> None:
     """Centre text at the share `y` of the height. VTK's own takes one font, and `$` for a formula."""
+    plotter.add_actor(picture(lettering(text, size, width), y), reset_camera=False)
+
+
+def picture(pixels: Array, y: float) -> Any:
+    """Return an actor that shows RGBA pixels, centred at the share `y` of a panel's height."""
     import pyvista
     from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkImageMapper
 
-    pixels = lettering(text, size, width)[::-1]
     rows, columns, _ = pixels.shape
     image = pyvista.ImageData(dimensions=(columns, rows, 1))
-    image.point_data["text"] = pixels.reshape(-1, 4)
+    image.point_data["text"] = pixels[::-1].reshape(-1, 4)
     mapper, actor, centre = vtkImageMapper(), vtkActor2D(), vtkCoordinate()
     mapper.SetInputData(image)
     mapper.SetColorWindow(255)
@@ -53,7 +57,7 @@ def title(plotter: Any, text: str, y: float, size: int, width: float) -> None:
     actor.SetMapper(mapper)
     actor.GetPositionCoordinate().SetReferenceCoordinate(centre)
     actor.SetPosition(-(columns // 2), -(rows // 2))
-    plotter.add_actor(actor, reset_camera=False)
+    return actor
 
 
 def colour_bar(

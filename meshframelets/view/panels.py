@@ -168,6 +168,19 @@ class Panels:
             self._classes("marking", marks, {"keep": _GREY, "raise degree": _BLUE, "split": _RED}),
         ]
 
+    def errors(self, sizes: Array, known: bool) -> list[Panel]:
+        """The field, and the root mean square of its error in cells of these `sizes`, with its parts.
+
+        If the error is not `known`, the arrays hold the change from the mesh before.
+        """
+        titles = {"": "error", "_local": "its local part", "_carried": "its carried part"}
+        titles = titles if known else {"": "change from the mesh before"}
+        widths = np.sqrt(np.where(sizes > 0, sizes, np.inf))
+        parts = [self._grid.cell_data[f"{self._name}_error{part}"] / widths for part in titles]
+        scale = colours.magnitudes(*self.crop.weighed(parts[0][self.surface.cells], True))
+        maps = zip(titles.values(), parts, strict=True)
+        return [self._field(), *(self._cells(title, values, scale) for title, values in maps)]
+
     def denoised(self) -> list[Panel]:
         """The field before and after, and the difference."""
         u, after = self._name, self._panel("denoised", f"{self._name}_denoised")

@@ -8,23 +8,69 @@ one, much of the error is not, so a correlation ``ρ`` joins the size ``C`` and 
 Three meshes give three distances, and more are fitted by least squares on their logarithms.
 """
 
+from math import exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from .refinement import from_finest
 
 _ORDERS = 0.02, 30.0  # where the search ends
 _GRID, _ZOOMS = 96, 6  # each zoom narrows the search to a sixth
+# Outside the asymptotic range: the least order and gain that can be extrapolated; the most by which
+# an order may exceed the scheme's; and the worst misfit.
+_LEAST_ORDER, _LEAST_GAIN, _MOST_EXCESS, _MOST_MISFIT = 0.25, 1.1, 1.35, 0.1
+_SPOILS = 1.25  # the coarsest of many meshes is left out if it moves the error by this factor
 
 
 class Fit(NamedTuple):
-    """The finest mesh's `error`, and the root mean square `misfit` of the distances' logarithms."""
+    """The finest mesh's `error`, and the `gain` by which that is less than the one before.
+
+    `misfit` is the root mean square over the distances' logarithms.
+    """
 
     error: float
     order: float
+    gain: float
     correlation: float
     misfit: float
+
+    @property
+    def sensitivity(self) -> float:
+        """``−∂ log error / ∂ log gain``, at a fixed last distance."""
+        gain, parallel = self.gain, self.correlation * self.gain
+        return (gain**2 - parallel) / ((gain - 1) ** 2 + 2 * (gain - parallel))
+
+
+def from_two(distance: float, step: float, order: float, parallel: float) -> Fit:
+    """Extrapolate one distance, of whose square a share is `parallel` and the rest unrelated."""
+    gain = exp(order * step)
+    share = parallel / (gain - 1) ** 2 + (1 - parallel) / (gain**2 + 1)
+    correlation = (gain**2 + 1 - 1 / share) / (2 * gain)
+    return Fit(float(distance) * sqrt(share), order, gain, correlation, 0.0)
+
+
+def from_many(distances: Array, steps: Array, fading: bool) -> tuple[Fit, int]:
+    """Return the `fit` to as many meshes as agree with the finest three, and the first of those."""
+    *fits, last = (fit(distances[i:, i:], steps[i:], fading) for i in range(len(steps) - 1))
+    for first, found in enumerate(fits):
+        if abs(log(found.error / last.error)) < log(_SPOILS) and found.misfit < _MOST_MISFIT / 2:
+            return found, first
+    return last, len(fits)
+
+
+def objection(found: Fit, fastest: float) -> str:
+    """Return why a fit is not to be trusted, if it is not; a scheme has at most the `fastest` order."""
+    if found.order < _LEAST_ORDER:
+        return "the changes from mesh to mesh do not shrink"
+    if found.misfit > _MOST_MISFIT:
+        return "the changes from mesh to mesh follow no power of the cell size"
+    if found.gain < _LEAST_GAIN:
+        return "the two finest meshes are too much alike"
+    if found.order > _MOST_EXCESS * fastest:
+        return "the changes shrink faster than the scheme can make them, so a mesh is too coarse"
+    return ""
 
 
 def fit(distances: Array, steps: Array, fading: bool) -> Fit:
@@ -39,7 +85,7 @@ def fit(distances: Array, steps: Array, fading: bool) -> Fit:
         is: by Galerkin orthogonality, nested meshes have ``ρ = eⱼ/eᵢ``.
     """
     i, j = np.triu_indices(len(distances), 1)
-    logs, t = np.log(distances[i, j]), np.r_[np.cumsum(steps[::-1])[::-1], 0]
+    logs, t = np.log(distances[i, j]), from_finest(steps)
     powers = (t[i] - t[j]) / steps.mean() if fading else 1
     # The search is for log p, and for √(1 − ρ), to which nearly parallel errors are most sensitive.
     limits = box = np.array([np.log(_ORDERS), [0, 1]])
@@ -52,4 +98,5 @@ def fit(distances: Array, steps: Array, fading: bool) -> Fit:
         best = np.array([[orders[a]], [gaps[b]]])
         box = np.clip(best + np.diff(box) * [-1, 1] / 12, limits[:, :1], limits[:, 1:])
     error, order = np.exp([rest[a, b].mean(), orders[a]]).tolist()
-    return Fit(error, order, float(1 - gaps[b] ** 2), float(rest[a, b].std()))
+    gain = exp(order * steps[-1])
+    return Fit(error, order, gain, float(1 - gaps[b] ** 2), float(rest[a, b].std()))

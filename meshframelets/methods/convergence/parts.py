@@ -1,6 +1,5 @@
 """Where the finest mesh's error lies: what its cells make themselves, and what is carried to them."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ _OVERLAP = 0.5
 
 
 class Parts(NamedTuple):
-    """Squared errors ``(m,)`` of the finest mesh. `unrefined` is local, where no mesh was refined."""
+    """Squared errors ``(m,)`` of the finest mesh, or NaN. `unrefined` is local, where no mesh was refined."""
 
     local: Array
     carried: Array
@@ -71,7 +70,7 @@ class Map:
         local = np.where(refined, self._held(local, most), local)
         carried = self._low / (gain - 1) ** 2
         carried -= self._held(carried, _OVERLAP * self._around(local))
-        return Parts(local * ever, carried.clip(0), local * ~ever)
+        return Parts(*np.where(self._known, [local * ever, carried.clip(0), local * ~ever], np.nan))
 
     def _around(self, values: Array) -> Array:
         scale = np.abs(values).max() or 1.0  # the filter works in single precision
@@ -84,5 +83,5 @@ class Map:
         return squares * np.divide(most.clip(0), around, out=np.ones(len(most)), where=over & (around > 0))
 
 
-def _refined(ratios: Array, steps: Sequence[float] | Array) -> Array:
+def _refined(ratios: Array, steps: Array) -> Array:
     return ratios > _REFINED * np.sum(steps)

@@ -59,6 +59,16 @@ class Refinement:
             return self
         return replace(self, sizes=self.sizes[-1] * np.exp(from_finest(steps)), local=True)
 
+    def remarks(self, dimension: int) -> list[str]:
+        """Say where the order counts against something else than a user would suppose."""
+        said = {
+            "the refinement is local, so the order counts the cell size where it acts": self.local,
+            f"the cells shrink in only {self.directions} of {dimension} directions, so the error "
+            "of the rest is not seen": self.directions < dimension,
+            "the degrees differ, so the order counts the cell size over the degree": not self.in_size,
+        }
+        return [text for text, holds in said.items() if holds]
+
     def steps(self, acting: Array, falls: Array) -> Array:
         """Return the steps ``(k - 1,)`` in proportion to which the error's logarithm should fall.
 
