@@ -8,6 +8,7 @@ from .plugins.meshio import install as _install_meshio_format
 
 if _TYPE_CHECKING:
     from .analyses.compare import compare
+    from .analyses.converge import converge
     from .analyses.decompose import decompose
     from .analyses.denoise import denoise
     from .analyses.probe import probe
@@ -16,6 +17,7 @@ if _TYPE_CHECKING:
     from .analyses.smoothness import smoothness
     from .analyses.spectrum import spectrum
     from .api.comparison import Comparison
+    from .api.convergence import Convergence
     from .api.decomposition import Decomposition
     from .api.denoising import Denoised
     from .api.probes import Probes
@@ -35,6 +37,7 @@ __all__ = [
     "ArgumentError",
     "Coefficients",
     "Comparison",
+    "Convergence",
     "Decomposition",
     "Denoised",
     "FilterBank",
@@ -51,6 +54,7 @@ __all__ = [
     "Spectrum",
     "compare",
     "compress",
+    "converge",
     "decompose",
     "decompress",
     "denoise",
@@ -65,6 +69,8 @@ __all__ = [
 # Loaded on first use, so that the command's help starts without NumPy.
 _HOMES = {
     "Coefficients": "core.coefficients",
+    "Convergence": "api.convergence",
+    "converge": "analyses.converge",
     "Decomposition": "api.decomposition",
     "FilterBank": "core.filters",
     "FrameletTransform": "core.transform",

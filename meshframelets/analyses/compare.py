@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..errors import ArgumentError, note
+from ..errors import ArgumentError
 from ..runs.across import Across, readings
 from ..runs.analysis import Measure
 from ..runs.options import (
@@ -16,8 +15,7 @@ from ..runs.options import (
     PER_COMPONENT_OF,
     POINTWISE_TOL,
     REL_TOL,
-    Option,
-    field_names,
+    UP_TO_CONSTANT,
     must_be,
 )
 from ..text import number, place, respelled, table
@@ -27,7 +25,6 @@ if TYPE_CHECKING:
     from ..api.comparison import Comparison, Differences
     from ..api.results import Origin
     from ..codec.fields.tolerances import Tolerances
-    from ..io.writing.staging import Staging
     from ..mesh.fields import Field
     from ..runs.regression import Remarks
     from ..runs.report import Report
@@ -66,15 +63,7 @@ class CompareAnalysis(Across["Differences"]):
         bool, PER_COMPONENT._replace(help="Take each component's own range.")
     ] = False
     per_component_of: Annotated[str | Any, PER_COMPONENT_OF] = None
-    up_to_constant: Annotated[
-        str | Any,
-        Option(
-            "A field, such as a pressure, whose mean difference is taken off.",
-            "NAME",
-            field_names,
-            repeats=True,
-        ),
-    ] = None
+    up_to_constant: Annotated[str | Any, UP_TO_CONSTANT] = None
     levels: Annotated[int | None, _LEVELS] = None
 
     runs_metavar = "A B"
@@ -165,22 +154,6 @@ class CompareAnalysis(Across["Differences"]):
         for name in self._named():
             if name not in (*known, COORDINATES):
                 raise unknown_field(name, known)
-
-    def export(
-        self,
-        results: Mapping[str, "Comparison"],
-        figures: Mapping[str, "Differences"],
-        staging: "Staging",
-        path: Path,
-    ) -> None:
-        from ..mesh.fields import quoted
-
-        if not results:
-            raise ArgumentError("the runs have no field in common to draw")
-        name, *others = results
-        if others:
-            note(f"the picture shows {name!r}; with `field=` you can choose {quoted(others)}")
-        results[name].plot(screenshot=path)
 
     def _failures(self, report: "Report[Differences]") -> list[str] | None:
         from ..runs.regression import failures

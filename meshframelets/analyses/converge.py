@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _WIDTH = 96
 _ALIKE = 1.02  # meshes whose unknowns differ by less are equally fine
 _OUTSIDE = 0.02  # of a mesh: more than two meshes of one curved body differ by
+_AVERAGED = 1.5  # the order of linear cells' stresses at nodes: 1 at a wall, and up to 2 inside
 _LISTED = 4  # peaks of each field that are printed
 
 
@@ -95,7 +96,9 @@ class ConvergeAnalysis(Across["Judgement"]):
                 raise unknown_field(name, known)
         if not self.fields:
             names = [name for name in names if name != self.regions] or names
-            vectors = [n for n in names if self.norm == "strain" and is_displacement(origin.field(n))]
+            vectors = [
+                n for n in names if self.norm == "strain" and is_displacement(origin.field(n))
+            ]
             if vectors and (others := [name for name in names if name not in vectors]):
                 note(f"did not analyse {quoted(others)}: only a vector has a strain")
                 return vectors
@@ -120,6 +123,8 @@ class ConvergeAnalysis(Across["Judgement"]):
             names = origin.grid.component_names.get(field.name)
             scalar = scalar_of(columns(field.values), names, self.component)
             sizes, formal = found.refinement.sizes.tolist(), found.formal + (self.norm != "l2")
+            if scalar.name == "von Mises" and self.order is None:
+                formal = max(formal - 1, _AVERAGED)  # a stress is a derivative
             figures = (
                 peaks.peaks(each.fields, scalar, regions),
                 numbers.mean(each.fields, scalar, sizes, formal),
@@ -177,9 +182,9 @@ class ConvergeAnalysis(Across["Judgement"]):
         staging: "Staging",
         path: Path,
     ) -> None:
-        first = next(iter(results.values()))
         if path.suffix.lower() == ".png":
-            return self.draw_first(results, path)
+            return super().export(results, figures, staging, path)
+        first = next(iter(results.values()))
         cells = [run["cells"] for run in self.remarks(first._origin)]
         with staging.file(path) as hidden:
             text = celik.csv_table(figures, cells, figures[first.name]["sizes"])

@@ -151,7 +151,9 @@ class Result(ABC):
         builder = Panels(grid, origin.given.elements, self.name, component, plane, box, origin.time)
         panels = self._panels(builder, view)
         path = None if screenshot is None else Path(screenshot)
-        return figure.show(builder.crop, panels, path, self._origin.files, show, options, self._chart())
+        return figure.show(
+            builder.crop, panels, path, self._origin.files, show, options, self._chart()
+        )
 
     def _chart(self) -> figure.Chart | None:
         """Return what is drawn beside the panels."""

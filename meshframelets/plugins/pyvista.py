@@ -1,10 +1,12 @@
 """PyVista finds these through entry points: the ``framelets`` accessor, and .mfz files."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pyvista
 
 from ..analyses.compare import compare
+from ..analyses.converge import converge
 from ..analyses.decompose import decompose
 from ..analyses.denoise import denoise
 from ..analyses.probe import probe
@@ -32,6 +34,10 @@ class Framelets:
     def compare(self, reference: Any, field: str | None = None, **options: Any) -> Any:
         """Return this mesh's field less that of a `reference`; see `meshframelets.compare`."""
         return compare(reference, self._mesh, self._field(field), **options).to_pyvista()
+
+    def converge(self, coarser: Sequence[Any], field: str | None = None, **options: Any) -> Any:
+        """Return the study of this mesh and some `coarser` ones; see `meshframelets.converge`."""
+        return converge([*coarser, self._mesh], self._field(field), **options)
 
     def decompose(self, field: Any = None, **options: Any) -> Any:
         """Return the approximation, details and energies; see `meshframelets.decompose`."""

@@ -1,15 +1,17 @@
 """What an analysis across several runs is. Like `analysis`, this loads without NumPy."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from ..errors import ArgumentError
+from ..errors import ArgumentError, note
 from .analysis import F, G, Stepwise
 from .options import CELL_FIELDS, CELLS
 
 if TYPE_CHECKING:
     from ..api.results import Origin
+    from ..io.writing.staging import Staging
     from ..mesh.fields import Field
 
 
@@ -72,3 +74,16 @@ class Across(Stepwise[F]):
         from .counterparts import counterparts
 
         return counterparts(self, origin, field)
+
+    def export(
+        self, results: Mapping[str, Any], figures: Mapping[str, F], staging: "Staging", path: Path
+    ) -> None:
+        """Draw the first field."""
+        from ..mesh.fields import quoted
+
+        if not results:
+            raise ArgumentError("the runs have no field in common to draw")
+        name, *others = results
+        if others:
+            note(f"the picture shows {name!r}; with `field=` you can choose {quoted(others)}")
+        results[name].plot(screenshot=path)

@@ -241,3 +241,9 @@ ABS_TOL = REL_TOL._replace(
 POINTWISE_TOL = REL_TOL._replace(help="The largest error, as a share of each value's own size.")
 PER_COMPONENT = Option("Take each component's own range and gradient.")
 PER_COMPONENT_OF = Option("The same, for these fields only.", "NAME", field_names, repeats=True)
+UP_TO_CONSTANT = Option(
+    "A field, such as a pressure, whose mean difference is taken off.",
+    "NAME",
+    field_names,
+    repeats=True,
+)

@@ -56,7 +56,7 @@ def show(
     options: dict[str, Any],
     chart: Chart | None = None,
 ) -> Any:
-    """Draw the panels, and any chart beside them, into a PNG, a window or a notebook; or only return the plotter."""
+    """Draw the panels, and any chart, into a PNG, a window or a notebook; or return the plotter."""
     if screenshot:
         check_target(screenshot, inputs, [".png"])
     import pyvista
@@ -105,7 +105,9 @@ def _draw(crop: Crop, panels: Sequence[Panel], options: dict[str, Any], chart: C
     aspect = min(camera.aspect, space.aspect)
     rows, columns, width, height = _layout(len(panels), aspect, _WIDTH - side)
     window = columns * width + side, max(rows * height, least)
-    plotter = pyvista.Plotter(shape=(rows, columns), **{"window_size": window, "border": False} | options)
+    plotter = pyvista.Plotter(
+        shape=(rows, columns), **{"window_size": window, "border": False} | options
+    )
     share = 1 - side / window[0]
     width, height = np.divide(plotter.window_size, (columns / share, rows))
     plotter.set_background("white")

@@ -107,7 +107,8 @@ def test_equal_values_and_zeros():
     ]:
         found = estimate(values, HALVED[-len(values) :], 2, rounding)
         assert (found["verdict"], found["asymptotic"]) == (verdict, False)
-        assert found["order"] is found["limit"] is found["gci"] is None
+        assert found["order"] is found["gci"] is None
+        assert found["limit"] == {"unchanged": values[-1], "zero": 0}.get(verdict)
         assert rounding <= found["uncertainty"] <= 4 * rounding + 1e-13
     assert estimate([0, 0, 0], HALVED, 2)["verdict"] == "zero"
     ends_at_zero = estimate([15, 3, 0], HALVED, 2)

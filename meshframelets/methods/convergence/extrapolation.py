@@ -115,7 +115,10 @@ def extrapolate(
     degree = float(np.median(one_mesh.degrees))
     formal = order or max(degree + (norm == "l2"), 1)
     distances, known = np.sqrt(overlay.squares.sum(axis=2)), overlay.sizes > 0
-    changes, last = np.diagonal(distances, 1), np.where(known, overlay.squares[-2, -1], np.nan) ** 0.5
+    changes, last = (
+        np.diagonal(distances, 1),
+        np.where(known, overlay.squares[-2, -1], np.nan) ** 0.5,
+    )
     refinement, spread = Refinement.of(fields), overlay.spread
     result = Extrapolation(norm, refinement, formal, spread, changes, last, 0 * last, [None] * k)
     if not known.any():

@@ -134,7 +134,7 @@ def estimate(
         remarks.append("it has no value on one of the meshes")
         return result("undefined")
     if (top := max(map(abs, phi))) <= rounding:
-        return result("zero", margin=rounding)
+        return result("zero", limit=0.0, margin=rounding)
     if min(ratios) < 1 + 1e-6:
         remarks.append("the cell sizes do not fall from mesh to mesh")
         return result("undefined")
@@ -142,7 +142,7 @@ def estimate(
         remarks.append(f"a refinement ratio of {min(ratios):.3g} is below the advised 1.3")
     rounding = max(rounding, _ARITHMETIC * top)
     if abs(steps[0]) <= rounding and abs(steps[-1]) * ratios[-1] ** -formal <= rounding:
-        return result("unchanged", margin=max(max(phi) - min(phi), rounding))
+        return result("unchanged", limit=phi[0], margin=max(max(phi) - min(phi), rounding))
     if abs(phi[0]) <= rounding:
         remarks.append("the finest value is zero, so there is no relative error")
     if rounding < abs(steps[0]) < _RESOLVED * rounding:

@@ -61,7 +61,7 @@ class Overlay:
         *coarser, finest = (field.elements for field in studies[0])
         atlas, degree = Atlas.of(finest), max(f.degree for fields in studies for f in fields)
         for at, weights in atlas.quadrature(_rule(atlas, degree, len(finest)), _POINTS):
-            places = [*(locate(elements, at.points) for elements in coarser), at]
+            places = [*(locate(elements, at.points, tight=True) for elements in coarser), at]
             for overlay in overlays:
                 overlay._add(places, weights)
         for overlay in overlays:

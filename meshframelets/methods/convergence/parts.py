@@ -22,7 +22,7 @@ _OVERLAP = 0.5
 
 
 class Parts(NamedTuple):
-    """Squared errors ``(m,)`` of the finest mesh, or NaN. `unrefined` is local, where no mesh was refined."""
+    """Squared errors ``(m,)`` of the finest mesh; `unrefined` is local, where no mesh was refined."""
 
     local: Array
     carried: Array
@@ -52,9 +52,12 @@ class Map:
         # The finest level of the cells' means; a cell of degree p spans log₂ p further levels.
         frame = Frame(checked_bank(None), 1 + round(np.log2(elements.degree)))
         # Weighted as in the norm, or the small cells of a graded mesh would spill into the large.
-        means = overlay.change * np.sqrt(np.where(self._known, overlay.sizes, np.nan))[:, None]
-        low = MeshScales(Field("change", means, 0, elements, True), frame).band(None)
-        self._low = np.nan_to_num(np.einsum("nc,nc->n", low, low))
+        sizes = np.where(
+            self._known, np.exp(self._around(np.log(elements.sizes.clip(1e-300)))), np.nan
+        )
+        means = Field("change", overlay.change * np.sqrt(sizes)[:, None], 0, elements, True)
+        low = MeshScales(means, frame).band(None)
+        self._low = np.nan_to_num(np.einsum("nc,nc->n", low, low) * overlay.sizes / sizes)
         self.coarse_share = float(min(self._low.sum() / (overlay.squares[-2, -1].sum() or 1), 1))
 
     def parts(self, one_mesh: Array, gain: float, in_size: bool) -> Parts:
@@ -80,7 +83,9 @@ class Map:
         """Return squares ``(m,)``, scaled down where their neighbourhood's mean is above `most`."""
         around = self._around(squares)
         over = around > most
-        return squares * np.divide(most.clip(0), around, out=np.ones(len(most)), where=over & (around > 0))
+        return squares * np.divide(
+            most.clip(0), around, out=np.ones(len(most)), where=over & (around > 0)
+        )
 
 
 def _refined(ratios: Array, steps: Array) -> Array:

@@ -5,7 +5,7 @@ from .extrapolation import Extrapolation
 
 _NORMS = {"l2": "L² error", "gradient": "error in the gradient", "strain": "error in the strain"}
 _WHOLES = {"l2": "the field's spread", "gradient": "the gradient", "strain": "the strain"}
-_SLOW = 0.75  # of the formal order
+_SLOW = 0.6  # of the formal order
 _MOSTLY = 2 / 3
 
 
@@ -22,7 +22,8 @@ def verdict(found: Extrapolation, target: float) -> str:
         )
     if found.order is None or found.relative is None:
         return f"converged: {found.reason}."
-    goal, cells = f"the target of {_percent(target)}", found.cells_for(target)
+    goal, count = f"the target of {_percent(target)}", found.cells_for(target) or 0
+    cells = f"about {count:,} cells" if count < 1e9 else "more than a billion cells"
     met = found.high <= target * found.spread
     order = f"order {found.order:.1f}"
     order = f"if the {order} holds" if found.assumed else f"at {order}"
@@ -34,18 +35,14 @@ def verdict(found: Extrapolation, target: float) -> str:
     if met:
         sentences.append(f"That meets {goal}.")
     elif found.relative <= target:
-        sentences.append(f"That probably meets {goal}; about {cells:,} cells would for certain.")
+        sentences.append(f"That probably meets {goal}; {cells} would leave no doubt.")
     else:
-        sentences.append(f"To meet {goal}, take about {number(cells or 0, 2)} cells.")
+        sentences.append(f"Refined everywhere alike, it takes {cells} to meet {goal}.")
     if not found.assumed and found.refinement.in_size and found.order < _SLOW * found.formal:
+        sentences.append("The order is low, as at a singularity or with an upwind scheme.")
+    if not met and (found.carried_share or 0) > _MOSTLY:
         sentences.append(
-            f"A smooth field could give order {found.formal:g}; a singularity or an upwind "
-            "scheme slows it."
-        )
-    if not met and (carried := found.carried_share or 0) > _MOSTLY:
-        sentences.append(
-            f"Of its square, {carried:.0%} is carried from elsewhere, so refining only where it "
-            "shows will not remove it."
+            "Most of the error is carried by the equation, so its cause may not lie where it shows."
         )
     return " ".join(sentences)
 

@@ -7,6 +7,7 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ...analyses.compare import CompareAnalysis
+from ...analyses.converge import ConvergeAnalysis
 from ...analyses.decompose import DecomposeAnalysis
 from ...analyses.denoise import DenoiseAnalysis
 from ...analyses.smoothness import SmoothnessAnalysis
@@ -56,6 +57,8 @@ class _AcrossFilter(_Filter):
         for name, result in outcome.results.items():
             found = analysis.summary(result, outcome.grid)
             data |= {f"{name}_{key}": np.array([found[key]], float) for key in self.figures}
+            if verdict := found.get("verdict"):
+                note(f"{name}: {verdict}")
         self._deliver(outcome._replace(grid=replace(outcome.grid, field_data=data)), targets)
 
 
@@ -127,3 +130,17 @@ class FrameletCompare(_AcrossFilter):
     inputs = "Input", "Reference"
     hidden = "cells", "rel_tol", "abs_tol", "pointwise_tol", "per_component", "per_component_of"
     figures = "l2", "gradient", "max", "where"
+
+
+@framelet_filter(
+    "Framelet Converge",
+    "Select the results on three or more meshes. For a field u, it gives u_error, u_error_local and "
+    "u_error_carried on the finest. The field data has u_order, u_relative and u_uncertainty.",
+)
+class FrameletConverge(_AcrossFilter):
+    """``meshframelets converge``, for the current step."""
+
+    analysis = ConvergeAnalysis
+    repeatable = True
+    hidden = "cells", "probe", "component"
+    figures = "order", "error", "relative", "uncertainty"

@@ -49,6 +49,7 @@ from meshframelets import __version__ as paraview_plugin_version
 from meshframelets.plugins.paraview import reader
 from meshframelets.plugins.paraview.filters import (
     FrameletCompare,
+    FrameletConverge,
     FrameletDecomposition,
     FrameletDenoise,
     FrameletSmoothness,
