@@ -9,6 +9,7 @@ from meshes import box
 
 import meshframelets as mf
 from meshframelets.analyses.compare import CompareAnalysis as Compare
+from meshframelets.analyses.converge import ConvergeAnalysis as Converge
 from meshframelets.analyses.decompose import DecomposeAnalysis as Decompose
 from meshframelets.analyses.denoise import DenoiseAnalysis as Denoise
 from meshframelets.analyses.smoothness import SmoothnessAnalysis as Assess
@@ -86,6 +87,12 @@ CASES = {
         "Compare",
         {"UpToConstant": "u", "Levels": 2},
         Compare(up_to_constant="u", levels=2),
+    ),
+    "converge": (
+        [f"cavity/{name}.vtu" for name in ("coarse", "medium", "fine")],
+        "Converge",
+        {"Norm": "gradient"},
+        Converge(norm="gradient"),
     ),
     "spectrum": ("flow.vtu", "Spectrum", {}, {}),
     "empty_band": (

@@ -7,11 +7,12 @@ import pyvista as pv
 
 def test_examples_are_small(data):
     files = [path for path in data.rglob("*") if path.is_file() and path.suffix != ".pyc"]
-    assert sum(path.stat().st_size for path in files) < 3_500_000
+    assert sum(path.stat().st_size for path in files) < 4_000_000
 
 
 def test_each_file_has_its_script(data):
     names = {path.stem for path in [*data.glob("*.vtu"), *data.glob("*.pvd")]}
+    names |= {path.parent.name for path in data.glob("*/fine.*")}
     assert names
     assert names == {path.stem.removeprefix("solve_") for path in data.glob("solve_*.py")}
 

@@ -60,7 +60,10 @@ def test_the_options_of_every_analysis(mesh, tmp_path, name, keyword, others):
     def run(value):
         path = tmp_path / ("o.csv" if name == "spectrum" else "o.vtu")
         given = others | {keyword: [0, value, 0, 1] if keyword == "box" else value}
-        source = [mesh, mesh] if name == "compare" else mesh
+        coarser = [
+            lagrange(*square(n), 2, shared=True, u=lambda x, y, n=n: y + x / n) for n in (2, 3)
+        ]
+        source = {"compare": [mesh, mesh], "converge": [*coarser, mesh]}.get(name, mesh)
         json.dumps(mf.process(name, source, path, **given), allow_nan=False)
         if name in ("denoise", "size-field", "decompose"):
             assert all(np.isfinite(x).all() for x in mf.read(path)[0].point_data.values())

@@ -31,7 +31,7 @@ _LISTED = 4  # peaks of each field that are printed
 
 @dataclass(frozen=True, kw_only=True)
 class ConvergeAnalysis(Across["Judgement"]):
-    """Tell from several meshes whether the finest is fine enough, and its peaks real.
+    """Tell from several meshes if the finest is fine enough.
 
     It gives each field's observed order, its error with a margin and a map, a verdict on each hot
     spot, and the grid convergence index of its mean and of any probes.
@@ -116,7 +116,8 @@ class ConvergeAnalysis(Across["Judgement"]):
         for field in fields:
             check_field(field, self.norm)
         studies = [self._solutions(origin, field) for field in fields]
-        regions, points = [self._regions(run) for run in runs], self.probe or ()
+        regions = [self._regions(run) for run in runs]
+        points = self.probe if isinstance(self.probe, tuple) else ()
         layers, labels = [run.layer for run in runs], [run.label for run in runs]
         for field, each in zip(fields, overlay.Overlay.of(studies, self.norm), strict=True):
             found = extrapolation.extrapolate(each, regions, self.order)

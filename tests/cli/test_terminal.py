@@ -19,7 +19,7 @@ COMMANDS = typer.main.get_command(app).commands
 def test_help_names_the_argument_plainly_and_has_every_flag(command, name):
     text = command(name, "--help").out
     special = {"demo": "", "decompress": " IN.mfz...", "paraview-plugin": " DIR", "compare": " A B"}
-    taken = special.get(name, " IN...")
+    taken = (special | {"converge": " COARSE ... FINE"}).get(name, " IN...")
     assert text.splitlines()[0] == f"Usage: meshframelets {name} [OPTIONS]{taken}"
     assert "Path" not in text
     flags = [flag for p in COMMANDS[name].params for flag in p.opts if flag[0] == "-"]

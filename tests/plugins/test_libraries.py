@@ -60,6 +60,11 @@ def test_the_accessor_subtracts_a_reference():
     np.testing.assert_allclose(result["u_difference"], 2 * fine.points[:, 0], atol=1e-12)
 
 
+def test_the_accessor_judges_a_mesh_beside_coarser_ones(data):
+    *coarser, fine = (pv.read(data / f"cavity/{name}.vtu") for name in ("coarse", "medium", "fine"))
+    assert fine.framelets.converge(coarser, "U").order == pytest.approx(1, abs=0.1)
+
+
 def test_pyvistas_blocks_surfaces_and_steps(data, tmp_path):
     sphere = pv.Sphere().elevation()
     assert "Elevation_approx" in sphere.framelets.decompose(scope="mesh").point_data

@@ -17,7 +17,7 @@ from ...arrays import Array
 from .refinement import from_finest
 
 _ORDERS = 0.02, 30.0  # where the search ends
-_GRID, _ZOOMS = 96, 6  # each zoom narrows the search to a sixth
+_GRID = 96  # orders and correlations, of which the best pair is then improved
 # Outside the asymptotic range: the least order and gain that can be extrapolated; the most by which
 # an order may exceed the scheme's; and the worst misfit.
 _LEAST_ORDER, _LEAST_GAIN, _MOST_EXCESS, _MOST_MISFIT = 0.25, 1.1, 1.35, 0.1
@@ -84,19 +84,25 @@ def fit(distances: Array, steps: Array, fading: bool) -> Fit:
         Whether the correlation is multiplied with each step, as that of an error in the gradient
         is: by Galerkin orthogonality, nested meshes have ``ρ = eⱼ/eᵢ``.
     """
+    from scipy.optimize import least_squares
+
     i, j = np.triu_indices(len(distances), 1)
     logs, t = np.log(distances[i, j]), from_finest(steps)
     powers = (t[i] - t[j]) / steps.mean() if fading else 1
-    # The search is for log p, and for √(1 − ρ), to which nearly parallel errors are most sensitive.
-    limits = box = np.array([np.log(_ORDERS), [0, 1]])
-    for _ in range(_ZOOMS):
-        orders, gaps = np.linspace(*box.T, _GRID).T
-        e, f = (np.exp(np.exp(orders)[:, None, None] * t[x]) for x in (i, j))
-        apart = 1 - (1 - gaps[:, None] ** 2) ** powers
-        rest = logs - np.log((e - f) ** 2 + 2 * apart * e * f) / 2
-        a, b = np.unravel_index(rest.var(axis=2).argmin(), rest.shape[:2])
-        best = np.array([[orders[a]], [gaps[b]]])
-        box = np.clip(best + np.diff(box) * [-1, 1] / 12, limits[:, :1], limits[:, 1:])
-    error, order = np.exp([rest[a, b].mean(), orders[a]]).tolist()
-    gain = exp(order * steps[-1])
-    return Fit(error, order, gain, float(1 - gaps[b] ** 2), float(rest[a, b].std()))
+
+    def log_errors(order: Array, correlation: Array) -> Array:
+        """Return the finest mesh's error as each of the distances gives it."""
+        e, f = np.exp(order * t[i]), np.exp(order * t[j])
+        return logs - np.log((e - f) ** 2 + 2 * (1 - correlation**powers) * e * f) / 2
+
+    def misfits(x: Array) -> Array:
+        return (each := log_errors(*x)) - each.mean()
+
+    # Nearly parallel errors are most sensitive to the correlation.
+    orders, correlations = np.geomspace(*_ORDERS, _GRID), 1 - np.linspace(0, 1, _GRID) ** 2
+    scores = log_errors(orders[:, None, None], correlations[:, None]).var(axis=2)
+    a, b = np.unravel_index(scores.argmin(), scores.shape)
+    bounds = np.transpose([(orders[0], orders[-1]), (0, 1)])
+    x = least_squares(misfits, (orders[a], correlations[b]), bounds=bounds, gtol=1e-12).x
+    (order, correlation), found = x.tolist(), log_errors(*x)
+    return Fit(exp(found.mean()), order, exp(order * steps[-1]), correlation, float(found.std()))
