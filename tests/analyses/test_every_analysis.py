@@ -117,7 +117,8 @@ def test_series_history_json_workers_and_resuming(name, command, client, monkeyp
     assert output in files
 
     assert inside("json", lambda: json.loads(printed("--json"))) == expected
-    assert f"Worst of {STEPS} steps for u: step {ROUGH}" in inside("text", printed)[0]
+    named = f"Worst of {STEPS} steps for u: step {ROUGH}" in inside("text", printed)[0]
+    assert named == (name != "probe")
     assert inside("jobs", lambda: process(jobs=2)) == expected
     address = client.scheduler.address
     assert inside("dask", lambda: json.loads(printed("--scheduler", address, "--json"))) == expected
