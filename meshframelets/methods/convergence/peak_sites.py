@@ -10,6 +10,7 @@ from ...mesh.singular import singular_places
 from .peak_spots import Samples
 
 _HOLLOW = np.radians(2)  # faces that turn by less are flat, but for rounding
+_SAME = 0.01  # of a cell: points so near are one, printed with few digits
 _EDGE = np.radians(45)
 # A wall's traction over the von Mises stress is 1 or more where it is clamped, and at most 0.58
 # under pressure. The cells' error adds some 0.2.
@@ -25,23 +26,34 @@ class Site(NamedTuple):
         The singular place that they touch, or −1.
     kind : str
         That place's kind, or nothing.
-    sharp : bool
-        Whether the field is a stress and that place is re-entrant, so that it should be infinite.
+    stress : bool
+        Whether the field is a symmetric tensor.
+    reentrant : bool
+        Whether that place is a re-entrant edge or a crack, and not between materials.
     turn : float
-        The largest angle by which the wall turns into the body from one face to the next. On a
-        fillet or in a hole, that is the cells' size over the radius.
+        The largest angle by which a smooth wall turns into the body from one face to the next. On a
+        fillet or in a hole, that is the cells' size over the radius. It is 0 where the wall is held.
     free : bool
-        Whether the wall is so curved, and is not held. Its curvature then explains the peak.
+        Whether the wall so turns, and no support can end there. Its curvature then explains the peak.
     suspect : bool
-        Whether the field is a stress, and the peak lies on any other edge: there supports end.
+        Whether the peak lies on any other edge of the body, where supports end.
+    cause : bool
+        Whether there is any cause for a singularity: an edge, or for a stress a wall to load.
     """
 
     place: int
     kind: str
-    sharp: bool
+    stress: bool
+    reentrant: bool
     turn: float
     free: bool
     suspect: bool
+    cause: bool
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the geometry alone should make the field infinite."""
+        return self.stress and self.reentrant
 
 
 def site_of(mesh: Samples, sample: int) -> Site:
@@ -54,26 +66,44 @@ def site_of(mesh: Samples, sample: int) -> Site:
     reentrant = place >= 0 and singular.places[place]["exponent"] is not None
 
     faces, turns = _hinges(mesh, cells)
-    turn, edge = float(turns.max(initial=0)), bool((turns < -_EDGE).any())
-    free = turn > _HOLLOW and not reentrant
-    if free and stress:
-        free = _grip(mesh, np.unique(faces[turns > _HOLLOW])) < _GRIPPED
-    elif edge and mesh.field.elements.dimension == 3:  # a bore's rim, which may be clamped
-        free = False
-    suspect = stress and not free and (edge or place >= 0)
-    return Site(place, kind, stress and reentrant, turn, free, suspect)
+    hollow, edge = turns > _HOLLOW, bool((turns < -_EDGE).any())
+    smooth = hollow.any() and not reentrant
+    if smooth and stress:
+        smooth = _grip(mesh, np.unique(faces[hollow])) < _GRIPPED
+    # The rim of a clamped bore is singular, and only a stress tells whether it is clamped.
+    free = bool(smooth) and (stress or not edge or mesh.field.elements.dimension == 2)
+    suspect = not free and (edge or (stress and place >= 0))
+    turn = float(turns.max()) if smooth else 0.0
+    cause = edge or place >= 0 or (stress and len(faces) > 0)
+    return Site(place, kind, stress, reentrant, turn, free, suspect, cause)
+
+
+def is_marked(meshes: list[Samples], sample: int) -> bool:
+    """Return whether all meshes have a corner at one point near a sample, as for a source there."""
+
+    def corners(mesh: Samples) -> Array:
+        elements = mesh.field.elements
+        cells = mesh.holders[mesh.nearest(point[None])].indices
+        cells = cells if mesh is meshes[-1] else mesh.around(cells)
+        return elements.grid.points[np.unique(elements.corners[cells].indices)] - point
+
+    point = meshes[-1].points[sample]
+    own = corners(meshes[-1])
+    gaps = [squared(own[:, None] - corners(mesh)).sum(axis=2).min(axis=1) for mesh in meshes[:-1]]
+    return bool(np.max(gaps, axis=0).min() <= _SAME**2 * squared(own).sum(axis=1).max())
 
 
 def _hinges(mesh: Samples, cells: Array) -> tuple[Array, Array]:
-    """Return the rim's faces ``(k, 2)`` that meet on some cells, and how far they turn inwards."""
+    """Return the rim's faces ``(k, 2)`` that meet at some cells, and how far they turn inwards."""
     elements = mesh.field.elements
     rim = elements.rim
     faces = np.flatnonzero(np.isin(rim.cells, mesh.around(cells)))
     corners = rim.corners.take(faces)
     nodes, which = np.unique(corners.points, return_inverse=True)
     held = np.zeros((len(faces), len(nodes)))
-    held[corners.owners(), which] = np.isin(corners.points, elements.corners[cells].indices)
-    pairs = faces[np.argwhere(np.triu(held @ held.T >= elements.dimension - 1, 1))]
+    held[corners.owners(), which] = 1
+    near = (held * np.isin(nodes, elements.corners[cells].indices)) @ held.T > 0
+    pairs = faces[np.argwhere(np.triu(near & (held @ held.T >= elements.dimension - 1), 1))]
     (a, b), (x, y) = unit(rim.normals[pairs.T]), rim.centres[pairs.T]
     inwards = -np.sign(((a - b) * (x - y)).sum(axis=1))
     return pairs, inwards * np.arccos((a * b).sum(axis=1).clip(-1, 1))

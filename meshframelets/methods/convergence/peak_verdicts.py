@@ -26,8 +26,9 @@ _ROUGH, _FILLET, _SMOOTH, _SURE = 0.15, 0.2, 0.45, 0.8
 # A fillet that is smaller than its cells looks like a sharp corner. Only a load is steeper.
 _CORNER = -0.5
 # The span of a field with a finite slope has the exponent 1, even under the noise of linear cells.
-_SLOPE = 0.75
-# One bad cell can feign a singularity. A true one has a detail of this share of its value, or
+# At a clamp it stays below _CLAMP, even where a von Mises value alone hides the detail.
+_SLOPE, _CLAMP = 0.75, 0.6
+# One bad cell can feign a singularity. A true one has a detail of this share of its value, or twice the gain, or
 # else an exponent not far below the −1 of a force along a line, and little scatter about its power law.
 _STRONG, _STEEPEST, _SCATTER = 0.25, -1.6, 0.2
 # While the cells shrink by a factor e, a singular peak gains at least this many spans.
@@ -80,24 +81,39 @@ def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None
     if not found:
         return _without_exponent(traces, site, gain > _SOARING * last.span)
 
-    alpha = found.detail
     # On an edge of the body a stress has no other cause to sharpen, so its values need not grow yet.
-    grows = gain > _SOARING * last.span or (rising and site.suspect and (alpha < 0 or site.sharp))
-    steady = alpha > _STEEPEST and found.scatter < _SCATTER
-    rough = alpha < (_CORNER if site.free else _ROUGH) and found.span < _SLOPE
-    if rough and grows and (steady or last.detail > _STRONG * abs(heights[-1])):
+    edged = site.stress and site.suspect and (found.detail < 0 or site.sharp)
+    grows = gain > _SOARING * last.span or (rising and edged)
+    rough = found.detail < (_CORNER if site.turn else _ROUGH) and found.span < _SLOPE
+    # Two meshes show no scatter, and that of linear cells is large.
+    steady = found.detail > _STEEPEST and found.scatter < _SCATTER
+    steady &= len(traces) > 2 or last.degree > 1 or site.sharp
+    strong = max(last.detail, gain / 2) > _STRONG * abs(heights[-1])
+    if rough and grows and (steady or strong):
         where = f"at the {site.kind}" if site.kind else "as at a clamp or a point load"
         return False, f"it sharpens as the cells shrink, {where}"
     if site.sharp:
         return None, f"a stress is as a rule infinite at a {site.kind}, but this does not sharpen"
-    least = _FILLET if site.free else _SURE if site.suspect or gain > last.span else _SMOOTH
-    if alpha > least or (alpha > _ROUGH and found.span > _SLOPE):
+    if _smooths(found, last, site, gain > last.span):
         return True, "the field smooths out as the cells shrink"
-    if site.free:
+    if site.turn:
         return None, "the cells are too large for the curvature of the wall"
     if site.suspect and found.span < _SLOPE:
         return None, "it is slow to smooth out, on an edge where a support may make it infinite"
     return None, "it neither sharpens steadily nor smooths out as the cells shrink"
+
+
+def _smooths(found: Growth, last: Trace, site: Site, soars: bool) -> bool:
+    """Return whether the exponents are high enough, for what the place leads one to expect."""
+    if last.rest < _RESOLVED * last.span or (last.degree < 2 and found.span > _SLOPE):
+        return found.detail > _ROUGH
+    if site.free:
+        return found.detail > _FILLET
+    if site.reentrant:  # a solution has an exponent of 1/2 or more there, and its gradient 1 less
+        return found.detail > _SMOOTH
+    if site.suspect and not site.turn:
+        return found.detail > _SURE and found.span > _CLAMP
+    return found.detail > (_SURE if site.suspect or soars else _SMOOTH)
 
 
 def _without_exponent(traces: list[Trace], site: Site, soars: bool) -> tuple[bool | None, str]:

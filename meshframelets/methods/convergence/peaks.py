@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.fields import Field
 from ..comparison.measures import Scalar
-from .peak_sites import Site, site_of
+from .peak_sites import Site, is_marked, site_of
 from .peak_spots import Samples, Spot, followed, rival, spots
 from .peak_traces import Trace, traces_at
 from .peak_verdicts import Verdict, limit_of, nature
@@ -78,7 +78,7 @@ def _peak(meshes: list[Samples], spot: Spot, site: Site, values: Array) -> Peak:
     fine, traces = meshes[-1], traces_at(meshes, spot.top)
     size = traces[-1].size
     verdict, reason, limit, margin = _judged(meshes, spot, site, values, traces)
-    finer = min(0.5, _FINE_TURN / site.turn) if site.free else 0.5
+    finer = min(0.5, _FINE_TURN / site.turn) if site.turn else 0.5
     return {
         "point": fine.points[spot.top].tolist(),
         "values": values.tolist(),
@@ -107,6 +107,8 @@ def _judged(
         return "converged", "it is the same on all meshes", float(values[-1]), fine.rounding
 
     finite, reason = nature(spot.sign * values, traces, site)
+    if finite is False and not (site.cause or is_marked(meshes, spot.top)):
+        finite, reason = None, "it is narrower than the cells, but nothing there makes it infinite"
     if not finite:
         return "unclear" if finite is None else "singular", reason, None, None
     # On coarse meshes, a singular place may still be lower than the slope that leads up to it.
@@ -120,7 +122,8 @@ def _judged(
     if not margin <= _USELESS * abs(limit):
         return "unclear", "it seems finite, but the meshes differ too much there", None, None
     scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
-    return "converged" if margin <= _CONVERGED * scale else "converging", reason, limit, margin
+    settled = margin <= _CONVERGED * scale and len(kept) > 2  # two meshes may agree by chance
+    return "converged" if settled else "converging", reason, limit, margin
 
 
 def _spacing(field: Field) -> float:
