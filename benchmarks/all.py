@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 NAMES = """transform reading large_runs cluster answers physical_scales
-converging troubled error real_solves denoising probing
+comparing converging troubled error real_solves denoising probing
 peaks
 compression compression_speed mesh_compression"""
 

@@ -2,11 +2,20 @@
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import cases
 import numpy as np
 from timing import ours, process, table
+
+import meshframelets as mf
+from meshframelets.errors import collecting
+from meshframelets.mesh.elements import Elements
+from meshframelets.mesh.fields import Field
+from meshframelets.methods.comparison import norms
+from meshframelets.methods.comparison.difference import difference
 
 SCRIPT = """
 import sys
@@ -14,6 +23,7 @@ import pyvista as pv
 a, b = map(pv.read, sys.argv[1:])
 print(abs(b["u"] - b.sample(a)["u"]).max())
 """
+FUNCTION = "import sys, meshframelets as mf; print(mf.compare(*sys.argv[1:], 'u'))"
 # The points along a side of meshes of about 25,000 and 50,000 nodes, and of ten times as many.
 SHAPES = {
     "triangles": (cases.grid_mesh, [(158, 224), (500, 707)]),
@@ -45,11 +55,16 @@ def rows(folder):
                 ]
                 for pair in sizes
             )
-            calls = [lambda files=files: ours("compare", *files) for files in (small, large)]
+            calls = [partial(ours, "compare", *files) for files in (small, large)]
             if not grading:
-                calls.append(lambda files=large: process(sys.executable, "-c", SCRIPT, *files))
-            less, more, *peer = measured(*calls)
-            against = (f"{peer[0][0]:.2f} s", f"{more[0] / peer[0][0]:.2f}") if peer else ("", "")
+                calls += [
+                    partial(process, sys.executable, "-c", x, *large) for x in (FUNCTION, SCRIPT)
+                ]
+            less, more, *others = measured(*calls)
+            against = ["", "", ""]
+            if others:
+                (function, _), (peer, _) = others
+                against = [f"{peer:.2f} s", f"{more[0] / peer:.2f}", f"{function / peer:.2f}"]
             yield (
                 name + ", graded" * bool(grading),
                 f"{more[0]:.2f} s",
@@ -59,8 +74,29 @@ def rows(folder):
             )
 
 
+def sampled_norms():
+    """Yield by how much sampled norms are off those by all Gauss points."""
+    for name, (make, _) in SHAPES.items():
+        for grading in None, graded:
+            pair = [make(n) for n in ((100, 141) if name == "triangles" else (16, 21))]
+            pair = [grading(mesh) for mesh in pair] if grading else pair
+            found = []
+            for most in 0, np.inf:
+                with mock.patch.object(norms, "_MOST_POINTS", most), collecting():
+                    meshes = [(mesh["u"], Elements(mf.read(mesh)[0], "native")) for mesh in pair]
+                    found.append(difference(*(Field("u", u, 1, cells) for u, cells in meshes)))
+            some, whole = found
+            off = some.l2 / whole.l2 - 1, some.gradient / whole.gradient - 1
+            yield (
+                name + ", graded" * bool(grading),
+                *(f"{x:.2%}" for x in (*off, some.sampling_error)),
+            )
+
+
 if __name__ == "__main__":
     print("Whole processes, on meshes of 250,000 and 500,000 nodes, and on a tenth of that.")
-    header = ["Cells", "compare", "Memory", "PyVista", "Ratio", "Time, × 10", "Memory, × 10"]
+    header = ["Cells", "Command", "Memory", "PyVista", "Command ÷ PyVista", "mf.compare ÷ PyVista"]
+    header += ["Time ÷ a tenth's", "Memory ÷ a tenth's"]
     with tempfile.TemporaryDirectory() as temporary:
         table(header, rows(Path(temporary)))
+    table(["Cells", "L², off by", "Gradient, off by", "Stated error"], sampled_norms())

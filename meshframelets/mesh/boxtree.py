@@ -6,6 +6,7 @@ one comparison tests them.
 
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +17,18 @@ from ..chunks import for_chunks
 _FAN = 8
 # More pairs than this are followed in parts, which bounds the memory where boxes overlap much.
 _MOST_PAIRS = 2**16
-# Two to this power of boxes go down together, until each group meets about so many nodes.
-_TOGETHER, _SPREAD = 4, 3
+# So many boxes go down together, until each group meets about so many nodes.
+_TOGETHER, _SPREAD = 16, 3
 # So many levels of the curve are looked up at once, by dimension.
 _LEVELS = {2: 6, 3: 4}
 
 
-def boxes_about(low: Array, high: Array) -> Array:
+def boxes_about(low: Array, high: Array, dtype: Any = float) -> Array:
     """Return the rows ``(n, 2d)`` of boxes between corners ``(n, d)``."""
-    return np.concatenate([low, -high], axis=1)
+    boxes = np.empty((len(low), 2 * low.shape[1]), dtype)
+    for column, x in zip(boxes.T, [*low.T, *-high.T], strict=True):
+        column[:] = x  # far quicker than row by row
+    return boxes
 
 
 class BoxTree:
@@ -55,7 +59,7 @@ class BoxTree:
         All the pairs of one box come together.
         """
         # Rounding keeps the order of numbers, so single precision loses no pair.
-        boxes = boxes_about(high, low).astype(self._levels[0].dtype)
+        boxes = boxes_about(high, low, self._levels[0].dtype)
         wide, pending = np.repeat(boxes, _FAN, axis=1), [self._start(boxes)]
         while pending:
             depth, asked, nodes = pending.pop()
@@ -69,11 +73,8 @@ class BoxTree:
 
     def _start(self, boxes: Array) -> tuple[int, Array, Array]:
         """Return a depth, and pairs of boxes and nodes there. Neighbours go down to it together."""
-        count, joint = len(boxes), boxes
-        for _ in range(_TOGETHER):
-            joint = np.fmax(
-                joint[::2], np.vstack([joint[1::2], joint[-1:]])[: (len(joint) + 1) // 2]
-            )
+        count = len(boxes)
+        joint = np.fmax.reduceat(boxes, np.arange(0, count, _TOGETHER))
         wide, depth = np.repeat(joint, _FAN, axis=1), 0
         asked, nodes = np.arange(len(joint)), np.zeros(len(joint), np.intp)
         while depth < len(self._levels) - 1:
@@ -83,7 +84,7 @@ class BoxTree:
             depth, (asked, nodes) = depth + 1, below
         counts = np.bincount(asked, minlength=len(joint))
         starts, counts = (
-            np.repeat(x, 2**_TOGETHER)[:count] for x in (offsets_of(counts)[:-1], counts)
+            np.repeat(x, _TOGETHER)[:count] for x in (offsets_of(counts)[:-1], counts)
         )
         return depth, np.repeat(np.arange(count), counts), nodes.take(ragged_range(starts, counts))
 

@@ -59,14 +59,14 @@ class Nearness:
         level = [a for a in range(3) if atlas.dimension == 2 and (x[:, a] == x[0, a]).all()][:1]
         self.flat = atlas.dimension == 3 or bool(level)
         self.spanned = [a for a in range(3) if a not in level]
-        self.coordinates = list(x.T[self.spanned])
-        self._axes = _axes(edges, np.delete(np.eye(3), level, axis=1))
+        self.coordinates = [x[:, axis].copy() for axis in self.spanned]
+        self._axes = _axes(edges[:, self.spanned])
         lengths = np.abs(edges).max(axis=1)
         far = np.abs(some[:, 0] - self._origin).max(axis=1)
         # Single precision halves the memory, where it still tells the cells apart.
         single = ((lengths == 0) | (lengths > 1e-5 * far)).all() and 1e-20 < lengths.max() < 1e20
         local = self._local(x)
-        rows = boxes_about(local, local).astype(np.float32 if single else float)
+        rows = boxes_about(local, local, np.float32 if single else float)
         boxes, d = np.empty((count, rows.shape[1]), rows.dtype), local.shape[1]
         self.bends = np.zeros(count, np.float32)
 
@@ -77,7 +77,8 @@ class Nearness:
                     control = np.tensordot(to_bezier(block.cell, block.degree), nodes, 1)
                 self.bends[charts] = _bends(block, nodes, control if block.degree > 1 else nodes)
             if block.degree > 1:
-                hull, base = self._axes.T @ control, self._local(first.T)
+                hull, base = control[:, self.spanned], self._local(first.T)
+                hull = hull if self._axes is None else self._axes.T @ hull
                 box = boxes_about(base + hull.min(axis=0).T, base + hull.max(axis=0).T)
             else:
                 box = rows.take(block.nodes[part].T, axis=0).min(axis=0)
@@ -95,11 +96,15 @@ class Nearness:
         return elements.cache.get(Nearness, lambda: Nearness(Atlas.of(elements)))
 
     def _local(self, points: Array) -> Array:
-        return (points - self._origin) @ self._axes
+        """Return points along our axes ``(n, d)``, with each column in one piece."""
+        local = np.empty((len(self.spanned), len(points)))
+        for row, axis in zip(local, self.spanned, strict=True):
+            np.subtract(points[:, axis], self._origin[axis], out=row)
+        return local.T if self._axes is None else (self._axes.T @ local).T
 
     def order(self, points: Array) -> Array:
         """Return an order of finite points ``(n, 3)`` in which they are found quickly."""
-        return self._tree.order(list(self._local(points).T.copy()))
+        return self._tree.order(list(self._local(points).T))
 
     def pairs(self, points: Array, radii: Array | None = None) -> Iterator[tuple[Array, Array]]:
         """Yield points, ascending, and the charts whose boxes lie within their radii."""
@@ -109,12 +114,11 @@ class Nearness:
         return self._tree.meeting(local - radii[:, None], local + radii[:, None])
 
 
-def _axes(edges: Array, axes: Array) -> Array:
-    """Return the edges' principal axes if boxes are far smaller along those, and else `axes`."""
-    own = edges @ axes
-    own = own / np.maximum(np.abs(own).max(), np.finfo(float).tiny)
+def _axes(edges: Array) -> Array | None:
+    """Return the edges' principal axes if boxes are far smaller along those."""
+    own = edges / np.maximum(np.abs(edges).max(), np.finfo(float).tiny)
     spreads, turned = np.linalg.eigh(own.T @ own)
-    return axes @ turned if spreads.prod() < 0.05 * (own * own).sum(axis=0).prod() else axes
+    return turned if spreads.prod() < 0.05 * (own * own).sum(axis=0).prod() else None
 
 
 def _bends(block: Block, nodes: Array, control: Array) -> Array:

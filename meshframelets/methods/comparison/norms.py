@@ -31,7 +31,7 @@ from .overlap import share_outside, shared
 from .slopes import slopes
 
 # With more Gauss points than this in both meshes, the second term is taken from a sample, whose
-# size gives a norm to about half a per cent.
+# size gives a norm to about one per cent.
 _MOST_POINTS, _SAMPLE = 2**19, 2**15
 # Rules with fewer points cost next to nothing, and are raised by up to so many degrees.
 _FEW_POINTS, _RAISED = 2**15, 2
@@ -75,7 +75,8 @@ def on_two_meshes(a: Field, b: Field, nodes: Located, integrand: Integrand) -> t
 
     def count(degree: int) -> int:
         atlases = Atlas.of(a.elements), Atlas.of(b.elements)
-        return sum(np.diff(x.starts) @ [len(r.weights) for r in _rules(x, degree)] for x in atlases)
+        sizes = ([len(rule.weights) for rule in _rules(x, degree)] for x in atlases)
+        return sum(int(np.diff(x.starts) @ own) for x, own in zip(atlases, sizes, strict=True))
 
     def swapped(host: Located, guest: Located) -> tuple[Array, Array]:
         return integrand(guest, host)
@@ -155,7 +156,7 @@ def _sampled(
             squares = _by_chart(guest, small)[1]
         else:
             squares = sizes * (guest.values[beside.cells[small]] ** 2).sum(axis=1)[None]
-        drawn = beside.drawn(_importance(sizes, squares), min(_SAMPLE, 64 * len(small)), small)
+        drawn = beside.drawn(_importance(sizes, squares), min(_SAMPLE, 16 * len(small)), small)
         samples.append(_guests_points(own, other, *drawn, _HALVED))
     nodal, variances = atlas.extended(host.values), np.zeros(2)
     for points in samples:
@@ -201,12 +202,15 @@ def _small(host: Elements, guest: Field, nodes: Located) -> Array:
 
 def _importance(sizes: Array, squares: Array) -> Array:
     """Return each chart's share of a sample: by its squares, its size, and alike for all."""
-    undefined = np.isnan(squares[0])
-    result = np.full(len(sizes), 1 / len(sizes))
-    if undefined.any():
-        squares = np.vstack([np.nan_to_num(squares), undefined * sizes])
-    for part in sizes, *squares:
-        result += (part := np.abs(part)) * (1 / (part.sum() or 1))
+    parts = [sizes]
+    if not np.isfinite(squares.sum()):
+        undefined = ~np.isfinite(squares).all(axis=0)
+        parts, squares = [sizes, undefined * sizes], np.where(undefined, 0, squares)
+    totals = squares.sum(axis=1)
+    result = (1 / np.where(totals > 0, totals, np.inf)) @ squares
+    for part in parts:
+        result += part / (part.sum() or 1)
+    result += 1 / len(sizes)
     return result
 
 
@@ -232,8 +236,8 @@ def _by_chart(d: Field, charts: Array | None = None) -> tuple[Array, Array]:
             means = _in_simplices(x, first, rest)
         else:
             means = _by_rule(atlas, block, x, first, rest)
-        squares[:, which] = own = means[:2] * sizes[which]
         weights = sizes[which]
+        squares[:, which] = own = means[:2] * np.abs(weights)
         if not (known := np.isfinite(own[0] + own[1])).all():
             means, weights = means[:, known], weights[known]
         start = which.start if isinstance(which, slice) else which[0]
