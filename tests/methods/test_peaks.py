@@ -114,6 +114,16 @@ def test_a_prescribed_maximum_is_one_converged_peak():
     assert (peak["verdict"], peak["limit"]) == ("converged", 100)
 
 
+def test_a_node_that_all_meshes_share_is_not_taken_for_the_summit():
+    runs = [box(9, blocks=(n, n, 1)) for n in (6, 8, 12)]
+    for run in runs:
+        run.points /= run.points.max()
+        run.point_data["u"] = hill(*run.points.T[:2], (0.47, 0.52), 0.4)
+    [peak] = peaks_of(runs)
+    assert np.ptp(peak["values"]) < 1e-12
+    assert covers(peak, 1)
+
+
 def test_meshes_may_differ_only_in_degree():
     [peak] = peaks_of([lagrange(*square(12), p, True, u=hill) for p in (1, 2, 3)])
     assert covers(peak, 1)

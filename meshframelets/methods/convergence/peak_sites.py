@@ -78,6 +78,16 @@ def site_of(mesh: Samples, sample: int) -> Site:
     return Site(place, kind, stress, reentrant, turn, free, suspect, cause)
 
 
+def is_prescribed(mesh: Samples, sample: int) -> bool:
+    """Return whether a face of the boundary at a node has that node's height at all its corners."""
+    rim = mesh.field.elements.rim
+    corners = rim.corners.take(np.flatnonzero(np.isin(rim.cells, mesh.holders[sample].indices)))
+    if not mesh.field.degree or not len(corners.points):
+        return False
+    other = ~(np.abs(mesh.heights[corners.points] - mesh.heights[sample]) <= mesh.rounding)
+    return bool((np.bincount(corners.owners(), other) == 0).any())
+
+
 def is_marked(meshes: list[Samples], sample: int) -> bool:
     """Return whether all meshes have a corner at one point near a sample, as for a source there."""
 

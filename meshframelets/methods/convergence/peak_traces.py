@@ -43,6 +43,11 @@ class Trace(NamedTuple):
         """The distance between nodes."""
         return self.size / max(self.degree, 1)
 
+    @property
+    def overshoot(self) -> float:
+        """How far a summit may lie above the nodes around it."""
+        return self.bend / max(self.degree, 1) ** 2
+
 
 def traces_at(meshes: list[Samples], sample: int) -> list[Trace]:
     """Return what each mesh shows around one of the finest's samples, within that one's material."""
@@ -56,8 +61,8 @@ def traces_at(meshes: list[Samples], sample: int) -> list[Trace]:
         if mesh is not fine:
             gaps = fine.heights[near] - fine.scalar.of(mesh.function(fine.points[near]))
         known = np.isfinite(gaps)
-        change = np.linalg.norm(gaps[known & own]) / max(np.count_nonzero(known & own), 1) ** 0.5
-        drift = gaps[known].sum() / max(np.count_nonzero(known), 1)
+        change = np.linalg.norm(gaps[known & own]) / np.sqrt((known & own).sum() or 1)
+        drift = gaps[known].sum() / (known.sum() or 1)
         size, span, detail, rest, bend = _fitted(mesh, fine.points[sample], region)
         found.append(Trace(size, mesh.field.degree, span, detail, rest, bend, change, drift))
     return found

@@ -18,7 +18,7 @@ from .peak_traces import Trace
 
 Verdict = Literal["converged", "converging", "singular", "unclear"]
 
-# Cells' shapes move the detail by some 10%, so a smaller range of sizes gives no exponent.
+# The cells' shapes move the detail too, so a smaller range of sizes gives no exponent.
 _LEAST_RANGE = 1.25
 # Exponents of the detail. Singular places stay below _ROUGH, and a logarithm or a weak singularity
 # on a smooth hill below _SURE. A hill that few cells span reaches _SMOOTH, and a fillet _FILLET.
@@ -28,14 +28,13 @@ _CORNER = -0.5
 # The span of a field with a finite slope has the exponent 1, even under the noise of linear cells.
 # At a clamp it stays below _CLAMP, even where a von Mises value alone hides the detail.
 _SLOPE, _CLAMP = 0.75, 0.6
-# One bad cell can feign a singularity. A true one has a detail of this share of its value, or twice the gain, or
-# else an exponent not far below the −1 of a force along a line, and little scatter about its power law.
+# One bad cell can feign a singularity. In a true one, the detail or half the gain is this share of the
+# value; or else it keeps to a power law, not much steeper than the −1 of a force along a line.
 _STRONG, _STEEPEST, _SCATTER = 0.25, -1.6, 0.2
 # While the cells shrink by a factor e, a singular peak gains at least this many spans.
 _SOARING = 0.4
 _DROOP = 0.02  # of the value: a clamp's may fall by so much on coarse meshes
-# Where there is no exponent: a misfit or a change below this share of the span is a resolved field's.
-_RESOLVED = 0.12
+_RESOLVED = 0.12  # of the span: a singular place leaves a larger misfit, and changes more
 _NOISY = 0.6  # values that show a lower order show only noise, which must not be extrapolated far
 # The factors of safety of Celik et al. (2008), for an assumed order and for a known one.
 _OF_CARRIED, _OF_LOCAL = 3.0, 1.25
@@ -97,7 +96,7 @@ def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None
     if _smooths(found, last, site, gain > last.span):
         return True, "the field smooths out as the cells shrink"
     if site.turn:
-        return None, "the cells are too large for the curvature of the wall"
+        return None, "the cells are too large for the curved wall, or else a load acts there"
     if site.suspect and found.span < _SLOPE:
         return None, "it is slow to smooth out, on an edge where a support may make it infinite"
     return None, "it neither sharpens steadily nor smooths out as the cells shrink"
@@ -138,7 +137,7 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
     what comes from elsewhere at first order, to which a crack slows it, and what is local at the
     order of a gradient. To the worst of these the margin adds the step to the limit; the cells'
     noise, which is at most the last two meshes' difference; and what the summit may lie above the
-    nodes around it, from the field's bend.
+    nodes around it.
 
     Parameters
     ----------
@@ -161,5 +160,5 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
         )
         for value, trace, ratio in zip(values[-3:-1], traces[-3:-1], ratios[-3:-1], strict=True)
     ]
-    margin = max(errors) + abs(rest) + traces[-2].change + traces[-1].bend / degree**2
+    margin = max(errors) + abs(rest) + traces[-2].change + traces[-1].overshoot
     return float(values[-1] + rest), float(margin)

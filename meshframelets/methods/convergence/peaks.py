@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.fields import Field
 from ..comparison.measures import Scalar
-from .peak_sites import Site, is_marked, site_of
+from .peak_sites import Site, is_marked, is_prescribed, site_of
 from .peak_spots import Samples, Spot, followed, rival, spots
 from .peak_traces import Trace, traces_at
 from .peak_verdicts import Verdict, limit_of, nature
@@ -17,6 +17,8 @@ _CONVERGED = 0.02  # of a peak's value, or of the field's range if that is less:
 _USELESS = 0.5  # of its value: a wider margin says nothing
 _LEAST_RATIO = 1.1  # a mesh that is finer by less is no refinement
 _FINE_TURN = np.radians(10)  # from face to face: 9 cells on a quarter circle resolve its stress
+
+_Judged = tuple[Verdict, str, float | None, float | None]  # with its reason, limit and margin
 
 
 class Peak(TypedDict):
@@ -41,7 +43,9 @@ class Peak(TypedDict):
 def peaks(
     fields: Sequence[Field], scalar: Scalar, regions: Sequence[Array | None] | None = None
 ) -> list[Peak]:
-    """Return a field's hot spots, the highest first. Negative troughs count by their depth.
+    """Return a field's highest hot spots and deepest negative troughs, by magnitude.
+
+    The verdict rests on how the finest detail scales with the cells there; see `peak_verdicts`.
 
     Parameters
     ----------
@@ -93,18 +97,18 @@ def _peak(meshes: list[Samples], spot: Spot, site: Site, values: Array) -> Peak:
 
 def _judged(
     meshes: list[Samples], spot: Spot, site: Site, values: Array, traces: list[Trace]
-) -> tuple[Verdict, str, float | None, float | None]:
-    """Return the verdict and its reason, the limit and its margin."""
+) -> _Judged:
     fine = meshes[-1]
-    local, overall = np.array(
-        [(t.spacing, _spacing(m.field)) for t, m in zip(traces, meshes, strict=True)]
-    ).T
+    local = np.array([trace.spacing for trace in traces])
+    overall = np.array([_spacing(mesh.field) for mesh in meshes])
     ratios = np.maximum(local / local[-1], overall / overall[-1])
     kept = np.r_[np.flatnonzero(ratios > _LEAST_RATIO), -1]
     if len(kept) < 2:
         return "unclear", "the meshes are about equally fine", None, None
     if np.ptp(values) <= fine.rounding and local.max() > _LEAST_RATIO * local[-1]:
-        return "converged", "it is the same on all meshes", float(values[-1]), fine.rounding
+        # Unless a wall holds the value, the meshes may share a node that lies beside the summit.
+        margin = 0.0 if is_prescribed(fine, spot.top) else traces[-1].overshoot
+        return _finite(fine, "it is the same on all meshes", float(values[-1]), margin, True)
 
     finite, reason = nature(spot.sign * values, traces, site)
     if finite is False and not (site.cause or is_marked(meshes, spot.top)):
@@ -118,11 +122,15 @@ def _judged(
         return "unclear", "an edge nearby is nearly as high, and may be singular", None, None
 
     limit, margin = limit_of(values[kept], [traces[i] for i in kept], ratios[kept])
+    return _finite(fine, reason, limit, margin, len(kept) > 2)  # two meshes may agree by chance
+
+
+def _finite(fine: Samples, reason: str, limit: float, margin: float, confirmed: bool) -> _Judged:
     margin += fine.rounding
     if not margin <= _USELESS * abs(limit):
         return "unclear", "it seems finite, but the meshes differ too much there", None, None
     scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
-    settled = margin <= _CONVERGED * scale and len(kept) > 2  # two meshes may agree by chance
+    settled = confirmed and margin <= _CONVERGED * scale
     return "converged" if settled else "converging", reason, limit, margin
 
 
