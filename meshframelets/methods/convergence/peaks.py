@@ -122,7 +122,7 @@ def _judged(
         return "unclear", "an edge nearby is nearly as high, and may be singular", None, None
 
     limit, margin = limit_of(values[kept], [traces[i] for i in kept], ratios[kept])
-    return _finite(fine, reason, limit, margin, len(kept) > 2)  # two meshes may agree by chance
+    return _finite(fine, reason, limit, margin, len(kept) > 2)
 
 
 def _finite(fine: Samples, reason: str, limit: float, margin: float, confirmed: bool) -> _Judged:
@@ -130,8 +130,16 @@ def _finite(fine: Samples, reason: str, limit: float, margin: float, confirmed: 
     if not margin <= _USELESS * abs(limit):
         return "unclear", "it seems finite, but the meshes differ too much there", None, None
     scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
-    settled = confirmed and margin <= _CONVERGED * scale
-    return "converged" if settled else "converging", reason, limit, margin
+    if margin > _CONVERGED * scale:
+        return "converging", reason, limit, margin
+    if not confirmed:
+        return (
+            "converging",
+            "two meshes agree, but may by chance; a third would tell",
+            limit,
+            margin,
+        )
+    return "converged", reason, limit, margin
 
 
 def _spacing(field: Field) -> float:
