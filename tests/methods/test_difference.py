@@ -243,6 +243,18 @@ def test_one_mesh_in_another_order_is_compared_value_by_value(separate, shift):
         assert difference(a, a).meshes == "identical"
 
 
+def test_a_mesh_in_pieces_is_its_welded_one_unless_the_field_jumps():
+    whole = unit(9, 1, 4)
+    a, b = on(whole, plane), on(whole.separate_cells(), plane)
+    for d in difference(a, b), difference(b, a):
+        assert (d.meshes, d.largest) == ("renumbered", 0)
+    for d in (
+        difference(halves(whole), y := on(whole, lambda x, y, z: y)),
+        difference(y, halves(whole)),
+    ):
+        assert (d.largest, d.l2**2) == approx((7, 49 / 2))
+
+
 def test_a_mesh_with_other_diagonals_or_places_is_another():
     a = on(cases.grid_mesh(6), plane)
     points, triangles = cases.square(6, 0.1)

@@ -12,7 +12,7 @@ from ...mesh.fields import Field
 from . import norms
 from .function import Function
 from .overlap import check_overlap, share_outside, shared
-from .sites import Seen, seen_from
+from .sites import Seen, seen_from, seen_on_twin
 from .twins import twins
 
 # Sampled norms count as exact if they are this close, or if the difference is only rounding.
@@ -96,21 +96,17 @@ def difference(
         a, b = (replace(x, values=x.values.astype(complex, copy=False)) for x in (a, b))
     first, second, own = a.elements, b.elements, doubled(columns(b.values))
     same = shared(first, second).get((twins, moved), lambda: twins(first, second, moved))
-    shares, back = (0.0, 0.0), None
-    if same and bool(a.degree) == bool(b.degree):
-        if same.move:
-            note(
-                f"{labels[1]} has the cells of {labels[0]}, with points moved by up to "
-                f"{same.move:.2g}; compared value by value"
-            )
-        there = doubled(columns(a.values))[same.points if b.degree else same.cells]
-        seen = Seen(own - there, there, None)
-    else:
-        check_overlap(first, second, labels)
-        shares, f, g = (
-            (share_outside(second, first), share_outside(first, second)),
-            *map(Function, (a, b)),
+    shares, back, seen = (0.0, 0.0), None, seen_on_twin(b, a, same) if same else None
+    meshes = same.name if same and (seen or not same.move) else "different"
+    if same and meshes == "moved":
+        note(
+            f"{labels[1]} has the cells of {labels[0]}, with points moved by up to "
+            f"{same.move:.2g}; compared value by value"
         )
+    if seen is None:
+        check_overlap(first, second, labels)
+        shares = share_outside(second, first), share_outside(first, second)
+        f, g = Function(a), Function(b)
         seen = seen_from(g, f)
         if a.degree or b.degree or len(first) < len(second):
             back = seen_from(f, g)
@@ -140,7 +136,6 @@ def difference(
     best = int(np.argmax([each.max() for each, _ in tops]))
     each, field, row = np.max([each for each, _ in tops], axis=0), parts[best][0], tops[best][1]
     ours, theirs = np.isfinite(own), np.isfinite(seen.others)
-    inside = np.ones((1, 1), bool) if seen.at is None else seen.at.cells[:, None] >= 0
     if error < _EXACT or each.max() < _ROUNDING * _largest(own)[0].max():
         error = 0.0
     _report(b, seen, shares, error, labels)
@@ -155,9 +150,9 @@ def difference(
         outside=shares[0],
         uncovered=shares[1],
         new_undefined=_rows(theirs & ~ours),
-        lost_undefined=_rows(ours & ~theirs & inside),
+        lost_undefined=_rows(ours & ~theirs & seen.inside[:, None]),
         offset=offset if up_to_constant else None,
-        meshes=same.name if same else "different",
+        meshes=meshes,
         sampling_error=error,
     )
 
@@ -170,7 +165,7 @@ def _report(
         if share:
             amount = f"{100 * share:.2g}%" if share < 0.99 else "nearly all"
             note(f"{amount} of {own} lies outside {other}, and is left out")
-    beyond = seen.at is not None and (seen.at.cells < 0) & np.isfinite(seen.at.points[:, 0])
+    beyond = seen.at is not None and ~seen.inside & np.isfinite(seen.at.points[:, 0])
     if not shares[0] and (count := np.count_nonzero(beyond)):
         values = counted(count, "point" if b.degree else "cell")
         note(f"left out {values} of {labels[1]} outside {labels[0]}")

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, doubled, index_type, undefined_rows
+from ...arrays import Array, columns, doubled, identical, index_type, undefined_rows
 from ...mesh.atlas import Atlas, Located
 from ...mesh.elements import Elements
+from ...mesh.fields import Field
 from ...mesh.locating import locate
 from ...mesh.rows import from_pairs
 from .function import Function
 from .overlap import shared
+from .twins import Twins
 
 # A cell's mean takes in those of the other mesh's cells in it that have less than this share of it.
 _SMALLER = 0.75
@@ -25,13 +27,30 @@ class Seen(NamedTuple):
         The one less the other.
     others : (n, c) array
         The other's values at the nodes or centroids.
+    inside : (n,) bool array
+        Which of them the other mesh has.
     at : Located or None
         Their places in the other mesh, unless it is the same. A point of no cell is NaN.
     """
 
     differences: Array
     others: Array
+    inside: Array
     at: Located | None
+
+
+def seen_on_twin(own: Field, other: Field, same: Twins) -> Seen | None:
+    """Return the other field value by value, unless it has values where one has none."""
+    if bool(own.degree) != bool(other.degree):
+        return None
+    stored, rows = doubled(columns(other.values)), same.points if own.degree else same.cells
+    if own.degree and not identical(stored[same.copies[0]], stored[same.copies[1]]):
+        return None
+    there, inside = stored[rows], np.ones(len(own.values), bool)
+    if not isinstance(rows, slice):
+        inside = rows >= 0
+        there[~inside] = np.nan
+    return Seen(doubled(columns(own.values)) - there, there, inside, None)
 
 
 def seen_from(own: Function, other: Function) -> Seen:
@@ -41,14 +60,14 @@ def seen_from(own: Function, other: Function) -> Seen:
     if own.field.degree:
         at = shared(ours, theirs).get(_nodes, lambda: _nodes(ours, theirs))
         there = other.values(at)
-        return Seen(values - there, there, at)
+        return Seen(values - there, there, at.cells >= 0, at)
     at = _centroids(ours, theirs)
     there, slopes = other.both(at)
     if other.field.degree > 1:
         means = _by_rule(own, other, there)
     else:
         means = there + _from_smaller_cells(own, other, values - there, slopes)
-    return Seen(values - means, there, at)
+    return Seen(values - means, there, at.cells >= 0, at)
 
 
 def _nodes(own: Elements, other: Elements) -> Located:

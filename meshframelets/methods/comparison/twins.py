@@ -1,18 +1,22 @@
 """Recognise one mesh in another, though it has been renumbered, or its points have moved a little."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, identical
-from ...mesh.blocks import Block
+from ...chunks import for_chunks
+from ...mesh.blocks import Block, groups
 from ...mesh.elements import Elements
 from ...mesh.grid import MESH_ARRAYS, Grid
-from ...mesh.hashing import firsts, place_keys
+from ...mesh.hashing import place_keys
 from ...mesh.nearness import rounding_of
+from ...mesh.repeats import cell_keys
 
 # Rounding that moves a point by more than this share of its cell has made another mesh.
 _MOST_ROUNDING = 0.25
+_ALL = slice(None)
 
 
 class Twins(NamedTuple):
@@ -21,13 +25,17 @@ class Twins(NamedTuple):
     Attributes
     ----------
     points, cells : int array or slice
+        A point is −1 if it is in no cell, and has no match.
     move : float
         The largest distance between two such points.
+    copies : (2, k) int array
+        Pairs of the first mesh's points that are one point in the second.
     """
 
     points: Array | slice
     cells: Array | slice
     move: float
+    copies: Array = np.zeros((2, 0), int)
 
     @property
     def name(self) -> str:
@@ -35,56 +43,91 @@ class Twins(NamedTuple):
         return "moved" if self.move else "identical" if self.cells is _ALL else "renumbered"
 
 
-_ALL = slice(None)
-
-
 def twins(first: Elements, second: Elements, moved: float) -> Twins | None:
     """Match two meshes whose points differ by rounding, or by a share of their cells' least edge."""
     a, b = first.grid, second.grid
-    if any(len(getattr(a, name)) != len(getattr(b, name)) for name in MESH_ARRAYS[:4]):
+    if len(a.types) != len(b.types) or len(a.connectivity) != len(b.connectivity):
         return None
-    if all(np.array_equal(getattr(a, name), getattr(b, name)) for name in MESH_ARRAYS[1:4]):
-        if identical(a.points, b.points):
-            return Twins(_ALL, _ALL, 0.0)
-        if (move := _move(second, a.points, moved)) is not None:
+    same = (np.array_equal(getattr(a, name), getattr(b, name)) for name in MESH_ARRAYS[1:4])
+    if len(a.points) == len(b.points) and all(same):
+        move = 0.0 if identical(a.points, b.points) else _move(second, a.points, moved)
+        if move is not None:
             return Twins(_ALL, _ALL, move)
-    if not (np.isfinite(a.points).all() and np.isfinite(b.points).all()):
+    cells = _matched(cell_keys(a), cell_keys(b))
+    cells = _nearest_cells(a, b) if cells is None else cells
+    if cells is None or (a.types[cells] != b.types).any() or (a.sizes[cells] != b.sizes).any():
         return None
-    places = place_keys(a.points), place_keys(b.points)
-    if places[0].sum() != places[1].sum():
-        from scipy.spatial import KDTree
-
-        places = places[1][KDTree(b.points, balanced_tree=False).query(a.points)[1]], places[1]
-    cell_keys = [_cell_keys(grid, own) for grid, own in zip((a, b), places, strict=True)]
-    if (cells := _matched(*cell_keys)) is None:
+    # Through their cells, the copies of a point at a jump or a crack stay apart.
+    nodes, points = _nearest_nodes(a, b, cells), np.full(len(b.points), -1)
+    points[b.connectivity] = nodes
+    unused = [
+        np.flatnonzero(np.bincount(x.connectivity, minlength=len(x.points)) == 0) for x in (a, b)
+    ]
+    spare = _matched(place_keys(a.points[unused[0]]), place_keys(b.points[unused[1]]))
+    if spare is not None:
+        points[unused[1]] = unused[0][spare]
+    theirs = a.points[points]
+    theirs[points < 0] = np.nan
+    if (move := _move(second, theirs, moved)) is None:
         return None
-    keys = list(places)
-    if (firsts(keys[1]) != np.arange(len(b.points))).any():
-        # The copies of a point at a jump or a crack are told apart by their cells.
-        for i, grid in enumerate((a, b)):
-            each = np.repeat((cell_keys[i] >> np.uint64(24)).astype(float), grid.sizes)
-            keys[i] = keys[i] + np.bincount(grid.connectivity, each, len(a.points)).astype(
-                np.uint64
-            )
-    if (points := _matched(*keys)) is None:
+    copies = np.array([nodes, points[b.connectivity]])
+    copies = copies[:, copies[0] != copies[1]]
+    apart = np.linalg.norm(a.points[copies[0]] - a.points[copies[1]], axis=1)
+    if (apart > 2 * move + _rounding(a.points[copies[0]])).any():
         return None
-    move = _move(second, a.points[points], moved)
-    return None if move is None else Twins(points, cells, move)
-
-
-def _cell_keys(grid: Grid, places: Array) -> Array:
-    """Return integers that are equal for cells of one type at the same places."""
-    sums = np.add.reduceat(places[grid.connectivity], grid.offsets[:-1]) + grid.types
-    return (sums ^ sums >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+    return Twins(points, cells, move, copies)
 
 
 def _matched(a: Array, b: Array) -> Array | None:
     """Return where each of the keys `b` is among `a`, if they are the same in another order."""
-    if a.sum() != b.sum():
+    if len(a) != len(b) or a.sum() != b.sum():
         return None
     result = np.empty(len(b), np.intp)
     result[b.argsort(kind="stable")] = a.argsort(kind="stable")
     return result if np.array_equal(a[result], b) else None
+
+
+def _nearest_cells(a: Grid, b: Grid) -> Array | None:
+    """Return the cell of `a` whose nodes' mean is nearest each of `b`'s, if none is taken twice."""
+    from scipy.spatial import KDTree
+
+    def means(grid: Grid) -> Array:
+        sums = [
+            np.add.reduceat(x[grid.connectivity], grid.offsets[:-1], dtype=float)
+            for x in grid.points.T
+        ]
+        return np.transpose(sums / grid.sizes)
+
+    cells = KDTree(means(a), balanced_tree=False, compact_nodes=False).query(means(b))[1]
+    return cells if np.bincount(cells).max() == 1 else None
+
+
+def _nearest_nodes(a: Grid, b: Grid, cells: Array) -> Array:
+    """Return for each entry of `b`'s connectivity the nearest point of the matching cell of `a`."""
+    result = np.empty(len(b.connectivity), np.intp)
+
+    def work(size: int, own: Array, part: slice) -> None:
+        entries = b.offsets[own[part], None] + np.arange(size)
+        theirs = a.connectivity[a.offsets[cells[own[part]], None] + np.arange(size)]
+        x, y = a.points.take(theirs, axis=0), b.points.take(b.connectivity[entries], axis=0)
+        if not np.array_equal(x, y):
+            squares = sum(
+                (x[:, None, :, i] - y[:, :, None, i].astype(float)) ** 2 for i in range(3)
+            )
+            # Of a collapsed cell's nodes at one place, each keeps its own.
+            stays = np.einsum("mkk->mk", squares) <= np.min(squares, axis=2)
+            nearest = np.where(stays, np.arange(size), np.argmin(squares, axis=2))
+            theirs = np.take_along_axis(theirs, nearest, 1)
+        result[entries] = theirs
+
+    for _, size, own in groups(b):
+        for_chunks(partial(work, size, own), len(own), size * size // 4)
+    return result
+
+
+def _rounding(points: Array) -> Array:
+    """Return how far rounding may have moved each point."""
+    return np.nan_to_num(rounding_of(points) * np.linalg.norm(points.astype(float), axis=1))
 
 
 def _move(elements: Elements, others: Array, moved: float) -> float | None:
@@ -94,11 +137,13 @@ def _move(elements: Elements, others: Array, moved: float) -> float | None:
     moves = np.nan_to_num(np.linalg.norm(others - x, axis=1))
     if not moves.any():
         return 0.0
-    rounding = max(rounding_of(grid.points), rounding_of(others)) * np.linalg.norm(x, axis=1)
-    starts = grid.offsets[:-1]
-    edges = _least_edges(elements, x)
+    edges, rounding = (
+        _least_edges(elements, x),
+        np.maximum(_rounding(grid.points), _rounding(others)),
+    )
     furthest, beyond = (
-        np.maximum.reduceat(each[grid.connectivity], starts) for each in (moves, moves - rounding)
+        np.maximum.reduceat(each[grid.connectivity], grid.offsets[:-1])
+        for each in (moves, moves - rounding)
     )
     near = (beyond <= moved * edges) & (furthest <= max(_MOST_ROUNDING, moved) * edges)
     return float(moves.max()) if near.all() else None
