@@ -29,7 +29,7 @@ SHAPES = {
     "triangles": (cases.grid_mesh, [(158, 224), (500, 707)]),
     "tetrahedra": (cases.tetrahedra, [(29, 37), (63, 79)]),
 }
-REPEATS = 5
+REPEATS = 7
 
 
 def graded(mesh):
