@@ -105,6 +105,11 @@ def source(x, y, z):
     return np.array([1 / np.sqrt((x + 0.3) ** 2 + (y - 0.4) ** 2 + (z - 1.2) ** 2)])
 
 
+def dipole(x, y, z):
+    """The potential of a dipole outside the unit cube."""
+    return np.array([(y + 0.7) / ((x - 1.3) ** 2 + (y + 0.7) ** 2 + (z - 0.3) ** 2) ** 1.5])
+
+
 def laplace(folder, cells, exact, steps):
     """Laplace's equation in the unit cube. `steps` are counts for hexahedra, and else sizes."""
     for i, step in enumerate(steps):

@@ -89,6 +89,12 @@ def bumps(domain, a, b):
     return Problem("smooth", domain, exact)
 
 
+def ripples(domain, a, b):
+    """A third smooth solution."""
+    exact = sin(a * exp(0.5 * x) + b * y * (1 + z) - x * y) + 0.4 * atan(b * (x - y + 0.5 * z))
+    return Problem("smooth", domain, exact)
+
+
 def peak(domain, sharpness, at):
     square = sum((t - c) ** 2 for t, c in zip((x, y, z), at, strict=False))
     return Problem("layer", domain, exp(-sharpness * square))
@@ -203,9 +209,6 @@ TUNING = {
     "Kovasznay 40, central": flow(fv.kovasznay, 40, "central", 16, 24, 36),
     "Laplace, tetrahedra": laplace("tetrahedra", foam._harmonic, 0.15, 0.1, 0.07),
     "Laplace, polyhedra": laplace("polyhedra", foam._harmonic, 0.13, 0.09, 0.06),
-}
-
-HELD_OUT = {
     "bumps, P1, Netgen, hole": fem(bumps("hole", 10, 4), 1, "Netgen", 0.1, 0.06, 0.04),
     "bumps, P1, Gmsh, ratio 1.3": fem(bumps("channel", 20, 3), 1, "Gmsh", 0.039, 0.03, 0.023),
     "bumps, P1, two": fem(bumps("square", 30, 7), 1, "Gmsh", 0.04, 0.02),
@@ -276,6 +279,72 @@ HELD_OUT = {
     "source, hexahedra": laplace("hexahedra", fv.source, 10, 15, 22),
     "source, tetrahedra": laplace("tetrahedra", fv.source, 0.17, 0.11, 0.075),
     "source, polyhedra": laplace("polyhedra", fv.source, 0.12, 0.08, 0.055),
+}
+
+HELD_OUT = {
+    "ripples, P1, Gmsh": fem(ripples("L", 3, 2), 1, "Gmsh", 0.075, 0.05, 0.03),
+    "ripples, P1, Netgen, disc": fem(ripples("disc", 4, 3), 1, "Netgen", 0.09, 0.05, 0.035),
+    "ripples, P1, nested": fem(ripples("hole", 5, 2), 1, "Netgen", 0, 1, 2, start=0.12),
+    "ripples, P1, grid, four": fem(ripples("square", 6, 5), 1, "grid", 12, 18, 26, 38),
+    "ripples, P2, Gmsh, ratio 1.35": fem(ripples("channel", 6, 4), 2, "Gmsh", 0.09, 0.067, 0.05),
+    "ripples, P2, two": fem(ripples("channel", 5, 6), 2, "Netgen", 0.1, 0.055),
+    "ripples, P3, Netgen": fem(ripples("hole", 8, 3), 3, "Netgen", 0.2, 0.125, 0.08),
+    "ripples, Q1, grid": fem(ripples("channel", 4, 4), 1, "grid", 14, 22, 34, **BOX),
+    "ripples, Q2, Gmsh": fem(ripples("square", 9, 5), 2, "Gmsh", 0.1, 0.06, 0.04, **BOX),
+    "ripples, Q3, grid": fem(ripples("square", 14, 6), 3, "grid", 6, 10, 15, **BOX),
+    "ripples, DG P1": fem(ripples("channel", 5, 3), 1, "Gmsh", 0.085, 0.055, 0.036, dg=True),
+    "ripples, degrees 1 to 3": fem(ripples("channel", 7, 5), (1, 2, 3), "Netgen", 0.07, 0.07, 0.07),
+    "ripples, degree with size": fem(ripples("disc", 5, 4), (1, 1, 2), "Netgen", 0.1, 0.06, 0.06),
+    "ripples, P1, tetrahedra": fem(ripples("cube", 2, 2), 1, "Netgen", 0.2, 0.125, 0.08),
+    "ripples, P1, ball": fem(ripples("ball", 1.5, 2), 1, "Netgen", 0.26, 0.18, 0.125),
+    "ripples, P2, cylinder": fem(ripples("cylinder", 3, 2), 2, "Netgen", 0.33, 0.22, 0.15),
+    "ripples, P3, tetrahedra": fem(ripples("cube", 5, 3), 3, "Gmsh", 0.36, 0.22, 0.15),
+    "ripples, Q1, hexahedra": fem(ripples("cube", 3, 3), 1, "grid", 7, 11, 17, **BOX),
+    "ripples, Q2, nested hexahedra": fem(ripples("cube", 4, 2), 2, "grid", 3, 6, 12, **BOX),
+    "front, P1, Netgen, disc": fem(front("disc", 14, 0.6), 1, "Netgen", 0.06, 0.04, 0.028),
+    "front, P3, adaptive": fem(front("square", 70, 0.55), 3, "Gmsh", 7, 10, 13, start=0.16, **ADAPT),
+    "front, P2, tetrahedra": fem(front("cube", 7, 1.0), 2, "Gmsh", 0.24, 0.16, 0.11),
+    "peak, P1, adaptive": fem(peak("channel", 400, (0.7, 0.45)), 1, "Gmsh", 9, 12, 15, start=0.08, **ADAPT),
+    "peak, P2, bisected region": fem(peak("disc", 120, (-0.2, 0.1)), 2, "Netgen", 0, 1, 2, start=0.08, region=within(0.3, -0.2, 0.1)),
+    "peak, P1, wide region": fem(peak("channel", 100, (0.9, 0.5)), 1, "Gmsh", 0.04, 0.026, 0.017, region=within(0.33, 0.9, 0.5)),
+    "outflow, Q2, graded": fem(outflow(90, 1.1), 2, "grid", 10, 16, 24, grading=towards_end(2.2), **BOX),
+    "outflow, P2, Netgen": fem(outflow(30, 0.6), 2, "Netgen", 0.07, 0.045, 0.028),
+    "plume, P1, Gmsh": fem(plume("channel", 250), 1, "Gmsh", 0.06, 0.04, 0.025),
+    "L, P1, Netgen": fem(corner("L", 0.05), 1, "Netgen", 0.12, 0.07, 0.04),
+    "L, P2, Gmsh": fem(corner("L", 0.4), 2, "Gmsh", 0.2, 0.11, 0.065),
+    "L, P3, nested": fem(corner("L", 0.6), 3, "Gmsh", 0, 1, 2, start=0.32),
+    "L, P1, graded": fem(corner("L", 0.1), 1, "Gmsh", 0.14, 0.09, 0.055, grading=towards_axis(0.45, 1e-6)),
+    "L, P3, adaptive": fem(corner("L", 0.8), 3, "Gmsh", 5, 8, 11, start=0.3, **ADAPT),
+    "notch, Q1, Gmsh": fem(corner("notch", 0.02), 1, "Gmsh", 0.12, 0.07, 0.04, **BOX),
+    "notch, P1, adaptive": fem(corner("notch", 0.15), 1, "Gmsh", 6, 9, 12, start=0.22, **ADAPT),
+    "slit, P2, Netgen": fem(corner("slit"), 2, "Netgen", 0.22, 0.13, 0.075),
+    "edge, P2, Netgen": fem(corner("step"), 2, "Netgen", 0.45, 0.28, 0.18),
+    "Fichera, P1, Gmsh": fem(fichera(0.6), 1, "Gmsh", 0.28, 0.19, 0.13),
+    "two materials, P1, Gmsh": fem(materials(30, 5, 7), 1, "Gmsh", 0.07, 0.04, 0.026),
+    "two materials, P3, Netgen": fem(materials(0.2, 14, 9), 3, "Netgen", 0.13, 0.085, 0.055),
+    "Helmholtz 15, P1, hole": fem(helmholtz("hole", 15, 0.3), 1, "Netgen", 0.05, 0.034, 0.023),
+    "Helmholtz 18, P1, nested": fem(helmholtz("square", 18, 1.2), 1, "Gmsh", 0, 1, 2, start=0.045),
+    "Helmholtz 22, P2, disc": fem(helmholtz("disc", 22, 0.5), 2, "Netgen", 0.085, 0.058, 0.04),
+    "Helmholtz 45, Q3, grid": fem(helmholtz("square", 45, 0.8), 3, "grid", 16, 23, 32, **BOX),
+    "Helmholtz 5, P1, tetrahedra": fem(helmholtz("cube", 5, 1.0), 1, "Gmsh", 0.14, 0.1, 0.07),
+    "beam, P1, Netgen": fem(beam("beam"), 1, "Netgen", 0.17, 0.1, 0.06),
+    "strip, Q2, grid": fem(beam("strip"), 2, "grid", 2, 3, 5, **BOX),
+    "CalculiX sphere, finer C3D4": calculix(ccx._SPHERE, "C3D4", 2.1, 1.45, 1.0),
+    "CalculiX plate, C3D10": calculix(ccx._PLATE, "C3D10", 6, 4, 2.7),
+    "CalculiX tube, C3D4": calculix(ccx._TUBE, "C3D4", 2.2, 1.5, 1.0),
+    "cavity 50, central": flow(fv.cavity, 50, "central", 18, 27, 40),
+    "cavity 150, upwind": flow(fv.cavity, 150, "upwind", 15, 30, 60),
+    "cavity 300, central, graded": flow(fv.cavity, 300, "central", 20, 32, 50, grading=2),
+    "cavity 300, upwind": flow(fv.cavity, 300, "upwind", 32, 48, 72),
+    "cavity 600, central": flow(fv.cavity, 600, "central", 24, 48, 96),
+    "cavity 600, upwind": flow(fv.cavity, 600, "upwind", 36, 56, 84),
+    "cavity 600, linearUpwind": flow(fv.cavity, 600, "linearUpwind", 30, 46, 68),
+    "shallow cavity 200, upwind": flow(fv.cavity, 200, "upwind", 32, 48, 72, depth=0.5),
+    "Kovasznay 60, upwind": flow(fv.kovasznay, 60, "upwind", 18, 30, 48, low=(-0.5, 0), high=(1, 1)),
+    "Kovasznay 30, central": flow(fv.kovasznay, 30, "central", 21, 30, 45, low=(-0.5, 0), high=(1, 1)),
+    "dipole, hexahedra": laplace("hexahedra", fv.dipole, 9, 14, 20),
+    "dipole, tetrahedra": laplace("tetrahedra", fv.dipole, 0.16, 0.105, 0.07),
+    "dipole, polyhedra": laplace("polyhedra", fv.dipole, 0.14, 0.095, 0.065),
 }
 
 TOO_COARSE = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..errors import ArgumentError, InputError, note
+from ..errors import ArgumentError, InputError, counted, note
 from ..methods.convergence import table as celik
 from ..runs.across import Across
 from ..runs.analysis import Measure
@@ -26,7 +26,7 @@ _WIDTH = 96
 _ALIKE = 1.02  # meshes whose unknowns differ by less are equally fine
 _OUTSIDE = 0.02  # of a mesh: more than two meshes of one curved body differ by
 _AVERAGED = 1.5  # the order of linear cells' stresses at nodes: 1 at a wall, and up to 2 inside
-_LISTED = 4  # peaks of each field that are printed
+_LISTED = 6  # peaks of each field that are printed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,8 +126,11 @@ class ConvergeAnalysis(Across["Judgement"]):
             sizes, formal = found.refinement.sizes.tolist(), found.formal + (self.norm != "l2")
             if scalar.name == "von Mises" and self.order is None:
                 formal = max(formal - 1, _AVERAGED)  # a stress is a derivative
+            spots = peaks.peaks(each.fields, scalar, regions)
+            for spot in spots if origin.layer else ():
+                spot["point"] = (spot["point"] + origin.layer.shift).tolist()
             figures = (
-                peaks.peaks(each.fields, scalar, regions),
+                spots,
                 numbers.mean(each.fields, scalar, sizes, formal),
                 numbers.probes(each.fields, scalar, points, sizes, formal, layers, labels),
             )
@@ -231,6 +234,8 @@ def _peaks(fields: Mapping[str, "Judgement"]) -> Iterator[str]:
     if rows:
         header = ["Peak of", "At", "Verdict", "Coarse to fine", "Limit", "Margin", "Next size"]
         yield from table(header, rows, left=4)
+    if more := sum(len(figures["peaks"]) for figures in fields.values()) - len(rows):
+        yield f"--json has {counted(more, 'lower peak')} too."
     for reason, i in reasons.items():
         yield from wrap(f"[{chr(ord('a') + i % 26)}] {reason}", _WIDTH, subsequent_indent="    ")
 

@@ -36,6 +36,12 @@ class Fit(NamedTuple):
     correlation: float
     misfit: float
 
+    def at(self, gain: float) -> "Fit":
+        """Return it with another gain, and the same last distance and correlation."""
+        old, new = ((x - 1) ** 2 + 2 * x * (1 - self.correlation) for x in (self.gain, gain))
+        order = self.order * log(gain) / log(self.gain)
+        return self._replace(error=self.error * sqrt(old / new), order=order, gain=gain)
+
     @property
     def sensitivity(self) -> float:
         """``−∂ log error / ∂ log gain``, at a fixed last distance."""

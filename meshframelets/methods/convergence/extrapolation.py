@@ -4,8 +4,9 @@ Two estimates are joined. The distances between the solutions give one, and the 
 the sum of the error's local and carried parts. Where they disagree, the margin widens.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import exp, expm1, hypot, log, sqrt
 
 import numpy as np
@@ -25,10 +26,14 @@ _LARGE, _MOST_OF_FORMAL = 0.4, 0.75
 # The margin is a factor. Its logarithm has a floor; what an error of 10% in the last fall would do;
 # a share of the two estimates' disagreement; a multiple of the misfit; and an amount for an order
 # that is only assumed. They are set on the tuning studies in benchmarks/.
-_FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _MISFIT, _ASSUMED = 0.2, 0.1, 0.3, 3.0, 0.2
+_FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _MISFIT, _ASSUMED = 0.25, 0.1, 0.3, 3.0, 0.15
 _LUCK = 0.5  # and more, if a few cells hold the error: their shapes are the mesher's whim
 _UNSEEN = 4.0  # the error that one mesh cannot see is often this many times what it can
 _WIDEST = 3.0  # a margin beyond this factor says nothing
+# Three distances give an order that is too low more often than one that is too high. A faster fall
+# of the one-mesh estimate makes up at most this share of the gap, and counts up to so many times the
+# formal fall.
+_TRUST, _MOST_FALL = 0.75, 1.25
 _LEAST_FALL = 0.1  # in logarithms; it keeps the margin of an assumed order finite
 
 
@@ -152,19 +157,37 @@ def extrapolate(
     result = replace(result, order=observed)
     if reason := objection(found, fastest):
         return replace(result, reason=reason)
-    parts = where.parts(one_mesh.error, found.gain, refinement.in_size)
-    return _joined(result, found, parts, steps[first:], float(falls[-1]))
+    parts, fall = partial(where.parts, one_mesh.error, refinement.in_size), float(falls[-1])
+    return _joined(result, found, parts, steps[first:], fall)
+
+
+def _both(found: Fit, parts: Parts) -> tuple[float, float]:
+    """Return the geometric mean of the two estimates, and the second alone."""
+    other = max(parts.seen, found.error / _WIDEST)  # one mesh can miss all of an error
+    return sqrt(found.error * other), other
 
 
 def _joined(
-    result: Extrapolation, found: Fit, parts: Parts, steps: Array, fall: float
+    result: Extrapolation, found: Fit, parts_at: Callable[[float], Parts], steps: Array, fall: float
 ) -> Extrapolation:
-    """Return a result with the error of a fit and of the parts; `fall` is the one-mesh estimate's."""
-    squares, unseen = parts.local + parts.carried, sqrt(np.nansum(parts.unrefined))
-    seen = sqrt(np.nansum(squares))
-    other = max(seen, found.error / _WIDEST)  # one mesh can miss all of an error
-    joined = sqrt(found.error * other)
-    error, factor = hypot(joined, unseen), _margin(found, other, squares, result.assumed)
+    """Return a result with the error of a fit and of the parts at its gain.
+
+    The logarithm of the one-mesh estimate's last gain, `fall`, is a second witness of the order.
+    """
+    parts = parts_at(found.gain)
+    least = fitted = _both(found, parts)[0]
+    if not result.assumed and result.refinement.in_size and fall > log(found.gain):
+        fall = min(fall, max(result.formal * steps[-1], log(found.gain)) * _MOST_FALL)
+        faster = parts_at(exp(fall))
+        least = _both(found.at(exp(fall)), faster)[0]
+        # It counts as far as the local error would then be all of the error.
+        trust = _TRUST * np.nansum(faster.local) / (faster.seen**2 or 1)
+        slower, found = found, found.at(found.gain ** (1 - trust) * exp(trust * fall))
+        result = replace(result, order=(result.order or 0) * found.order / slower.order)
+        parts = parts_at(found.gain)
+    (joined, other), unseen = _both(found, parts), sqrt(np.nansum(parts.unrefined))
+    error = hypot(joined, unseen)
+    factor = _margin(found, other, parts.local + parts.carried, result.assumed)
     # The order may yet fall to the formal one; and an assumed one, to that of the local error.
     slowest = result.formal * steps[-1] if result.refinement.in_size else log(found.gain)
     if result.assumed and 0 < fall < slowest:
@@ -174,7 +197,7 @@ def _joined(
                 "so the order given may be too high"
             )
         slowest = max(fall, min(_LEAST_FALL, slowest))
-    wider = max(factor, exp(_FLOOR) * (found.gain - 1) / expm1(slowest))
+    wider = max(factor, exp(_FLOOR) * max((found.gain - 1) / expm1(slowest), fitted / joined))
     confirmed = not result.assumed and (result.order or 0) >= _MOST_OF_FORMAL * result.formal
     if error > _LARGE * result.spread / (1 + result.assumed) and not confirmed:
         return replace(result, reason="the changes are not much smaller than the field")
@@ -185,14 +208,14 @@ def _joined(
             f"{(unseen / error) ** 2:.0%} of the squared error lies where no mesh was refined, "
             "and is estimated from the finest mesh alone"
         )
-    scale = (joined / seen) ** 2 if seen else 0
+    scale = (joined / parts.seen) ** 2 if parts.seen else 0
     errors = np.hypot(joined * np.exp(found.order * from_finest(steps)), unseen).tolist()
     return replace(
         result,
         local=np.sqrt(scale * parts.local + parts.unrefined),
         carried=np.sqrt(scale * parts.carried),
         error=error,
-        low=error / factor,
+        low=min(error / factor, hypot(least, unseen) / exp(_FLOOR)),
         high=max(hypot(joined * wider, _UNSEEN * unseen), error * factor),
         errors=result.errors[: -len(errors)] + errors,
     )

@@ -1,13 +1,14 @@
 """The solutions of a study, measured against each other in the cells of the finest mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, columns
+from ...arrays import Array, columns, squared
 from ...mesh.atlas import Atlas, Located
+from ...mesh.elements import Elements
 from ...mesh.fields import Field
 from ...mesh.locating import locate
 from ...mesh.rows import from_pairs
@@ -50,28 +51,38 @@ class Overlay:
         self.change = self._offset = np.zeros(0)
         self._moments: list[Any] = [0, 0]
         self._logs = [np.log(f.elements.sizes.clip(1e-300)) / f.elements.dimension for f in fields]
-        # Of cell means: what each of their cells shares with the finest's, and integrals over them.
-        self._shared: dict[int, Any] = {}
-        self._integrals: dict[tuple[int, int], Array] = {}
+        # By each mesh of cell means: what its cells share with the finest's, and their integrals.
+        self._shared: dict[int, Any] = {
+            i: 0 for i, f in enumerate(fields[:-1]) if not f.degree and f.means and norm == "l2"
+        }
+        self._integrals: dict[int, Any] = dict(self._shared)
+        self._volumes: dict[int, Any] = dict(self._shared)
 
     @staticmethod
     def of(studies: Sequence[Sequence[Field]], norm: str) -> list["Overlay"]:
         """Return those of several fields on the same meshes, in which each point is sought once."""
         overlays = [Overlay(fields, norm) for fields in studies]
-        *coarser, finest = (field.elements for field in studies[0])
-        atlas, degree = Atlas.of(finest), max(f.degree for fields in studies for f in fields)
-        for at, weights in atlas.quadrature(_rule(atlas, degree, len(finest)), _POINTS):
-            places = [*(locate(elements, at.points, tight=True) for elements in coarser), at]
+        meshes = [field.elements for field in studies[0]]
+        degree = max(field.degree for fields in studies for field in fields)
+        for places, weights in _points(meshes[-1], meshes, degree):
             for overlay in overlays:
                 overlay._add(places, weights)
+        # The finest mesh's points would cover a coarse cell unevenly, and so spoil its mean.
+        for i in sorted({i for overlay in overlays for i in overlay._shared}):
+            for places, weights in _points(meshes[i], meshes[i:], 0):
+                for overlay in (each for each in overlays if i in each._shared):
+                    overlay._average(i, places, weights)
         for overlay in overlays:
             overlay._finish()
         return overlays
 
+    def _measured(self, places: Sequence[Located]) -> Array:
+        """Return ``(meshes, n, c)`` of the finest few solutions at their places."""
+        pairs = zip(self._functions[-len(places) :], places, strict=True)
+        return np.array([_measured(function, x, self.norm) for function, x in pairs])
+
     def _add(self, places: Sequence[Located], weights: Array) -> None:
-        at, m = places[-1], len(self.sizes)
-        pairs = zip(self._functions, places, strict=True)
-        u = np.array([_measured(function, x, self.norm) for function, x in pairs])
+        at, m, u = places[-1], len(self.sizes), self._measured(places)
         known = np.isfinite(u).all(axis=(0, 2))
         if not len(self._offset) and known.any():
             self._offset = u[-1, known.argmax()]  # so that a large constant rounds nothing
@@ -88,21 +99,26 @@ class Overlay:
         for i, there in enumerate(places):
             self.widths[i, cells] += into @ self._logs[i][there.cells]
         for i, j in combinations(range(len(u)), 2):
-            field, d = self.fields[i], u[i] - u[j]
-            if field.degree or not field.means or self.norm != "l2":
-                self.squares[i, j, cells] += into @ np.einsum("nc,nc->n", d, d)
-                continue
-            own, count = places[i].cells.clip(0), len(field.elements)
-            integrals = from_pairs(weights, own, points, (count, len(points))) @ d
-            self._integrals[i, j] = self._integrals.get((i, j), 0) + integrals
-            if j == i + 1:
-                shared = from_pairs(weights, own, at.cells, (count, m))
-                self._shared[i] = self._shared.get(i, 0) + shared
+            if i not in self._shared:
+                self.squares[i, j, cells] += into @ squared(u[i] - u[j]).sum(axis=1)
+        for i in self._shared:
+            shape = len(self.fields[i].elements), m
+            self._shared[i] += from_pairs(weights, places[i].cells.clip(0), at.cells, shape)
+
+    def _average(self, i: int, places: Sequence[Located], weights: Array) -> None:
+        u = self._measured(places)
+        known, count = np.isfinite(u).all(axis=(0, 2)), len(self.fields[i].elements)
+        u, points = np.where(known[:, None], u, 0), np.arange(len(weights))
+        into = from_pairs(weights * known, places[0].cells, points, (count, len(points)))
+        self._integrals[i] += np.array([into @ (u[0] - finer) for finer in u[1:]])
+        self._volumes[i] += into @ np.ones(len(points))
 
     def _finish(self) -> None:
-        for (i, j), integrals in self._integrals.items():
-            means = integrals / _divisors(self._shared[i] @ np.ones(len(self.sizes)))[:, None]
-            self.squares[i, j] = self._shared[i].T @ np.einsum("nc,nc->n", means, means)
+        for i, shared in self._shared.items():
+            means = self._integrals[i] / _divisors(self._volumes[i])[:, None]
+            self.squares[i, i + 1 :] = squared(means).sum(axis=2) @ shared
+            if i == len(self.fields) - 2:
+                self.change = shared.T @ means[0]
         self.squares, self.sizes = self.squares.clip(0), self.sizes.clip(0)
         self.change /= _divisors(self.sizes)[:, None]
         self.widths /= _divisors(self.sizes)
@@ -111,7 +127,16 @@ class Overlay:
         mean = np.sum((first / volume + self._offset) ** 2) * self.sizes.sum()
         self.size = float(np.sqrt(spread + mean))
         self.spread = spread**0.5 if self.norm == "l2" else self.size
-        del self._functions, self._shared, self._integrals, self._logs
+        del self._functions, self._shared, self._integrals, self._volumes, self._logs
+
+
+def _points(
+    own: Elements, meshes: Sequence[Elements], degree: int
+) -> Iterator[tuple[list[Located], Array]]:
+    """Yield one mesh's Gauss points as places in each of some meshes, and their weights."""
+    atlas = Atlas.of(own)
+    for at, weights in atlas.quadrature(_rule(atlas, degree, len(own)), _POINTS):
+        yield [at if x is own else locate(x, at.points, tight=True) for x in meshes], weights
 
 
 def _rule(atlas: Atlas, degree: int, cells: int) -> int:

@@ -28,6 +28,11 @@ class Parts(NamedTuple):
     carried: Array
     unrefined: Array
 
+    @property
+    def seen(self) -> float:
+        """The error that refinement has changed."""
+        return float(np.sqrt(np.nansum(self.local + self.carried)))
+
 
 class Map:
     """The refinement and the last change of a study, smoothed over the finest mesh's cells.
@@ -60,7 +65,7 @@ class Map:
         self._low = np.nan_to_num(np.einsum("nc,nc->n", low, low) * overlay.sizes / sizes)
         self.coarse_share = float(min(self._low.sum() / (overlay.squares[-2, -1].sum() or 1), 1))
 
-    def parts(self, one_mesh: Array, gain: float, in_size: bool) -> Parts:
+    def parts(self, one_mesh: Array, in_size: bool, gain: float) -> Parts:
         """Return the parts, given the one-mesh estimate ``(m,)`` and the last fall of the error.
 
         The low pass of the last change is parallel between meshes, so Richardson's formula holds
