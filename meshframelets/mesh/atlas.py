@@ -144,14 +144,10 @@ class Atlas:
         self.each(work, charts)
         return result
 
-    def gradients(self, nodal: Array, charts: Array, xi: Array) -> Array:
-        """Return the gradients ``(n, c, 3)`` of `values`; on a surface, those along it."""
-        return self.jets(nodal, charts, xi)[1]
-
     def jets(
         self, nodal: Array, charts: Array, xi: Array, degree: int | None = None
     ) -> tuple[Array, Array]:
-        """Return `values` and `gradients`, in one pass."""
+        """Return `values`, and their gradients ``(n, c, 3)``; on a surface, those along it."""
         shape, dtype = (len(charts), nodal.shape[1]), np.result_type(nodal, float)
         values, gradients = np.full(shape, np.nan, dtype), np.full((*shape, 3), np.nan, dtype)
 

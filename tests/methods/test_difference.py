@@ -243,11 +243,22 @@ def test_one_mesh_in_another_order_is_compared_value_by_value(separate, shift):
         assert difference(a, a).meshes == "identical"
 
 
+def test_collapsed_cells_at_one_place_do_not_hide_a_moved_mesh():
+    points, triangles = cases.square(5)
+    triangles = np.r_[triangles, [[0, 1, 1]] * 3]
+    a = on(pv.UnstructuredGrid({5: triangles}, points), plane)
+    points = points + 1e-4 * (np.arange(25) > 1)[:, None]
+    d = difference(a, on(pv.UnstructuredGrid({5: triangles[::-1]}, points), lambda *_: a.values))
+    assert (d.meshes, d.largest) == ("moved", 0)
+
+
 def test_a_mesh_in_pieces_is_its_welded_one_unless_the_field_jumps():
     whole = unit(9, 1, 4)
     a, b = on(whole, plane), on(whole.separate_cells(), plane)
     for d in difference(a, b), difference(b, a):
         assert (d.meshes, d.largest) == ("renumbered", 0)
+    b.values[2] += 2**-20  # one of four copies
+    assert difference(b, a).largest == 2**-20
     for d in (
         difference(halves(whole), y := on(whole, lambda x, y, z: y)),
         difference(y, halves(whole)),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, doubled, identical, index_type, undefined_rows
+from ...arrays import Array, columns, doubled, index_type, undefined_rows
 from ...mesh.atlas import Atlas, Located
 from ...mesh.elements import Elements
 from ...mesh.fields import Field
@@ -16,6 +16,8 @@ from .twins import Twins
 
 # A cell's mean takes in those of the other mesh's cells in it that have less than this share of it.
 _SMALLER = 0.75
+# Copies of a point whose values differ by less than this share of the range make no jump.
+_NO_JUMP = 1e-6
 
 
 class Seen(NamedTuple):
@@ -40,17 +42,25 @@ class Seen(NamedTuple):
 
 
 def seen_on_twin(own: Field, other: Field, same: Twins) -> Seen | None:
-    """Return the other field value by value, unless it has values where one has none."""
+    """Return the other field value by value, from the worst of a point's copies; None if they jump."""
     if bool(own.degree) != bool(other.degree):
         return None
     stored, rows = doubled(columns(other.values)), same.points if own.degree else same.cells
-    if own.degree and not identical(stored[same.copies[0]], stored[same.copies[1]]):
-        return None
-    there, inside = stored[rows], np.ones(len(own.values), bool)
-    if not isinstance(rows, slice):
-        inside = rows >= 0
+    values, there = doubled(columns(own.values)), stored[rows]
+    inside = np.ones(len(values), bool) if isinstance(rows, slice) else rows >= 0
+    if not inside.all():
         there[~inside] = np.nan
-    return Seen(doubled(columns(own.values)) - there, there, inside, None)
+    if own.degree and same.copies.size:
+        copies, points = stored[same.copies[0]], same.copies[1]
+        spread = np.ptp(np.abs(stored[np.isfinite(stored)])) if np.isfinite(stored).any() else 0
+        if not np.allclose(copies, there[points], 0, _NO_JUMP * spread, equal_nan=True):
+            return None
+        for column, mine, theirs in zip(there.T, values.T, copies.T, strict=True):
+            gaps = np.abs(mine[points] - theirs)
+            worse = np.flatnonzero(gaps > np.abs(mine - column)[points])
+            worse = worse[gaps[worse].argsort()]  # the last to be written stays
+            column[points[worse]] = theirs[worse]
+    return Seen(values - there, there, inside, None)
 
 
 def seen_from(own: Function, other: Function) -> Seen:

@@ -29,7 +29,7 @@ class Twins(NamedTuple):
     move : float
         The largest distance between two such points.
     copies : (2, k) int array
-        Pairs of the first mesh's points that are one point in the second.
+        Further points of the first mesh, above the second's that they stand for too.
     """
 
     points: Array | slice
@@ -53,8 +53,8 @@ def twins(first: Elements, second: Elements, moved: float) -> Twins | None:
         move = 0.0 if identical(a.points, b.points) else _move(second, a.points, moved)
         if move is not None:
             return Twins(_ALL, _ALL, move)
-    cells = _matched(cell_keys(a), cell_keys(b))
-    cells = _nearest_cells(a, b) if cells is None else cells
+    cells = _matched(*(keys := (cell_keys(a), cell_keys(b))))
+    cells = _nearest_cells(a, b, keys) if cells is None else cells
     if cells is None or (a.types[cells] != b.types).any() or (a.sizes[cells] != b.sizes).any():
         return None
     # Through their cells, the copies of a point at a jump or a crack stay apart.
@@ -70,9 +70,8 @@ def twins(first: Elements, second: Elements, moved: float) -> Twins | None:
     theirs[points < 0] = np.nan
     if (move := _move(second, theirs, moved)) is None:
         return None
-    copies = np.array([nodes, points[b.connectivity]])
-    copies = copies[:, copies[0] != copies[1]]
-    apart = np.linalg.norm(a.points[copies[0]] - a.points[copies[1]], axis=1)
+    copies = np.array([nodes, b.connectivity])[:, nodes != points[b.connectivity]]
+    apart = np.linalg.norm(a.points[copies[0]] - theirs[copies[1]], axis=1)
     if (apart > 2 * move + _rounding(a.points[copies[0]])).any():
         return None
     return Twins(points, cells, move, copies)
@@ -87,8 +86,8 @@ def _matched(a: Array, b: Array) -> Array | None:
     return result if np.array_equal(a[result], b) else None
 
 
-def _nearest_cells(a: Grid, b: Grid) -> Array | None:
-    """Return the cell of `a` whose nodes' mean is nearest each of `b`'s, if none is taken twice."""
+def _nearest_cells(a: Grid, b: Grid, keys: tuple[Array, Array]) -> Array | None:
+    """Return the cell of `a` whose nodes' mean is nearest each of `b`'s, if they match one to one."""
     from scipy.spatial import KDTree
 
     def means(grid: Grid) -> Array:
@@ -99,7 +98,13 @@ def _nearest_cells(a: Grid, b: Grid) -> Array | None:
         return np.transpose(sums / grid.sizes)
 
     cells = KDTree(means(a), balanced_tree=False, compact_nodes=False).query(means(b))[1]
-    return cells if np.bincount(cells).max() == 1 else None
+    # Cells that have collapsed onto one edge have no nearest, but an archive does not move them.
+    claims = np.bincount(cells, minlength=len(cells))
+    free, contested = np.flatnonzero(claims != 1), claims[cells] > 1
+    if (rest := _matched(keys[0][free], keys[1][contested])) is None:
+        return None
+    cells[contested] = free[rest]
+    return cells
 
 
 def _nearest_nodes(a: Grid, b: Grid, cells: Array) -> Array:
