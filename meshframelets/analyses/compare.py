@@ -1,7 +1,7 @@
 """`compare`: the difference of two results on any two meshes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -83,7 +83,7 @@ class CompareAnalysis(Across["Differences"]):
     def check(self) -> None:
         if self.fields:  # as for `compress`, a field with a tolerance of its own is taken too
             given = {name for word in self.fields for pair in readings(word) for name in pair}
-            more = [name for name in self._named() if name not in given]
+            more = [name for name in self.named() if name not in given]
             object.__setattr__(self, "fields", (*self.fields, *dict.fromkeys(more)))
         self.tolerances()
 
@@ -92,6 +92,10 @@ class CompareAnalysis(Across["Differences"]):
             raise ArgumentError(
                 f"give two runs, A and B, not {count}; put a pattern for a series in quotes"
             )
+
+    @property
+    def is_test(self) -> bool:
+        return self.tolerances() is not None
 
     def tolerances(self) -> "Tolerances | None":
         """Return the bounds by field, if it is a test."""
@@ -103,14 +107,31 @@ class CompareAnalysis(Across["Differences"]):
             return None
         return Tolerances.of(given[0], given[1], (), given[2], per_component=apart)
 
-    def _named(self) -> list[str]:
-        """Return the fields that its options name."""
+    def named(self) -> list[str]:
         tolerances = self.tolerances()
         offsets = self.up_to_constant if isinstance(self.up_to_constant, tuple) else ()
         return [*(tolerances.names if tolerances else ()), *offsets]
 
+    def only(self, field: str) -> "CompareAnalysis":
+        """Return it for one field, without what its options say of others."""
+        kept = {None, *(name for pair in readings(field) for name in pair)}
+        changes: dict[str, Any] = {
+            key: {name: x for name, x in setting.items() if name in kept}
+            for key in ("rel_tol", "abs_tol", "pointwise_tol")
+            if isinstance(setting := getattr(self, key), Mapping)
+        }
+        if isinstance(self.up_to_constant, tuple):
+            changes["up_to_constant"] = [x for x in self.up_to_constant if x in kept] or None
+        if (tolerances := self.tolerances()) and kept.isdisjoint(tolerances.by_name):
+            raise ArgumentError(f"the field {field!r} has no tolerance")
+        return replace(self, fields=(field,), **changes)
+
     def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
-        if self.tolerances() and self.remarks(origin)["unmatched"]:
+        from ..runs.regression import note_untested
+
+        if self.is_test and not self.fields:
+            note_untested(origin, names)
+        if self.is_test and self.remarks(origin)["unmatched"]:
             return names  # with none, the test fails, which is no error
         return super().wanted(origin, names)
 
@@ -119,16 +140,19 @@ class CompareAnalysis(Across["Differences"]):
 
     def _compared(self, origin: "Origin", field: "Field") -> "Comparison":
         from ..api.comparison import Comparison
+        from ..mesh.fields import locate
         from ..methods.comparison.difference import difference
         from ..runs import regression
+        from ..runs.companions import is_archive
         from ..runs.counterparts import name_in
 
         (other,), (theirs,) = origin.companions, self.counterparts(origin, field)
         key = name_in(self, other, origin, field.name)
+        names = field.name, key, locate(origin.grid, field.name).name  # `p` covers `p_cell` too
         offset = self.up_to_constant
-        offset = offset is True or bool({field.name, key}.intersection(offset or ()))
+        offset = offset is True or bool(set(names).intersection(offset or ()))
         labels = other.label, origin.label
-        archived = any(label.lower().endswith(".mfz") for label in labels)
+        archived = any(map(is_archive, labels))
         found = difference(theirs, field, offset, labels, _ARCHIVED if archived else _ROUNDED)
         arrays = regression.stored(other, key), regression.stored(origin, field.name)
         extents, failures = regression.ranges(arrays, apart=False), None
@@ -151,7 +175,7 @@ class CompareAnalysis(Across["Differences"]):
         from ..mesh.fields import COORDINATES, unknown_field
 
         known = list(dict.fromkeys(name for step in steps for name in step["names"]))
-        for name in self._named():
+        for name in self.named():
             if name not in (*known, COORDINATES):
                 raise unknown_field(name, known)
 
@@ -159,18 +183,18 @@ class CompareAnalysis(Across["Differences"]):
         from ..runs.regression import failures
 
         self.check_names(list(report.remarks.values()))
-        return failures(report) if self.tolerances() else None
+        return failures(report) if self.is_test else None
 
     def status(self, report: "Report[Differences]") -> int:
         return _FAILED if self._failures(report) else 0
 
     def details(self, report: "Report[Differences]") -> dict[str, Any]:
         failures = self._failures(report)
-        passed = None if failures is None else not failures
-        return {"passed": passed, "failures": failures or [], "fields": _fields(report)}
+        passed, fields = None if failures is None else not failures, _fields(report, self.is_test)
+        return {"passed": passed, "failures": failures or [], "fields": fields}
 
     def lines(self, report: "Report[Differences]") -> Iterator[str]:
-        failures, fields = self._failures(report), _fields(report)
+        failures, fields = self._failures(report), _fields(report, self.is_test)
         assert report.output.lineup
         yield from map("{} is {}".format, "AB", report.output.lineup.labels)
         if fields:
@@ -192,14 +216,18 @@ class CompareAnalysis(Across["Differences"]):
             yield from (f"  {respelled(text)}" for text in failures)
 
 
-def _fields(report: "Report[Differences]") -> dict[str, Any]:
+def _fields(report: "Report[Differences]", tested: bool) -> dict[str, Any]:
     """Return each field's figures in its worst step. It has `passed` only if all steps have."""
-    found = {}
+    found, lineup = {}, report.output.lineup
+    assert lineup
+    unmatched = [item for step in report.remarks.values() for item in step["unmatched"].items()]
     for name, worst in report.history.worst.items():
-        failed = [row.figures for row in report.history.rows[name] if row.figures["failures"]]
+        failed = [row.figures["failures"] for row in report.history.rows[name]]
+        failed += [[text] for text, names in unmatched if name in names]
+        failed += [[lineup.unmatched]] * bool(lineup.unmatched)
         found[name] = worst.flat()
-        if failed:
-            found[name] |= {"passed": False, "failures": failed[0]["failures"]}
+        if (first := next(filter(None, failed), None)) and tested:
+            found[name] |= {"passed": False, "failures": first}
     return found
 
 
@@ -255,6 +283,7 @@ def compare(
         have only one in common.
     rel_tol, abs_tol, pointwise_tol, per_component : optional
         As for `compress`; they decide the result's ``passed``. A range is the larger of the two.
+        As in the command, all steps of a series are tested, unless one `step` is given.
     up_to_constant : bool, optional
         Take the mean off the difference, as suits the pressure of an incompressible flow.
     levels : int, optional
@@ -275,9 +304,18 @@ def compare(
     >>> found = mf.compare("old.vtu", "new.vtu", "p", rel_tol=1e-3, up_to_constant=True)
     >>> assert found.passed, found.failures
     """
+    from ..runs.companions import opened
+    from ..runs.runner import run_on
     from ..runs.single import result_across
+    from ..runs.workers import HERE
 
-    analysis = CompareAnalysis.of(locals())
-    result = result_across(analysis, [a, b], field, step, surface, fill_value)
-    analysis.check_names([analysis.remarks(result._origin)])
+    whole = CompareAnalysis.of(locals())
+    analysis = whole.only(field) if isinstance(field, str) else whole
+    runs = [run.series for run in opened(analysis, [a, b], surface, fill_value)]
+    result: Comparison = result_across(analysis, runs, field, step, surface, fill_value)
+    whole.check_names([analysis.remarks(result._origin)])
+    if analysis.is_test and step is None and max(map(len, runs)) > 1:
+        report = run_on(analysis, runs, None, None, None, HERE, surface, fill_value)
+        result.failures = analysis._failures(report) or []
+        result.passed = not result.failures
     return result

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, narrowed
 from ..core.transform import checked_bank
-from ..mesh.fields import Field
+from ..mesh.fields import Field, catalogue
 from ..mesh.grid import Grid
 from ..methods.comparison.difference import Difference
 from ..methods.scales.frame import frame_for
@@ -103,7 +103,10 @@ class Comparison(Result):
             scales.prepare()
             arrays |= {name: scales.band(j) for j, (name, _) in scales.names().items()}
         arrays = {name: narrowed(x, values) for name, x in arrays.items()}
-        return self._placed({self.name: values} | arrays, {})
+        # A field with the name of another's result gives way to that.
+        stem = self.name.rpartition("_difference")[0]
+        own = {} if stem in catalogue(self._origin.grid) else {self.name: values}
+        return self._placed(own | arrays, {})
 
     def _panels(self, builder: Panels, view: str) -> list[Panel]:
         return builder.compared(self.scales._captions() if view == "scales" else {})

@@ -2,8 +2,9 @@
 
 import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -86,8 +87,17 @@ def write(probes: Probes, staging: Staging, path: Path) -> None:
         names, columns = zip(("time", probes.times), *_columns(probes), strict=True)
         with hidden.open("w", newline="", encoding="utf-8") as file:
             rows = csv.writer(file, lineterminator="\n")
-            rows.writerow(map(csv_text, names))
+            rows.writerow(_distinct(map(csv_text, names)))
             rows.writerows(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Number a name that recurs, as of a field called ``time``: readers keep one such column."""
+    found: dict[str, None] = {}
+    for name in names:
+        choices = chain([name], (f"{name}_{i}" for i in count(2)))
+        found[next(x for x in choices if x not in found)] = None
+    return list(found)
 
 
 def _columns(probes: Probes) -> Iterator[tuple[str, Array]]:

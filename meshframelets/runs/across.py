@@ -48,6 +48,15 @@ class Across(Stepwise[F]):
     def layout(self) -> str:
         return "native"
 
+    @property
+    def is_test(self) -> bool:
+        """Whether a step that some run lacks is a failure to report, where it would be an error."""
+        return False
+
+    def named(self) -> list[str]:
+        """Return the fields that its own options name. They are taken, whatever their type."""
+        return []
+
     def taken(self, grid: G) -> G:
         return replace(grid, cell_means=self.cell_fields != "constant")
 
@@ -57,9 +66,9 @@ class Across(Stepwise[F]):
             raise ArgumentError("give at least two runs; each is a file, a case or a pattern")
 
     def choose(self, origin: "Origin") -> list["Field"]:
-        from .counterparts import shared
+        from .counterparts import field_in, shared
 
-        return [origin.field(name) for name in self.wanted(origin, list(shared(self, origin)))]
+        return [field_in(origin, name) for name in self.wanted(origin, shared(self, origin))]
 
     def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
         """Return those to take of the fields that all runs have, by the main run's names."""

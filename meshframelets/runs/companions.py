@@ -27,7 +27,11 @@ from ..mesh.elements import Elements
 from .across import Across, readings
 from .times import listed, same_times
 
-EACH_LAST = "`step=-1` takes the last step of each, as suits steady runs"
+_EACH_LAST = "`step=-1` takes the last step of each, as suits steady runs"
+
+
+class _NoPartner(InputError):
+    """No step that was asked for is in all runs."""
 
 
 class Run(NamedTuple):
@@ -50,16 +54,13 @@ class Lineup:
     ----------
     partners : dict
         For each step of the main run that is taken, the step of each companion.
-    unpaired : list of list
-        Where all steps are asked for: for each run, its times that another lacks.
-    steady : bool
-        Whether each run's last step is then taken in place of the common ones.
+    unmatched : str
+        In words, the steps that were asked for and that some run lacks.
     """
 
     runs: Sequence[Run]
     partners: dict[int, tuple[int, ...]]
-    unpaired: Sequence[Sequence[float | None]] = ()
-    steady: bool = False
+    unmatched: str = ""
 
     @property
     def main(self) -> Series:
@@ -100,8 +101,15 @@ def opened(
         series = read(source, surface=surface, fill_value=fill_value)
         path = source if isinstance(source, str | os.PathLike) else path_of(series)
         label = os.fsdecode(path) if path else unnamed(i, len(sources))
-        runs.append(Run(for_fields(series, list(dict.fromkeys(names)), stepped=True), label))
-    return runs
+        runs.append(Run(series, label))
+    # An archive of a file whose arrays have times in their names holds those side by side.
+    stepped = not any(is_archive(label) and not series.times for series, label in runs)
+    return [Run(for_fields(x, list(dict.fromkeys(names)), stepped), label) for x, label in runs]
+
+
+def is_archive(label: str) -> bool:
+    """Tell whether a run is an archive, by its label."""
+    return label.lower().endswith(".mfz")
 
 
 def unnamed(index: int, count: int) -> str:
@@ -115,30 +123,27 @@ def lined_up(analysis: Across[Any], runs: Sequence[Run], step: int | None, every
         with collecting():  # said when the step is taken
             runs = sorted(runs, key=lambda run: _rank(analysis, run))
     times = [run.times() for run in runs]
-    unpaired: list[list[float | None]] = []
-    steady = False
-    if step is not None:
-        rows = [_at_step(runs, times, step)]
-    elif all(len(each) == 1 for each in times):
-        rows = [tuple(max(each) for each in times)]
-    elif every:
-        rows = _rows(runs, times)
-        taken = [{row[i] for row in rows} for i in range(len(runs))]
-        unpaired = [
-            [t for i, t in x.items() if i not in own] for x, own in zip(times, taken, strict=True)
-        ]
-        if steady := all(map(_iterations, times)) and _seem_steady(times, rows):
-            rows = [_end(runs, times)]
+    single, unmatched = all(len(each) == 1 for each in times), ""
+    try:
+        if step is not None:
+            rows = [_at_step(runs, times, step)]
+        elif single:
+            rows = [_lasts(times)]
+        elif every:
+            rows, unmatched = _every(runs, times)
         else:
-            _note_unpaired(runs, times, rows, unpaired)
-    else:
-        rows = [_end(runs, times)]
-    if len(rows) == 1 and (step is not None or all(len(each) == 1 for each in times)):
+            rows = [_end(runs, times)]
+    except _NoPartner as error:
+        if not analysis.is_test:
+            raise
+        rows, unmatched = [_lasts(times)], str(error)
+        note("the figures are those of each run's last step")
+    if step is not None or single:
         at = [times_of(run.series)[i] for run, i in zip(runs, rows[0], strict=True)]
         known = [time for time in at if time is not None]
         if not all(same_times(known[:1], [time]) for time in known):
             note(f"the steps are at different times: {_each(runs, [[time] for time in at])}")
-    return Lineup(runs, {row[-1]: row[:-1] for row in rows}, unpaired, steady)
+    return Lineup(runs, {row[-1]: row[:-1] for row in rows}, unmatched)
 
 
 def _rank(analysis: Across[Any], run: Run) -> Any:
@@ -186,20 +191,31 @@ def _each(runs: Sequence[Run], times: Sequence[Sequence[float | None]]) -> str:
     return ", ".join(f"{listed(x)} in {run.label}" for run, x in zip(runs, times, strict=True))
 
 
-def _note_unpaired(
-    runs: Sequence[Run],
-    times: Times,
-    rows: Sequence[tuple[int, ...]],
-    unpaired: Sequence[Sequence[float | None]],
-) -> None:
-    """Say which steps are left out, and refuse runs of which all are."""
-    if not rows:
+def _lasts(times: Times) -> tuple[int, ...]:
+    return tuple(max(each) for each in times)
+
+
+def _every(runs: Sequence[Run], times: Times) -> tuple[list[tuple[int, ...]], str]:
+    """Return the steps at all common times, or the ends of steady runs, and what is `unmatched`."""
+    rows = _rows(runs, times)
+    steady = all(map(_iterations, times)) and _seem_steady(times, rows)
+    if not (rows or steady):
         has = "; ".join(f"{r.label} has {_steps(r, x)}" for r, x in zip(runs, times, strict=True))
-        raise InputError(f"the runs have no time in common: {has}. {EACH_LAST}")
-    for run, each, left, last in zip(runs, times, unpaired, rows[-1], strict=True):
-        if left:
-            count, advice = counted(len(left), "step"), f"; {EACH_LAST}" * (max(each) != last)
-            note(f"left out {count} of {run.label} with no partner, at {listed(left)}{advice}")
+        raise _NoPartner(f"the runs have no time in common: {has}. {_EACH_LAST}")
+    unmatched = []
+    for i, (run, each) in enumerate(zip(runs, times, strict=True)):
+        taken = {row[i] for row in rows}
+        if left := {step: time for step, time in each.items() if step not in taken}:
+            unmatched.append(f"only {unnamed(i, len(runs))} has {_steps(run, left)}")
+            if not steady:
+                advice = f"; {_EACH_LAST}" * (max(each) not in taken)
+                note(
+                    f"left out {counted(len(left), 'step')} of {run.label} with no partner, "
+                    f"at {listed(list(left.values()))}{advice}"
+                )
+    advised = bool(unmatched) and (steady or any(len(run.series) == 1 for run in runs))
+    text = ", and ".join(unmatched) + f"; {_EACH_LAST}" * advised
+    return [_end(runs, times)] if steady else rows, text
 
 
 def _at_step(runs: Sequence[Run], times: Times, step: int) -> tuple[int, ...]:
@@ -209,6 +225,8 @@ def _at_step(runs: Sequence[Run], times: Times, step: int) -> tuple[int, ...]:
     """
     series = [i for i, run in enumerate(runs) if len(run.series) > 1] or [len(runs) - 1]
     row, lead = [0] * len(runs), series[-1]
+    if (count := len(runs[lead].series)) <= step < max(len(run.series) for run in runs):
+        raise _NoPartner(f"{runs[lead].label} has no step {step}, as it ends with step {count - 1}")
     row[lead] = resolve_step(runs[lead].series, step)
     every = [dict(enumerate(times_of(run.series))) for run in runs]
     for i in series if step < 0 else series[:-1]:
@@ -218,16 +236,16 @@ def _at_step(runs: Sequence[Run], times: Times, step: int) -> tuple[int, ...]:
         elif (partner := _paired(runs, every, lead, i).get(row[lead])) is not None:
             row[i] = partner
         else:
-            raise InputError(
+            raise _NoPartner(
                 f"step {step} of {runs[lead].label} is at time {listed([every[lead][row[lead]]])}, "
-                f"but {runs[i].label} has {_steps(runs[i], every[i])}. {EACH_LAST}"
+                f"but {runs[i].label} has {_steps(runs[i], every[i])}. {_EACH_LAST}"
             )
     return tuple(row)
 
 
 def _end(runs: Sequence[Run], times: Times) -> tuple[int, ...]:
     """Return the steps at the last common time, or each run's last if they seem steady."""
-    lasts, rows = tuple(max(each) for each in times), _rows(runs, times)
+    lasts, rows = _lasts(times), _rows(runs, times)
     ends = _each(runs, [[each[max(each)]] for each in times])
     if lasts in rows:
         return lasts
@@ -235,13 +253,13 @@ def _end(runs: Sequence[Run], times: Times) -> tuple[int, ...]:
         note(f"took the last step of each run, as of a steady solver; their times are {ends}")
         return lasts
     at = listed([times[-1][rows[-1][-1]]])
-    note(f"took the last common time, {at}, though the runs end at {ends}; {EACH_LAST}")
+    note(f"took the last common time, {at}, though the runs end at {ends}; {_EACH_LAST}")
     return rows[-1]
 
 
 def _seem_steady(times: Times, rows: Sequence[tuple[int, ...]]) -> bool:
     """Tell whether runs that end apart share only their start, or one stopped between writes."""
-    if tuple(max(each) for each in times) in rows or (rows and min(map(len, times)) == 1):
+    if _lasts(times) in rows or (rows and min(map(len, times)) == 1):
         return False
     counts = [whole for whole in map(_iterations, times) if len(whole) > 2]
     only_start = all(row[-1] == min(times[-1]) for row in rows)

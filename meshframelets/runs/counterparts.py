@@ -61,6 +61,8 @@ def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:
         paired = {key for _, key in pairs}
         others = ((key, _like(ours, theirs, key)) for key in _results(analysis, theirs))
         pairs += [pair for pair in others if pair[1] not in paired]
+        left = {*catalogue(theirs), *catalogue(ours), COORDINATES}.difference(*pairs)
+        pairs += [_named(name, theirs, ours) for name in analysis.named() if name in left]
     found = Match({}, [], [], {})
     for other, own in pairs:
         if other is None or own is None:
@@ -93,10 +95,10 @@ def nothing_shared(origin: Origin) -> InputError:
     """Return the error for runs with no field that can be compared."""
     runs = (*origin.companions, origin)
     listed = "; ".join(f"{x.label} has {quoted(list(catalogue(x.grid))) or 'none'}" for x in runs)
-    return InputError(
-        f"the runs have no field to compare: {listed}. "
-        "Two names for one field are given as in `field='DISP=u'`"
-    )
+    advice = "Two names for one field are given as in `field='DISP=u'`"
+    if not any(floating(x.grid) for x in runs):
+        advice = f"Name an integer array with `field=`, or take `field={COORDINATES!r}`"
+    return InputError(f"the runs have no field to compare: {listed}. {advice}")
 
 
 def name_in(analysis: Across[Any], other: Origin, origin: Origin, name: str) -> str:
@@ -111,10 +113,7 @@ def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Fi
     found = []
     for other in origin.companions:
         key = name_in(analysis, other, origin, field.name)
-        with collecting() as notes, naming(other.label):
-            theirs = other.field(key)
-        for text in notes:
-            note(f"{other.label}: {text}")
+        theirs = field_in(other, key)
         values = columns(theirs.values)
         order = _columns(other.grid, key, origin.grid, field.name)
         if order and order != list(range(values.shape[1])):
@@ -124,6 +123,15 @@ def counterparts(analysis: Across[Any], origin: Origin, field: Field) -> list[Fi
     return found
 
 
+def field_in(run: Origin, key: str) -> Field:
+    """Return a run's field, with the run's label on any note or error."""
+    with collecting() as notes, naming(run.label):
+        field = run.field(key)
+    for text in notes:
+        note(f"{run.label}: {text}")
+    return field
+
+
 def _named(word: str, theirs: Grid, ours: Grid) -> tuple[str | None, str | None]:
     """Return the two fields that a user's word names, with None for one that is not there."""
     known = [{*catalogue(grid), COORDINATES} for grid in (theirs, ours)]
@@ -131,7 +139,9 @@ def _named(word: str, theirs: Grid, ours: Grid) -> tuple[str | None, str | None]
     if other not in known[0] and own not in known[1]:
         raise unknown_field(word, list(catalogue(ours) | catalogue(theirs)))
     if other == own and own in catalogue(ours):
-        return _like(theirs, ours, own), own
+        like = _like(theirs, ours, own)
+        bare = locate(ours, own).name == own  # and so may mean the cell array of that name
+        return like, (like and bare and _like(ours, theirs, like)) or own
     return other if other in known[0] else None, own if own in known[1] else None
 
 
@@ -148,7 +158,8 @@ def _results(analysis: Across[Any], grid: Grid) -> list[str]:
     def is_label(key: str) -> bool:
         return bool(_LABEL.fullmatch(key)) and np.array_equal(x := _values(grid, key), x.round())
 
-    return analysis.originals([key for key in floating(grid) if not is_label(key)])
+    keys = [key for key in floating(grid) if not is_label(key)]
+    return keys if analysis.is_test else analysis.originals(keys)
 
 
 def _values(grid: Grid, key: str) -> Array:

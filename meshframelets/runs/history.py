@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Generic
 
 from ..errors import InputError, counted, moment
+from ..text import csv_text
 from ..view import histories
 from .analysis import F, Measure
 
@@ -137,7 +138,7 @@ class History(Generic[F]):
             histories.figure(flat, self.measure.panels, marked, broken).savefig(file, format="png")
             return
         rows = [
-            {"step": step.step, "time": step.time, "field": name} | self._columns(figures)
+            {"step": step.step, "time": step.time, "field": csv_text(name)} | self._columns(figures)
             for step in self.steps
             for name, figures in step.fields.items()
         ]

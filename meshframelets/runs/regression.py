@@ -8,16 +8,14 @@ import numpy as np
 from ..api.results import Origin
 from ..arrays import Array, columns, doubled, extremes
 from ..codec.fields.tolerances import Tolerance, spans
-from ..errors import collecting, counted
-from ..mesh.fields import Field, array_of, catalogue, locate, quoted
+from ..errors import collecting, counted, note
+from ..mesh.fields import Field, array_of, catalogue, floating_data, locate, quoted
 from ..mesh.missing import without_fills
 from ..methods.comparison.difference import Difference
 from ..text import number
 from .across import Across
-from .companions import EACH_LAST
 from .counterparts import match
 from .history import Row
-from .times import listed
 
 if TYPE_CHECKING:
     from ..api.comparison import Differences
@@ -28,10 +26,10 @@ _REGION = 0.005  # of a mesh: what may lie outside the other, as coarse facets o
 
 
 class Remarks(TypedDict):
-    """Of one step: the names of both runs' fields, and what keeps some from being compared."""
+    """Of one step: both runs' fields, and each reason that keeps some from being compared."""
 
     names: list[str]
-    unmatched: list[str]
+    unmatched: dict[str, list[str]]
 
 
 def stored(origin: Origin, key: str) -> Array:
@@ -59,11 +57,16 @@ def beyond(found: Difference, field: Field, tolerance: Tolerance, extents: Array
     values, changes = doubled(columns(field.values)), columns(found.values)
     size = max(map(abs, extremes(np.abs(values))))
     slack = _ROUNDING * size if found.meshes == "different" or found.offset is not None else 0
-    bounds = np.broadcast_to(tolerance.bounds(extents), field.components)
+    bounds = tolerance.bounds(extents)
+    # The range of a uniform field is its rounding, of which a share means nothing.
+    uniform = bool(tolerance.relative) & (extents <= _ROUNDING * size)
+    bounds = np.where(uniform, min(tolerance.relative or 0, _ROUNDING) * size, bounds)
+    bounds, uniform = (np.broadcast_to(x, field.components) for x in (bounds, uniform))
     if (over := found.each > bounds + slack).any():
         k = int(np.where(over, found.each, -1).argmax())
         which = f" in component {k}" * (len(extents) > 1)
-        yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}"
+        why = "; it is uniform, with no range, so it needs an absolute tolerance" * bool(uniform[k])
+        yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}{why}"
     if tolerance.pointwise is not None:
         with np.errstate(invalid="ignore"):
             sizes = np.maximum(np.abs(values), np.abs(values - changes))
@@ -95,11 +98,35 @@ def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
     with collecting():  # said when the fields were chosen
         found = match(analysis, other.grid, origin.grid)
     lacks = ("B", found.missing), ("A", found.extra)
-    unmatched = [f"{run} lacks {quoted(names)}" for run, names in lacks if names]
+    unmatched = {f"{run} lacks {quoted(names)}": names for run, names in lacks if names}
     for name, (theirs, ours) in found.reshaped.items():
-        unmatched.append(f"{name!r} has {counted(theirs, 'component')} in A and {ours} in B")
+        unmatched[f"{name!r} has {counted(theirs, 'component')} in A and {ours} in B"] = [name]
     names = [*catalogue(origin.grid), *catalogue(other.grid)]
     return {"names": list(dict.fromkeys(names)), "unmatched": unmatched}
+
+
+def note_untested(origin: Origin, names: Sequence[str]) -> None:
+    """Name the arrays that a test passes over, unless they are the same in both runs."""
+    (other,) = origin.companions
+    theirs, ours = other.given.grid, origin.given.grid
+    known = catalogue(theirs)
+    changed = [
+        key
+        for key, at in catalogue(ours).items()
+        if key not in names
+        and known.get(key) == at
+        and not np.array_equal(array_of(theirs, *at), array_of(ours, *at), equal_nan=True)
+    ]
+    if changed and np.array_equal(theirs.connectivity, ours.connectivity):
+        note(f"{quoted(changed)} changed too; integers and labels are tested only if named")
+    data = theirs.field_data, ours.field_data
+    if changed := [
+        name
+        for name in floating_data(ours)
+        if name in floating_data(theirs)
+        and not np.array_equal(data[0][name], data[1][name], equal_nan=True)
+    ]:
+        note(f"the field data {quoted(changed)} changed too, but is not tested")
 
 
 def failures(report: "Report[Differences]") -> list[str]:
@@ -123,8 +150,4 @@ def failures(report: "Report[Differences]") -> list[str]:
         for text in report.remarks[step.step]["unmatched"]:
             unmatched.setdefault(text, []).append(Row(step.step, step.time, {}))
     lines += [text + when(rows) for text, rows in unmatched.items()]
-    lacks = zip("BA", lineup.unpaired, strict=False)
-    if steps_lacked := [f"{run} has no step at time {listed(x)}" for run, x in lacks if x]:
-        advised = lineup.steady or any(len(run.series) == 1 for run in lineup.runs)
-        lines.append(", and ".join(steps_lacked) + f"; {EACH_LAST}" * advised)
-    return lines
+    return [*lines, lineup.unmatched] if lineup.unmatched else lines

@@ -164,14 +164,70 @@ def test_series_are_matched_by_time(compare, tmp_path):
     assert mf.read(tmp_path / "d.pvd").times == (0, 0.5, 1.5)
     rows = csv.DictReader((tmp_path / "h.csv").read_text().splitlines())
     assert_allclose([float(row["max"]) for row in rows], [0, 0.01, 0], atol=1e-12)
-    assert "A has no step at time 0.25" in compare(a, b, "--abs-tol", 1, status=3).out
-    assert "B has no step at time 0.25" in compare(b, a, "--abs-tol", 1, status=3).out
+    assert "only B has the time 0.25" in compare(a, b, "--abs-tol", 1, status=3).out
+    assert "only A has the time 0.25" in compare(b, a, "--abs-tol", 1, status=3).out
     del b[0.25]
     report = json.loads(compare(a, b, "--abs-tol", 1e-3, "--json", status=3).out)
     assert [step["fields"]["u"]["passed"] for step in report["steps"]] == [True, False, True]
     assert report["fields"]["u"]["passed"] is report["passed"] is False
     compare(a, b, "--abs-tol", 1e-3, "--step", -1)
     assert "no time in common" in compare(run(2, [0.1, 0.2]), b, status=1).err
+
+
+def test_a_missing_step_fails_a_test_however_it_is_missing(compare):
+    mesh = unit(9, 2, u=plane)
+    whole, short, late = (dict.fromkeys(x, mesh) for x in ([0, 0.1, 0.2], [0, 0.1], [0.5, 0.6]))
+    report = json.loads(compare(whole, late, "--abs-tol", 1, "--json", status=3).out)
+    assert "no time in common" in report["failures"][0]
+    for other in short, whole | {0.1: unit(9, 2, v=plane)}:
+        report = json.loads(compare(whole, other, "--abs-tol", 1, "--json", status=3).out)
+        assert report["fields"]["u"]["passed"] is False
+    assert "no step 2" in compare(whole, short, "--abs-tol", 1, "--step", 2, status=3).out
+    assert "at time 0.2" in compare(short, whole, "--abs-tol", 1, "--step", 2, status=3).out
+    compare(whole, short, "--abs-tol", 1, "--step", 3, status=1)
+
+
+def test_the_function_tests_all_steps_of_its_one_field(tmp_path):
+    mesh, off = unit(9, 2, u=plane, p=plane), unit(9, 2, u=lambda x, y: x + y + 1, p=plane)
+    a = save_series(tmp_path / "a.pvd", {0: mesh, 0.1: mesh, 0.2: mesh})
+    b = save_series(tmp_path / "b.pvd", {0: mesh, 0.1: off, 0.2: mesh})
+    short = save_series(tmp_path / "c.pvd", {0: mesh, 0.1: mesh})
+    bounds = {"abs_tol": {"u": 0.5, "p": 0}}
+    assert "step 1" in mf.compare(a, b, "u", **bounds).failures[0]
+    assert mf.compare(a, b, "u", step=-1, **bounds).passed
+    assert mf.compare(a, b, "p", up_to_constant="u", **bounds).passed
+    assert mf.compare(a, short, "u", **bounds).passed is False
+    with pytest.raises(mf.ArgumentError, match="'u' has no tolerance"):
+        mf.compare(a, b, "u", abs_tol={"p": 0})
+
+
+def test_a_test_passes_nothing_over_in_silence(compare):
+    a, b = (unit(9, 2, p=plane, p_difference=plane) for _ in "ab")
+    a["phase"], b["phase"] = np.arange(9), np.arange(9) + 1
+    a.field_data["drag"], b.field_data["drag"] = [1.0], [2.0]
+    b.points[4, 0] += 1e-4
+    notes = compare(a, b, "--abs-tol", 0).err
+    assert "'phase' changed" in notes
+    assert "'drag' changed" in notes
+    for name in "phase", "coordinates":
+        assert f"{name}: the diff" in compare(a, b, "--abs-tol", f"{name}=1e-5", status=3).out
+    b["p_difference"] += 1
+    assert "p_difference: the diff" in compare(a, b, "--abs-tol", 0, status=3).out
+
+
+def test_a_uniform_field_may_differ_by_its_rounding():
+    a, b, c = (unit(9, 2, T=lambda x, y, d=d: 300 + d * x) for d in (0, 1e-13, 1e-6))
+    assert mf.compare(a, b, rel_tol=1e-6).passed
+    assert not mf.compare(a, b, rel_tol=0).passed
+    assert not mf.compare(a, c, rel_tol=1e-6).passed
+    c["T"][:] = 301
+    assert "absolute tolerance" in mf.compare(a, c, rel_tol=1e-6).failures[0]
+
+
+def test_an_archive_of_arrays_with_times_in_their_names(tmp_path):
+    unit(9, 3, **{"T_@_t=0": plane, "T_@_t=1": plane}).save(file := tmp_path / "a.vtu")
+    mf.compress(file, archive := tmp_path / "a.mfz", rel_tol=1e-3)
+    assert mf.process("compare", [file, archive], rel_tol=1e-3)["passed"]
 
 
 def test_a_snapshot_meets_the_step_at_its_time(data):
@@ -219,6 +275,11 @@ def test_cell_values_are_not_held_against_their_copy_on_the_points():
     exported = case.cell_data_to_point_data(pass_cell_data=True)
     for runs in [case, exported], [exported, case]:
         assert mf.process("compare", runs, abs_tol={"p": 0})["passed"]
+        assert mf.compare(*runs, "p", abs_tol={"p": 0}).passed
+    raised = exported.copy()
+    raised.point_data["p"] += 1
+    raised.cell_data["p"] += 1
+    assert mf.process("compare", [exported, raised], abs_tol=1e-9, up_to_constant="p")["passed"]
     assert len(mf.process("compare", [exported, exported])["fields"]) == 2
 
 

@@ -171,3 +171,11 @@ def test_a_plot_has_the_values_and_the_users_text():
     found.save("u.png")
     found.save("u.csv")
     assert list(columns("u.csv")) == ["time", "'=$\\x$"]
+
+
+def test_names_stay_apart_and_stay_text_in_a_csv(command):
+    mesh = box(9, 1, (1, 1, 1))
+    mesh["time"], mesh["=1"] = np.full(4, 7.0), np.ones(4)
+    command("probe", saved([mesh] * 2), "--at", "0,0", "-o", "u.csv", "--history", "h.csv")
+    assert list(columns("u.csv")) == ["time", "time_2", "'=1"]
+    assert ",'=1," in Path("h.csv").read_text()
