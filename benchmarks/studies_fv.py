@@ -110,6 +110,11 @@ def dipole(x, y, z):
     return np.array([(y + 0.7) / ((x - 1.3) ** 2 + (y + 0.7) ** 2 + (z - 0.3) ** 2) ** 1.5])
 
 
+def saddle(x, y, z):
+    """A third harmonic function."""
+    return np.array([np.cosh(2.5 * (z - 0.3)) * np.sin(1.5 * x + 0.2) * np.cos(2 * y) + x * y])
+
+
 def laplace(folder, cells, exact, steps):
     """Laplace's equation in the unit cube. `steps` are counts for hexahedra, and else sizes."""
     for i, step in enumerate(steps):

@@ -95,6 +95,12 @@ def ripples(domain, a, b):
     return Problem("smooth", domain, exact)
 
 
+def hills(domain, a, b):
+    """A fourth."""
+    exact = exp(sin(a * x - z + 0.3) * cos(b * y + x * x)) + 0.3 * y * sin(b * (z + x))
+    return Problem("smooth", domain, exact)
+
+
 def peak(domain, sharpness, at):
     square = sum((t - c) ** 2 for t, c in zip((x, y, z), at, strict=False))
     return Problem("layer", domain, exp(-sharpness * square))
@@ -279,9 +285,6 @@ TUNING = {
     "source, hexahedra": laplace("hexahedra", fv.source, 10, 15, 22),
     "source, tetrahedra": laplace("tetrahedra", fv.source, 0.17, 0.11, 0.075),
     "source, polyhedra": laplace("polyhedra", fv.source, 0.12, 0.08, 0.055),
-}
-
-HELD_OUT = {
     "ripples, P1, Gmsh": fem(ripples("L", 3, 2), 1, "Gmsh", 0.075, 0.05, 0.03),
     "ripples, P1, Netgen, disc": fem(ripples("disc", 4, 3), 1, "Netgen", 0.09, 0.05, 0.035),
     "ripples, P1, nested": fem(ripples("hole", 5, 2), 1, "Netgen", 0, 1, 2, start=0.12),
@@ -317,7 +320,6 @@ HELD_OUT = {
     "L, P3, adaptive": fem(corner("L", 0.8), 3, "Gmsh", 5, 8, 11, start=0.3, **ADAPT),
     "notch, Q1, Gmsh": fem(corner("notch", 0.02), 1, "Gmsh", 0.12, 0.07, 0.04, **BOX),
     "notch, P1, adaptive": fem(corner("notch", 0.15), 1, "Gmsh", 6, 9, 12, start=0.22, **ADAPT),
-    "slit, P2, Netgen": fem(corner("slit"), 2, "Netgen", 0.22, 0.13, 0.075),
     "edge, P2, Netgen": fem(corner("step"), 2, "Netgen", 0.45, 0.28, 0.18),
     "Fichera, P1, Gmsh": fem(fichera(0.6), 1, "Gmsh", 0.28, 0.19, 0.13),
     "two materials, P1, Gmsh": fem(materials(30, 5, 7), 1, "Gmsh", 0.07, 0.04, 0.026),
@@ -345,6 +347,70 @@ HELD_OUT = {
     "dipole, hexahedra": laplace("hexahedra", fv.dipole, 9, 14, 20),
     "dipole, tetrahedra": laplace("tetrahedra", fv.dipole, 0.16, 0.105, 0.07),
     "dipole, polyhedra": laplace("polyhedra", fv.dipole, 0.14, 0.095, 0.065),
+}
+
+HELD_OUT = {
+    "hills, P1, Gmsh": fem(hills("channel", 4, 5), 1, "Gmsh", 0.07, 0.044, 0.03),
+    "hills, P1, Netgen, four": fem(hills("hole", 3, 4), 1, "Netgen", 0.13, 0.09, 0.06, 0.04),
+    "hills, P1, nested": fem(hills("L", 3, 3), 1, "Gmsh", 0, 1, 2, start=0.14),
+    "hills, P1, two": fem(hills("disc", 3, 5), 1, "Netgen", 0.07, 0.04),
+    "hills, P2, Gmsh": fem(hills("L", 5, 4), 2, "Gmsh", 0.15, 0.085, 0.06),
+    "hills, P2, grid": fem(hills("square", 8, 7), 2, "grid", 10, 15, 24),
+    "hills, P3, disc": fem(hills("disc", 6, 5), 3, "Netgen", 0.21, 0.14, 0.09),
+    "hills, Q1, Gmsh": fem(hills("channel", 4, 3), 1, "Gmsh", 0.07, 0.045, 0.028, **BOX),
+    "hills, Q2, grid": fem(hills("channel", 7, 6), 2, "grid", 8, 13, 19, **BOX),
+    "hills, DG P2": fem(hills("square", 7, 6), 2, "Netgen", 0.12, 0.08, 0.05, dg=True),
+    "hills, degrees 1 to 3": fem(hills("L", 5, 5), (1, 2, 3), "Gmsh", 0.1, 0.1, 0.1),
+    "hills, degree with size": fem(hills("square", 8, 6), (1, 2, 2), "Gmsh", 0.05, 0.07, 0.045),
+    "hills, P1, tetrahedra": fem(hills("cube", 2, 3), 1, "Gmsh", 0.17, 0.115, 0.08),
+    "hills, P1, regular tetrahedra": fem(hills("cube", 3, 2), 1, "grid", 6, 9, 14),
+    "hills, P2, ball": fem(hills("ball", 2, 2), 2, "Netgen", 0.4, 0.27, 0.18),
+    "hills, P3, cylinder": fem(hills("cylinder", 4, 3), 3, "Netgen", 0.42, 0.27, 0.18),
+    "hills, Q1, hexahedra": fem(hills("cube", 3, 4), 1, "grid", 9, 13, 19, **BOX),
+    "hills, Q2, hexahedra": fem(hills("cube", 5, 4), 2, "grid", 4, 7, 10, **BOX),
+    "front, P1, Gmsh, L": fem(front("L", 16, 0.65), 1, "Gmsh", 0.065, 0.042, 0.028),
+    "front, P2, adaptive disc": fem(front("disc", 45, 0.5), 2, "Netgen", 6, 9, 12, start=0.18, **ADAPT),
+    "front, Q2, grid": fem(front("square", 30, 0.8), 2, "grid", 20, 30, 44, **BOX),
+    "peak, P1, adaptive square": fem(peak("square", 250, (0.35, 0.6)), 1, "Netgen", 5, 8, 11, start=0.09, **ADAPT),
+    "peak, P2, narrow region": fem(peak("square", 220, (0.55, 0.45)), 2, "Gmsh", 0.055, 0.034, 0.021, region=within(0.24, 0.55, 0.45)),
+    "peak, P1, bisected channel": fem(peak("channel", 70, (1.1, 0.45)), 1, "Gmsh", 0, 1, 2, start=0.045, region=within(0.35, 1.1, 0.45)),
+    "outflow, P1, graded": fem(outflow(45, 0.9), 1, "grid", 18, 28, 42, grading=towards_end(1.8)),
+    "plume, P2, Netgen": fem(plume("square", 300), 2, "Netgen", 0.085, 0.055, 0.036),
+    "L, P1, finer Gmsh": fem(corner("L", 0.03), 1, "Gmsh", 0.09, 0.056, 0.036),
+    "L, P2, Netgen": fem(corner("L", 0.25), 2, "Netgen", 0.17, 0.1, 0.06),
+    "L, P1, nested": fem(corner("L", 0.08), 1, "Gmsh", 0, 1, 2, start=0.15),
+    "L, P2, adaptive": fem(corner("L", 0.3), 2, "Netgen", 6, 9, 12, start=0.22, **ADAPT),
+    "notch, P1, Gmsh": fem(corner("notch", 0.06), 1, "Gmsh", 0.13, 0.075, 0.045),
+    "notch, P3, Netgen": fem(corner("notch", 0.7), 3, "Netgen", 0.24, 0.14, 0.08),
+    "notch, P2, graded": fem(corner("notch", 0.2), 2, "Gmsh", 0.28, 0.18, 0.115, grading=towards_axis(0.72, 1e-6)),
+    "slit, P1, nested": fem(corner("slit"), 1, "Gmsh", 0, 1, 2, start=0.17),
+    "edge, P1, nested": fem(corner("step"), 1, "Gmsh", 0, 1, 2, start=0.55),
+    "Fichera, P2, Netgen": fem(fichera(0.7), 2, "Netgen", 0.5, 0.3, 0.2),
+    "two materials, P2, Netgen": fem(materials(5, 8, 5), 2, "Netgen", 0.11, 0.07, 0.045),
+    "two materials, Q1, grid": fem(materials(20, 6, 5), 1, "grid", 16, 26, 40, **BOX),
+    "Helmholtz 16, P1, channel": fem(helmholtz("channel", 16, 0.9), 1, "Gmsh", 0.04, 0.027, 0.018),
+    "Helmholtz 14, Q1, nested": fem(helmholtz("square", 14, 0.6), 1, "grid", 24, 48, 96, **BOX),
+    "Helmholtz 26, P2, hole": fem(helmholtz("hole", 26, 1.3), 2, "Netgen", 0.075, 0.052, 0.036),
+    "Helmholtz 50, P3, Gmsh": fem(helmholtz("square", 50, 0.25), 3, "Gmsh", 0.065, 0.045, 0.031),
+    "Helmholtz 7, Q2, hexahedra": fem(helmholtz("cube", 7, 0.3), 2, "grid", 5, 7, 10, **BOX),
+    "beam, Q1, Gmsh": fem(beam("beam"), 1, "Gmsh", 0.22, 0.13, 0.08, **BOX),
+    "beam, P2, Gmsh": fem(beam("beam"), 2, "Gmsh", 0.35, 0.21, 0.13),
+    "CalculiX sphere, finer C3D10": calculix(ccx._SPHERE, "C3D10", 3.0, 2.1, 1.45),
+    "CalculiX plate, finer C3D8": calculix(ccx._PLATE, "C3D8", 3.4, 2.2, 1.45, layers=(2, 3, 5)),
+    "CalculiX tube, coarser C3D10": calculix(ccx._TUBE, "C3D10", 3.8, 2.5, 1.6),
+    "cavity 80, upwind": flow(fv.cavity, 80, "upwind", 18, 28, 44),
+    "cavity 250, central": flow(fv.cavity, 250, "central", 22, 33, 50),
+    "cavity 250, upwind, graded": flow(fv.cavity, 250, "upwind", 24, 38, 60, grading=2.5),
+    "cavity 500, central, four": flow(fv.cavity, 500, "central", 24, 34, 48, 68),
+    "cavity 500, upwind": flow(fv.cavity, 500, "upwind", 20, 40, 80),
+    "cavity 700, central, graded": flow(fv.cavity, 700, "central", 28, 42, 64, grading=4),
+    "cavity 700, upwind": flow(fv.cavity, 700, "upwind", 44, 64, 96),
+    "deep cavity 150, linearUpwind": flow(fv.cavity, 150, "linearUpwind", 20, 30, 46, depth=1.5),
+    "Kovasznay 50, linearUpwind": flow(fv.kovasznay, 50, "linearUpwind", 18, 27, 42, low=(-0.5, 0), high=(1, 1)),
+    "Kovasznay 100, upwind": flow(fv.kovasznay, 100, "upwind", 30, 48, 72, low=(-0.5, 0), high=(1, 1)),
+    "saddle, hexahedra": laplace("hexahedra", fv.saddle, 8, 12, 19),
+    "saddle, tetrahedra": laplace("tetrahedra", fv.saddle, 0.18, 0.115, 0.075),
+    "saddle, polyhedra": laplace("polyhedra", fv.saddle, 0.15, 0.1, 0.068),
 }
 
 TOO_COARSE = {

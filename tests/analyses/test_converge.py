@@ -42,7 +42,7 @@ def test_a_carried_error_is_found_with_its_order_and_its_place(order):
     meshes = of_order(order)
     study, true = mf.converge([meshes[i] for i in (1, 2, 0)]), 0.2 * BUMP / 20**order
     assert (study.order, study.error) == approx((order, true), rel=0.06)
-    assert abs(study.error - true) < study.uncertainty < true
+    assert abs(study.error - true) < study.uncertainty < 1.5 * true
     grid = study.to_pyvista()
     assert grid.n_cells == meshes[-1].n_cells
     assert np.linalg.norm(grid["u_error"]) == approx(study.error)

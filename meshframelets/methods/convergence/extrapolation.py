@@ -1,13 +1,9 @@
-"""The error of a study's finest mesh, with its margin; or the reason why it has none.
+"""The error of a study's finest mesh, with its margin; or the reason why it has none."""
 
-Two estimates are joined. The distances between the solutions give one, and the order. The other is
-the sum of the error's local and carried parts. Where they disagree, the margin widens.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import exp, expm1, hypot, log, sqrt
+from math import exp, log, sqrt
 
 import numpy as np
 
@@ -15,26 +11,16 @@ from ...arrays import Array, doubled, squared
 from ...errors import collecting
 from ..indicators.error import Estimate
 from ..indicators.rounding import Rounding, precision
-from .distances import Fit, from_many, from_two, objection
+from .distances import from_many, from_two, objection
+from .joining import Joined, join, join_assumed
 from .overlay import Overlay
-from .parts import Map, Parts
+from .parts import Map
 from .refinement import Refinement, from_finest
 
 # An error above this share of the field is extrapolated only at most of the formal order. Two
 # meshes confirm no order, and are allowed half of it.
 _LARGE, _MOST_OF_FORMAL = 0.4, 0.75
-# The margin is a factor. Its logarithm has a floor; what an error of 10% in the last fall would do;
-# a share of the two estimates' disagreement; a multiple of the misfit; and an amount for an order
-# that is only assumed. They are set on the tuning studies in benchmarks/.
-_FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _MISFIT, _ASSUMED = 0.25, 0.1, 0.3, 3.0, 0.15
-_LUCK = 0.5  # and more, if a few cells hold the error: their shapes are the mesher's whim
-_UNSEEN = 4.0  # the error that one mesh cannot see is often this many times what it can
-_WIDEST = 3.0  # a margin beyond this factor says nothing
-# Three distances give an order that is too low more often than one that is too high. A faster fall
-# of the one-mesh estimate makes up at most this share of the gap, and counts up to so many times the
-# formal fall.
-_TRUST, _MOST_FALL = 0.75, 1.25
-_LEAST_FALL = 0.1  # in logarithms; it keeps the margin of an assumed order finite
+_WIDEST = 3.5  # a margin of a larger factor says nothing
 
 
 @dataclass(frozen=True)
@@ -158,65 +144,44 @@ def extrapolate(
     if reason := objection(found, fastest):
         return replace(result, reason=reason)
     parts, fall = partial(where.parts, one_mesh.error, refinement.in_size), float(falls[-1])
-    return _joined(result, found, parts, steps[first:], fall)
-
-
-def _both(found: Fit, parts: Parts) -> tuple[float, float]:
-    """Return the geometric mean of the two estimates, and the second alone."""
-    other = max(parts.seen, found.error / _WIDEST)  # one mesh can miss all of an error
-    return sqrt(found.error * other), other
-
-
-def _joined(
-    result: Extrapolation, found: Fit, parts_at: Callable[[float], Parts], steps: Array, fall: float
-) -> Extrapolation:
-    """Return a result with the error of a fit and of the parts at its gain.
-
-    The logarithm of the one-mesh estimate's last gain, `fall`, is a second witness of the order.
-    """
-    parts = parts_at(found.gain)
-    least = fitted = _both(found, parts)[0]
-    if not result.assumed and result.refinement.in_size and fall > log(found.gain):
-        fall = min(fall, max(result.formal * steps[-1], log(found.gain)) * _MOST_FALL)
-        faster = parts_at(exp(fall))
-        least = _both(found.at(exp(fall)), faster)[0]
-        # It counts as far as the local error would then be all of the error.
-        trust = _TRUST * np.nansum(faster.local) / (faster.seen**2 or 1)
-        slower, found = found, found.at(found.gain ** (1 - trust) * exp(trust * fall))
-        result = replace(result, order=(result.order or 0) * found.order / slower.order)
-        parts = parts_at(found.gain)
-    (joined, other), unseen = _both(found, parts), sqrt(np.nansum(parts.unrefined))
-    error = hypot(joined, unseen)
-    factor = _margin(found, other, parts.local + parts.carried, result.assumed)
-    # The order may yet fall to the formal one; and an assumed one, to that of the local error.
-    slowest = result.formal * steps[-1] if result.refinement.in_size else log(found.gain)
-    if result.assumed and 0 < fall < slowest:
-        if fall < _MOST_OF_FORMAL * slowest:
+    if k == 2:
+        joined = join_assumed(found, parts, fall)
+        if 0 < fall < _MOST_OF_FORMAL * log(found.gain):
             result.remarks.append(
                 f"the cells' own error falls only at order {fall / steps[0]:.1f}, "
                 "so the order given may be too high"
             )
-        slowest = max(fall, min(_LEAST_FALL, slowest))
-    wider = max(factor, exp(_FLOOR) * max((found.gain - 1) / expm1(slowest), fitted / joined))
-    confirmed = not result.assumed and (result.order or 0) >= _MOST_OF_FORMAL * result.formal
+    else:
+        expected = formal * steps[-1] if refinement.in_size else None
+        joined = join(found, parts, fall, expected, norm == "l2")
+        result = replace(result, order=observed * joined.fit.order / found.order)
+    return _with_error(result, joined, steps[first:], observed)
+
+
+def _with_error(
+    result: Extrapolation, joined: Joined, steps: Array, observed: float
+) -> Extrapolation:
+    """Return a result with the error and its map, unless they are too doubtful."""
+    error, parts = joined.error, joined.parts
+    confirmed = not result.assumed and observed >= _MOST_OF_FORMAL * result.formal
     if error > _LARGE * result.spread / (1 + result.assumed) and not confirmed:
         return replace(result, reason="the changes are not much smaller than the field")
-    if wider > _WIDEST and not result.assumed:
-        return replace(result, reason="the estimates of the error disagree too much")
-    if unseen > error / 2:
+    if joined.doubt > _WIDEST and not result.assumed:
+        return replace(result, reason="the changes shrink too little to be extrapolated")
+    if (unseen := sqrt(np.nansum(parts.unrefined))) > error / 2:
         result.remarks.append(
             f"{(unseen / error) ** 2:.0%} of the squared error lies where no mesh was refined, "
             "and is estimated from the finest mesh alone"
         )
-    scale = (joined / parts.seen) ** 2 if parts.seen else 0
-    errors = np.hypot(joined * np.exp(found.order * from_finest(steps)), unseen).tolist()
+    scale = (joined.seen / parts.seen) ** 2 if parts.seen else 0
+    errors = np.hypot(joined.seen * np.exp(joined.fit.order * from_finest(steps)), unseen).tolist()
     return replace(
         result,
         local=np.sqrt(scale * parts.local + parts.unrefined),
         carried=np.sqrt(scale * parts.carried),
         error=error,
-        low=min(error / factor, hypot(least, unseen) / exp(_FLOOR)),
-        high=max(hypot(joined * wider, _UNSEEN * unseen), error * factor),
+        low=joined.low,
+        high=joined.high,
         errors=result.errors[: -len(errors)] + errors,
     )
 
@@ -233,11 +198,3 @@ def _rounding(overlay: Overlay) -> float:
         floors.append(max(Rounding(own).floor, precision(own.values) * typical))
     steepness = 1 if overlay.norm == "l2" else np.exp(-2 * overlay.widths[-1])
     return float(max(floors) * sqrt(np.sum(overlay.sizes * steepness)))
-
-
-def _margin(found: Fit, other: float, squares: Array, assumed: bool) -> float:
-    """Return the factor within which the error lies, given another estimate and its cells' squares."""
-    doubts = _GAIN_DOUBT * found.sensitivity + _DISAGREEMENT * abs(log(found.error / other))
-    shares = np.nan_to_num(squares) / (np.nansum(squares) or 1)
-    doubts += _LUCK * sqrt(shares @ shares)  # 1/√n, for n equal cells
-    return exp(_FLOOR + doubts + _MISFIT * found.misfit + _ASSUMED * assumed)

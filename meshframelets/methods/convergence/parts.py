@@ -22,11 +22,15 @@ _OVERLAP = 0.5
 
 
 class Parts(NamedTuple):
-    """Squared errors ``(m,)`` of the finest mesh; `unrefined` is local, where no mesh was refined."""
+    """Squared errors ``(m,)`` of the finest mesh; `unrefined` is local, where no mesh was refined.
+
+    The one-mesh estimate is `credible` if the changes between the meshes bear out most of it.
+    """
 
     local: Array
     carried: Array
     unrefined: Array
+    credible: bool
 
     @property
     def seen(self) -> float:
@@ -75,10 +79,11 @@ class Map:
         refined = _refined(self._ratios[-1], self.steps[-1:]) | (not in_size)
         ever = _refined(self._ratios.sum(axis=0), self.steps) | refined
         most = (_MOST_LOCAL / (gain - 1)) ** 2 * self._change
-        local = np.where(refined, self._held(local, most), local)
+        claimed, local = local.sum(), np.where(refined, self._held(local, most), local)
         carried = self._low / (gain - 1) ** 2
         carried -= self._held(carried, _OVERLAP * self._around(local))
-        return Parts(*np.where(self._known, [local * ever, carried.clip(0), local * ~ever], np.nan))
+        squares = np.where(self._known, [local * ever, carried.clip(0), local * ~ever], np.nan)
+        return Parts(squares[0], squares[1], squares[2], local.sum() > claimed / _MOST_LOCAL**2)
 
     def _around(self, values: Array) -> Array:
         scale = np.abs(values).max() or 1.0  # the filter works in single precision
@@ -91,6 +96,11 @@ class Map:
         return squares * np.divide(
             most.clip(0), around, out=np.ones(len(most)), where=over & (around > 0)
         )
+
+
+def concentration(squares: Array) -> float:
+    """Return ``1/√n`` for squares ``(m,)`` that ``n`` cells share equally."""
+    return float(np.linalg.norm(np.nan_to_num(squares) / (np.nansum(squares) or 1)))
 
 
 def _refined(ratios: Array, steps: Array) -> Array:
