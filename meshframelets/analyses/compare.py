@@ -160,7 +160,10 @@ class CompareAnalysis(Across["Differences"]):
             failures = list(regression.unverified(found)) or None
             if bounds := tolerances.get(field.name if field.name in tolerances.names else key):
                 own = regression.ranges(arrays, True) if bounds.per_component else extents
-                failures = [*regression.beyond(found, field, bounds, own), *(failures or ())]
+                failures = [
+                    *regression.beyond(found, theirs, field, bounds, own),
+                    *(failures or ()),
+                ]
         cheap = len(field.values) <= _CHEAP and not tolerances
         levels = 0 if self.levels is None and not cheap else self.levels
         return Comparison(origin, field, found, float(extents[0]), levels, failures)
@@ -202,7 +205,7 @@ class CompareAnalysis(Across["Differences"]):
             yield f"B − A, {_MESHES[meshes.pop()]}:" if len(meshes) == 1 else "B − A:"
             yield from _table(fields, tested=failures is not None)
         for name, figures in fields.items():
-            if offset := figures["offset"]:
+            if any(offset := figures["offset"] or ()):
                 yield f"Took the constant {', '.join(map(number, offset))} off {name}'s difference."
         if split := {
             k: x for k, x in fields.items() if x["energy"] and x["max"] > _ROUNDING * x["range"]

@@ -52,9 +52,11 @@ def ranges(arrays: Sequence[Array], apart: bool) -> Array:
     return np.max([spans(values, apart) for values in arrays], axis=0)
 
 
-def beyond(found: Difference, field: Field, tolerance: Tolerance, extents: Array) -> Iterator[str]:
-    """Say which of its bounds a difference exceeds, given the field's `ranges`."""
-    values, changes = doubled(columns(field.values)), columns(found.values)
+def beyond(
+    found: Difference, theirs: Field, field: Field, tolerance: Tolerance, extents: Array
+) -> Iterator[str]:
+    """Say which of its bounds a difference exceeds, given A's and B's field and their `ranges`."""
+    values = doubled(columns(field.values))
     size = max(map(abs, extremes(np.abs(values))))
     slack = _ROUNDING * size if found.meshes == "different" or found.offset is not None else 0
     bounds = tolerance.bounds(extents)
@@ -67,13 +69,20 @@ def beyond(found: Difference, field: Field, tolerance: Tolerance, extents: Array
         which = f" in component {k}" * (len(extents) > 1)
         why = "; it is uniform, with no range, so it needs an absolute tolerance" * bool(uniform[k])
         yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}{why}"
-    if tolerance.pointwise is not None:
-        with np.errstate(invalid="ignore"):
-            sizes = np.maximum(np.abs(values), np.abs(values - changes))
-            over = np.abs(changes) > tolerance.pointwise * sizes + slack
-        if over.any():
-            share = (np.abs(changes[over]) / sizes[over]).max()
-            yield f"as a share of a value, the difference reaches {_over(share, tolerance.pointwise)}"
+    if (allowed := tolerance.pointwise) is not None:
+        pairs = [(values, columns(found.values))]
+        if found.others is not None:
+            pairs.append((doubled(columns(theirs.values)), -found.others))
+        if share := max(_largest_share(*pair, allowed, slack) for pair in pairs):
+            yield f"as a share of a value, the difference reaches {_over(share, allowed)}"
+
+
+@np.errstate(invalid="ignore")
+def _largest_share(values: Array, changes: Array, allowed: float, slack: float) -> float:
+    """Return the largest share of a value that a change makes up, or 0 if all are `allowed`."""
+    sizes = np.maximum(np.abs(values), np.abs(values - changes))
+    over = np.abs(changes) > allowed * sizes + slack
+    return float((np.abs(changes[over]) / sizes[over]).max(initial=0))
 
 
 def _over(value: float, bound: float) -> str:
@@ -86,7 +95,7 @@ def unverified(found: Difference) -> Iterator[str]:
     """Say where only one run has a value, which no tolerance allows."""
     for count, bad, good in (found.new_undefined, "B", "A"), (found.lost_undefined, "A", "B"):
         if count:
-            yield f"{bad} has {counted(count, 'NaN or infinite value')} where {good} has a number"
+            yield f"{bad} has {counted(count, 'NaN or infinite value')} that {good} does not have"
     for share, one, other in (found.outside, "B", "A"), (found.uncovered, "A", "B"):
         if share > _REGION:
             yield f"{100 * share:.2g}% of {one} lies outside {other}"

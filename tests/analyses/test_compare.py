@@ -215,6 +215,22 @@ def test_a_test_passes_nothing_over_in_silence(compare):
     assert "p_difference: the diff" in compare(a, b, "--abs-tol", 0, status=3).out
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_bad_value_fails_in_either_run(order):
+    coarse, fine = (unit(9, n, u=lambda x, y: 1 + x) for n in (2, 8))
+    assert mf.compare(*[coarse, fine][::order], pointwise_tol=1e-3).passed
+    fine["u"][10] *= 1.01
+    assert "0.0099," in mf.compare(*[coarse, fine][::order], pointwise_tol=1e-3).failures[0]
+    for mesh in coarse, fine:
+        mesh.cell_data["c"] = np.ones(mesh.n_cells)
+    fine["c"][0] = np.nan
+    assert "1 NaN" in mf.compare(*[coarse, fine][::order], "c", abs_tol=1).failures[0]
+    other = coarse.copy()
+    for changed in np.nan, -np.inf:
+        coarse["u"][0], other["u"][0] = np.inf, changed
+        assert not mf.compare(*[coarse, other][::order], "u", abs_tol=1).passed
+
+
 def test_a_uniform_field_may_differ_by_its_rounding():
     a, b, c = (unit(9, 2, T=lambda x, y, d=d: 300 + d * x) for d in (0, 1e-13, 1e-6))
     assert mf.compare(a, b, rel_tol=1e-6).passed

@@ -192,7 +192,7 @@ def test_undefined_values_are_counted_and_left_out(way):
     a = on(unit(9, 1, 4), lambda x, y, z: np.where(x == 0, np.nan, 0))
     for mesh, rows in (unit(9, 1, 4), 5), (unit(5, 1, 8), 9):
         d = difference(a, on(mesh, lambda x, y, z: np.where(x == 1, np.inf, 2)))
-        assert (d.new_undefined, d.lost_undefined) == (rows, 5 if rows == 5 else 18)
+        assert (d.new_undefined, d.lost_undefined) == (rows, 5)
         assert d.largest == 2
         assert d.size == approx(0.75 - 1 / (rows - 1), rel=0.01)
         assert d.l2**2 == approx(4 * d.size)

@@ -43,12 +43,15 @@ class Difference(NamedTuple):
     uncovered : float
         The share of a's that lies outside b's.
     new_undefined, lost_undefined : int
-        How many of b's values are NaN or infinite where a has a value, and the reverse.
+        How many of b's values are NaN or infinite where a has a number, and the reverse. On one
+        mesh, a NaN or infinity is also new where a has another.
     offset : (components,) array or None
         The mean difference, if that was taken off.
     meshes : {"identical", "renumbered", "moved", "different"}
     sampling_error : float
         The relative standard error of the norms, if the meshes are so large that they are sampled.
+    others : (n, components) array or None
+        Like `values`, at a's points or cells, where the meshes differ and those count in `largest`.
     """
 
     values: Array
@@ -65,6 +68,7 @@ class Difference(NamedTuple):
     offset: Array | None
     meshes: str
     sampling_error: float
+    others: Array | None
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -135,7 +139,7 @@ def difference(
     tops = [_largest(d - offset) for _, d in parts]
     best = int(np.argmax([each.max() for each, _ in tops]))
     each, field, row = np.max([each for each, _ in tops], axis=0), parts[best][0], tops[best][1]
-    ours, theirs = np.isfinite(own), np.isfinite(seen.others)
+    new, lost = _undefined(a, b, seen, back)
     if error < _EXACT or each.max() < _ROUNDING * _largest(own)[0].max():
         error = 0.0
     _report(b, seen, shares, error, labels)
@@ -149,12 +153,27 @@ def difference(
         size=float(size),
         outside=shares[0],
         uncovered=shares[1],
-        new_undefined=_rows(theirs & ~ours),
-        lost_undefined=_rows(ours & ~theirs & seen.inside[:, None]),
+        new_undefined=new,
+        lost_undefined=lost,
         offset=offset if up_to_constant else None,
         meshes=meshes,
         sampling_error=error,
+        others=parts[1][1] - offset if back else None,
     )
+
+
+def _undefined(a: Field, b: Field, seen: Seen, back: Seen | None) -> tuple[int, int]:
+    """Count the NaNs and infinities that only `b` has, and those that only `a` has."""
+    own = columns(b.values)
+    ours, theirs = np.isfinite(own), np.isfinite(seen.others)
+    new, lost = theirs & ~ours, _rows(ours & ~theirs & seen.inside[:, None])
+    if seen.at is None and not ours.all():
+        same = (own == seen.others) | (np.isnan(own) & np.isnan(seen.others))
+        new = ~ours & ~same & seen.inside[:, None]
+    elif seen.at is not None and not (known := np.isfinite(columns(a.values))).all():
+        back = back or seen_from(Function(a), Function(b))  # some may lie between b's values
+        lost = _rows(~known & np.isfinite(back.others)) or lost
+    return _rows(new), lost
 
 
 def _report(
