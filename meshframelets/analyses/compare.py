@@ -160,10 +160,9 @@ class CompareAnalysis(Across["Differences"]):
             failures = list(regression.unverified(found)) or None
             if bounds := tolerances.get(field.name if field.name in tolerances.names else key):
                 own = regression.ranges(arrays, True) if bounds.per_component else extents
-                failures = [
-                    *regression.beyond(found, theirs, field, bounds, own),
-                    *(failures or ()),
-                ]
+                parts = origin.grid.component_names.get(names[-1])
+                over = regression.beyond(found, theirs, field, bounds, own, parts)
+                failures = [*over, *(failures or ())]
         cheap = len(field.values) <= _CHEAP and not tolerances
         levels = 0 if self.levels is None and not cheap else self.levels
         return Comparison(origin, field, found, float(extents[0]), levels, failures)
@@ -237,7 +236,9 @@ def _fields(report: "Report[Differences]", tested: bool) -> dict[str, Any]:
 def _table(fields: Mapping[str, "Differences"], tested: bool) -> Iterator[str]:
     def row(name: str, x: "Differences") -> list[str]:
         verdict = {None: "no tolerance", True: "passed", False: "FAILED"}[x["passed"]]
-        share = f"{number(100 * x['max'] / x['range'], 2)}%" if x["range"] else "-"
+        share = (
+            f"{number(100 * x['max'] / x['range'], 2)}%" if x["range"] and x["max"] >= 0 else "-"
+        )
         norms = [number(norm) for norm in (x["rms"], x["l2"], x["gradient"])]
         where = place([float(f"{c:.4g}") for c in x["where"]]) if x["max"] > 0 else "-"
         return [name, *[verdict] * tested, number(x["max"]), share, where, *norms]

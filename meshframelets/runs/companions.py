@@ -206,12 +206,16 @@ def _every(runs: Sequence[Run], times: Times) -> tuple[list[tuple[int, ...]], st
     for i, (run, each) in enumerate(zip(runs, times, strict=True)):
         taken = {row[i] for row in rows}
         if left := {step: time for step, time in each.items() if step not in taken}:
-            unmatched.append(f"only {unnamed(i, len(runs))} has {_steps(run, left)}")
+            what = "step" if is_numbered(run.series) else "time"
+            at = listed(list(left.values()))
+            unmatched.append(
+                f"only {unnamed(i, len(runs))} has the {what}{'s' * (len(left) > 1)} {at}"
+            )
             if not steady:
                 advice = f"; {_EACH_LAST}" * (max(each) not in taken)
                 note(
                     f"left out {counted(len(left), 'step')} of {run.label} with no partner, "
-                    f"at {listed(list(left.values()))}{advice}"
+                    f"at {at}{advice}"
                 )
     advised = bool(unmatched) and (steady or any(len(run.series) == 1 for run in runs))
     text = ", and ".join(unmatched) + f"; {_EACH_LAST}" * advised

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 from ..api.results import Origin
-from ..arrays import Array, columns, doubled, extremes
+from ..arrays import Array, columns, doubled
 from ..codec.fields.tolerances import Tolerance, spans
 from ..errors import collecting, counted, note
 from ..mesh.fields import Field, array_of, catalogue, floating_data, locate, quoted
 from ..mesh.missing import without_fills
 from ..methods.comparison.difference import Difference
+from ..methods.comparison.measures import component_names
 from ..text import number
 from .across import Across
 from .counterparts import match
@@ -53,20 +54,24 @@ def ranges(arrays: Sequence[Array], apart: bool) -> Array:
 
 
 def beyond(
-    found: Difference, theirs: Field, field: Field, tolerance: Tolerance, extents: Array
+    found: Difference,
+    theirs: Field,
+    field: Field,
+    tolerance: Tolerance,
+    extents: Array,
+    names: Sequence[str] | None,
 ) -> Iterator[str]:
-    """Say which of its bounds a difference exceeds, given A's and B's field and their `ranges`."""
+    """Say which bounds a difference exceeds, given the fields' `ranges` and components' names."""
     values = doubled(columns(field.values))
-    size = max(map(abs, extremes(np.abs(values))))
-    slack = _ROUNDING * size if found.meshes == "different" or found.offset is not None else 0
-    bounds = tolerance.bounds(extents)
+    sizes = np.abs(values).max(axis=0, where=np.isfinite(values), initial=0)
+    slack = _ROUNDING * sizes * (found.meshes == "different" or found.offset is not None)
     # The range of a uniform field is its rounding, of which a share means nothing.
-    uniform = bool(tolerance.relative) & (extents <= _ROUNDING * size)
-    bounds = np.where(uniform, min(tolerance.relative or 0, _ROUNDING) * size, bounds)
-    bounds, uniform = (np.broadcast_to(x, field.components) for x in (bounds, uniform))
+    uniform = bool(tolerance.relative) & (extents <= _ROUNDING * sizes)
+    rounding = min(tolerance.relative or 0, _ROUNDING) * sizes
+    bounds = np.where(uniform, rounding, tolerance.bounds(extents))
     if (over := found.each > bounds + slack).any():
         k = int(np.where(over, found.each, -1).argmax())
-        which = f" in component {k}" * (len(extents) > 1)
+        which = f" in component {component_names(field.components, names)[k]}" * (len(extents) > 1)
         why = "; it is uniform, with no range, so it needs an absolute tolerance" * bool(uniform[k])
         yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}{why}"
     if (allowed := tolerance.pointwise) is not None:
@@ -78,7 +83,7 @@ def beyond(
 
 
 @np.errstate(invalid="ignore")
-def _largest_share(values: Array, changes: Array, allowed: float, slack: float) -> float:
+def _largest_share(values: Array, changes: Array, allowed: float, slack: Array) -> float:
     """Return the largest share of a value that a change makes up, or 0 if all are `allowed`."""
     sizes = np.maximum(np.abs(values), np.abs(values - changes))
     over = np.abs(changes) > allowed * sizes + slack

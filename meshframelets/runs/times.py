@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..errors import moment
 
 _DIGITS = 6  # that C, and so most solvers, print of a time
-_DRIFT = 1e-3  # of a step: what adding up the steps, or printing a few decimals, leaves in a time
+_DRIFT = 1e-3  # of a step: what adding up the steps leaves in a time
+_LAST_DECIMAL = 0.01  # of a step: times with a coarser last decimal were chosen so, not rounded
 _LISTED = 6
 
 
@@ -47,6 +48,10 @@ def _spacing(times: Array) -> tuple[Array, Array]:
             slack = np.spacing(sizes.astype(np.float32)).astype(float)
         if all(float(f"{time:.{_DIGITS}g}") == time for time in times):
             slack = np.maximum(slack, 10 ** (np.floor(np.log10(sizes)) + 1 - _DIGITS) / 2)
+    # Fixed decimals, as of ``%.4f``, show themselves by being far finer than a step.
+    decimals = next((n for n in range(_DIGITS + 1) if (times.round(n) == times).all()), None)
+    if decimals and 10.0**-decimals <= _LAST_DECIMAL * gaps.min() < np.inf:
+        slack = slack + 10.0**-decimals / 2
     return gaps, slack
 
 

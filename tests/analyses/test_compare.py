@@ -126,7 +126,9 @@ def test_each_component_may_have_its_own_range():
     a = unit(9, 2, v=lambda x, y: [x, y / 100])
     b = unit(9, 2, v=lambda x, y: [x, y / 99])
     assert mf.compare(a, b, rel_tol=1e-3).passed
-    assert "component 1" in mf.compare(a, b, rel_tol=1e-3, per_component=True).failures[0]
+    assert "component y" in mf.compare(a, b, rel_tol=1e-3, per_component=True).failures[0]
+    a, b = (unit(9, n, v=lambda x, y, n=n: [1e5 + x, n * 1e-9 * y]) for n in (2, 3))
+    assert not mf.compare(a, b, rel_tol=1e-3, per_component=True).passed
 
 
 def test_a_constant_passes_on_another_mesh():

@@ -84,6 +84,8 @@ def test_times_match_however_they_were_rounded():
     exact = np.cumsum(np.full(300, 1 / 3000))
     for rounded in exact.astype(np.float32).tolist(), [float(f"{t:.6g}") for t in exact]:
         assert same_times(exact.tolist(), rounded[::2]) == {2 * i: i for i in range(150)}
+    assert len(same_times([1 / 30, 2 / 30, 0.1], [0.0333, 0.0667, 0.1])) == 3
+    assert same_times([0.25, 0.5], [0.252, 0.503]) == {}
     assert same_times([0.1, 0.2], [0.101, 0.21]) == {}
     assert same_times([1e6, 1e6 + 1], [1e6 + 1, 1e6 + 2]) == {1: 0}
 
