@@ -20,6 +20,7 @@ def draw(name, result, view=None):
 flow = mf.read(DATA / "flow.vtu")[0]
 noisy = flow.point_data["u"] + np.random.default_rng(0).normal(0, 0.05, len(flow.points))
 
+draw("study", mf.converge(sorted(DATA.glob("cavity/*.vtu"))))
 draw("wave", mf.decompose(DATA / "wave.vtu", levels=4))
 draw("flow", mf.decompose(flow, "u", scope="mesh"))
 draw("sphere", mf.decompose(DATA / "sphere.vtu", scope="mesh", levels=2))

@@ -126,8 +126,8 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
         yield from wrap(
             "This is the error that each cell makes by its own size. One mesh cannot show error "
             f"that the equation carries from elsewhere, such as {_BLIND_SPOTS[self.norm]}, and "
-            "that can be ten times as large or more. To learn it, solve on two finer meshes, and see "
-            "how the results converge.",
+            "that can be ten times as large or more. To learn it, solve on two finer meshes, and give "
+            "all three results to `meshframelets converge`.",
             _WIDTH,
         )
 
