@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..errors import ArgumentError
-from ..runs.across import Across, readings
+from ..runs.across import EIGENVALUES, Across, readings
 from ..runs.analysis import Measure
 from ..runs.options import (
     ABS_TOL,
@@ -69,6 +69,7 @@ class CompareAnalysis(Across["Differences"]):
     runs_metavar = "A B"
     runs_help = "The two runs. Each is a file, a case, an archive or a pattern in quotes."
     suffixes = *Across.suffixes, ".png"
+    takes_estimates = True
     exports = (".png",)
     output_help = "A .vtu or .vtm, a .pvd for all steps, or a .png."
     step_help = "all, of which a .vtu, .vtm or .png has the last"
@@ -116,7 +117,7 @@ class CompareAnalysis(Across["Differences"]):
         """Return it for one field, without what its options say of others."""
         kept = {None, *(name for pair in readings(field) for name in pair)}
         changes: dict[str, Any] = {
-            key: {name: x for name, x in setting.items() if name in kept}
+            key: {name: x for name, x in setting.items() if name in (*kept, *EIGENVALUES)}
             for key in ("rel_tol", "abs_tol", "pointwise_tol")
             if isinstance(setting := getattr(self, key), Mapping)
         }
@@ -170,7 +171,7 @@ class CompareAnalysis(Across["Differences"]):
     def remarks(self, origin: "Origin") -> "Remarks":
         from ..runs.regression import remarks_on
 
-        return remarks_on(self, origin)
+        return remarks_on(self, origin, self.tolerances())
 
     def check_names(self, steps: Sequence["Remarks"]) -> None:
         """Refuse an option for a field that no step has, since it would test nothing."""
@@ -295,7 +296,8 @@ def compare(
         By default, those have levels up to 100,000 nodes and with no tolerance; with 0, never.
     step : int, optional
         A step of `b`, with the one of `a` at its time; -1 is the last of each. The default is
-        the last time that both have, or for steady runs the last of each.
+        the last time that both have, or for steady runs the last of each. Modes are paired by
+        number; if there is nothing else, the default is the first.
     surface, fill_value, cells, cell_fields
         As for `decompose`, but cells are taken as they are, and cell fields as means.
 
@@ -317,9 +319,12 @@ def compare(
     analysis = whole.only(field) if isinstance(field, str) else whole
     runs = [run.series for run in opened(analysis, [a, b], surface, fill_value)]
     result: Comparison = result_across(analysis, runs, field, step, surface, fill_value)
-    whole.check_names([analysis.remarks(result._origin)])
+    steps = [analysis.remarks(result._origin)]
     if analysis.is_test and step is None and max(map(len, runs)) > 1:
         report = run_on(analysis, runs, None, None, None, HERE, surface, fill_value)
         result.failures = analysis._failures(report) or []
-        result.passed = not result.failures
+        result.passed, steps = not result.failures, list(report.remarks.values())
+    elif shifted := steps[0]["shifted"]:
+        result.passed, result.failures = False, [*result.failures, *shifted]
+    whole.check_names(steps)
     return result

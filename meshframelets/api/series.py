@@ -1,7 +1,7 @@
 """Inputs: a file or an object, as a sequence of steps."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -233,6 +233,12 @@ def only_steps(series: Series, steps: Sequence[int]) -> Series:
 def names_at(series: Series, step: int) -> Sequence[str]:
     """Return the names of a step's results, if its reader knows them without loading it."""
     return series._steps.names(step) if series._steps.names else ()
+
+
+def descriptions(series: Series) -> list[Mapping[str, Any]]:
+    """Return the field data that says what each step is, or none if the steps must be loaded."""
+    described = series._steps.described
+    return list(map(described, range(len(series)))) if described else []
 
 
 def as_names(fields: Sequence[str] | str | None) -> tuple[str, ...]:

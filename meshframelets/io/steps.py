@@ -1,9 +1,10 @@
 """What every reader returns: a file's steps, not yet loaded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..arrays import Array
 from ..mesh.grid import Grid
 
 
@@ -30,6 +31,8 @@ class Steps:
         Gives the names of the results in step ``i``, where the reader knows them without loading it.
     numbered : bool
         Whether the `times` are only the steps' positions, as the files have none.
+    described : callable or None
+        Gives the field data that says what step ``i`` is, such as a mode, without loading it.
     """
 
     load: Callable[[int], Grid]
@@ -40,6 +43,7 @@ class Steps:
     native: bool = False
     names: Callable[[int], Sequence[str]] | None = None
     numbered: bool = False
+    described: Callable[[int], Mapping[str, Array]] | None = None
 
     def __len__(self) -> int:
         return 1 if self.times is None else len(self.times)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from ..io.writing.staging import Staging
     from ..mesh.fields import Field
 
+# The field data that a mode has in place of a time.
+EIGENVALUES = "frequency", "buckling_factor"
+
 
 def readings(name: str) -> Iterator[tuple[str, str]]:
     """Yield what a user's word can mean: one name in both runs, or else ``THEIRS=OURS``."""
@@ -41,6 +44,8 @@ class Across(Stepwise[F]):
     runs_help: ClassVar[str]
     # Whether it takes only the runs' end, unless a .pvd or a history asks for all steps.
     one_step: ClassVar[bool] = False
+    # Whether a solver's estimate of its own error is taken though it was not named.
+    takes_estimates: ClassVar[bool] = False
     # Sorts the runs by a step of each, so that the main one is last. With none, they stay as given.
     rank: ClassVar[Callable[[Any, "Origin"], Any] | None] = None
 
@@ -72,11 +77,11 @@ class Across(Stepwise[F]):
 
     def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
         """Return those to take of the fields that all runs have, by the main run's names."""
-        from .counterparts import nothing_shared
+        from .counterparts import nothing_shared, without_estimates
 
         if not names:
             raise nothing_shared(origin)
-        return names
+        return names if self.fields or self.takes_estimates else without_estimates(origin, names)
 
     def counterparts(self, origin: "Origin", field: "Field") -> list["Field"]:
         """Return each companion's field for one that was chosen, with its name and components."""

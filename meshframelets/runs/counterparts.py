@@ -21,13 +21,15 @@ from ..mesh.fields import (
 )
 from ..mesh.grid import Grid
 from ..methods.comparison.components import matching_columns
-from .across import Across, readings
+from .across import EIGENVALUES, Across, readings
+from .modes import own_time
 
 # Some formats hold only floats. An array of whole numbers with such a name still labels its cells.
 _LABEL = re.compile(
     r"(?i:(.*[\W_])?(ids?|tags?|materials?|regions?|ranks?|partitions?|subdomains?|markers?)"
     r"|vtk.*|gmsh:.*|.*ghost.*)|.*[a-z](Id|ID)s?"
 )
+_ESTIMATES = "ERROR", "ERRORI", "HERROR"  # CalculiX's, of stress and of heat flux
 
 
 class Match(NamedTuple):
@@ -53,7 +55,9 @@ def match(analysis: Across[Any], theirs: Grid, ours: Grid) -> Match:
     """Pair the fields that were named, or else all results."""
     pairs: list[tuple[str | None, str | None]]
     if analysis.fields:
-        pairs = [_named(name, theirs, ours) for name in dict.fromkeys(analysis.fields)]
+        # A tolerance may name a mode's frequency, which is no field.
+        data = {*EIGENVALUES} & {*analysis.named()} - {*catalogue(theirs), *catalogue(ours)}
+        pairs = [_named(x, theirs, ours) for x in dict.fromkeys(analysis.fields) if x not in data]
     else:
         pairs = [(_like(theirs, ours, key), key) for key in _results(analysis, ours)]
         # Of a point and a cell array with one name, as foamToVTK writes them, only the like one counts.
@@ -89,6 +93,16 @@ def shared(analysis: Across[Any], origin: Origin) -> list[str]:
                 f"and {ours} in {origin.label}"
             )
     return [name for name in matches[0].names if all(name in found.names for found in matches)]
+
+
+def without_estimates(origin: Origin, names: list[str]) -> list[str]:
+    """Drop CalculiX's estimates of its own error, which belong to a mesh and have no limit."""
+    found = [name for name in names if name in _ESTIMATES]
+    calculix = own_time(origin.given.grid.field_data) is not None
+    if not (calculix and 0 < len(found) < len(names)):
+        return names
+    note(f"left out {quoted(found)}, CalculiX's own error estimate; `field=` can name it")
+    return [name for name in names if name not in found]
 
 
 def nothing_shared(origin: Origin) -> InputError:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..api.results import Origin
 from ..arrays import Array, columns, doubled
-from ..codec.fields.tolerances import Tolerance, spans
+from ..codec.fields.tolerances import Tolerance, Tolerances, spans
 from ..errors import collecting, counted, note
 from ..mesh.fields import Field, array_of, catalogue, floating_data, locate, quoted
 from ..mesh.missing import without_fills
@@ -17,20 +17,26 @@ from ..text import number
 from .across import Across
 from .counterparts import match
 from .history import Row
+from .modes import both_modes
 
 if TYPE_CHECKING:
     from ..api.comparison import Differences
     from .report import Report
 
 _ROUNDING = 1e-12  # of the values' size: what evaluating them on another mesh may leave
+_PRINTED = 1e-6  # of a frequency: what single precision, or a solver's last digits, may change
 _REGION = 0.005  # of a mesh: what may lie outside the other, as coarse facets of a curved wall do
 
 
 class Remarks(TypedDict):
-    """Of one step: both runs' fields, and each reason that keeps some from being compared."""
+    """Of one step: both runs' fields, and each reason that keeps some from being compared.
+
+    For a mode, `shifted` says by how much its frequency is beyond the tolerance.
+    """
 
     names: list[str]
     unmatched: dict[str, list[str]]
+    shifted: list[str]
 
 
 def stored(origin: Origin, key: str) -> Array:
@@ -106,7 +112,24 @@ def unverified(found: Difference) -> Iterator[str]:
             yield f"{100 * share:.2g}% of {one} lies outside {other}"
 
 
-def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
+def _shifted(origin: Origin, tolerances: Tolerances | None) -> Iterator[str]:
+    """Hold a mode's frequency to its own tolerance, or else to the relative one of all fields."""
+    if not (tolerances and (modes := both_modes(origin.companions[0], origin))):
+        return
+    a, b = modes
+    size, given = max(abs(a.value), abs(b.value)), tolerances.get(b.quantity) or Tolerance()
+    bounds = [share * size for share in (given.relative, given.pointwise) if share is not None]
+    if given.absolute is not None and b.quantity in tolerances.names:
+        bounds.append(given.absolute)  # one for all fields is in their unit
+    if (change := abs(b.value - a.value)) > (bound := min(bounds, default=_PRINTED * size)):
+        advice = f"; give {b.quantity!r} a tolerance of its own" * (not bounds)
+        yield (
+            f"the {b.words} of {b} changes from {number(a.value, 7)} to {number(b.value, 7)}: "
+            f"by {_over(change, bound)}{advice}"
+        )
+
+
+def remarks_on(analysis: Across[Any], origin: Origin, tolerances: Tolerances | None) -> Remarks:
     """Return what `failures` needs of a step beside its figures."""
     (other,) = origin.companions
     with collecting():  # said when the fields were chosen
@@ -116,7 +139,9 @@ def remarks_on(analysis: Across[Any], origin: Origin) -> Remarks:
     for name, (theirs, ours) in found.reshaped.items():
         unmatched[f"{name!r} has {counted(theirs, 'component')} in A and {ours} in B"] = [name]
     names = [*catalogue(origin.grid), *catalogue(other.grid)]
-    return {"names": list(dict.fromkeys(names)), "unmatched": unmatched}
+    names += [mode.quantity for mode in both_modes(other, origin) or ()]
+    shifted = list(_shifted(origin, tolerances))
+    return {"names": list(dict.fromkeys(names)), "unmatched": unmatched, "shifted": shifted}
 
 
 def note_untested(origin: Origin, names: Sequence[str]) -> None:
@@ -134,10 +159,12 @@ def note_untested(origin: Origin, names: Sequence[str]) -> None:
     if changed and np.array_equal(theirs.connectivity, ours.connectivity):
         note(f"{quoted(changed)} changed too; integers and labels are tested only if named")
     data = theirs.field_data, ours.field_data
+    tested = [mode.quantity for mode in both_modes(other, origin) or ()]
     if changed := [
         name
         for name in floating_data(ours)
         if name in floating_data(theirs)
+        and name not in tested
         and not np.array_equal(data[0][name], data[1][name], equal_nan=True)
     ]:
         note(f"the field data {quoted(changed)} changed too, but is not tested")
@@ -164,4 +191,5 @@ def failures(report: "Report[Differences]") -> list[str]:
         for text in report.remarks[step.step]["unmatched"]:
             unmatched.setdefault(text, []).append(Row(step.step, step.time, {}))
     lines += [text + when(rows) for text, rows in unmatched.items()]
+    lines += [text for step in steps for text in report.remarks[step.step]["shifted"]]
     return [*lines, lineup.unmatched] if lineup.unmatched else lines

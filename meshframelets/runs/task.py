@@ -28,9 +28,10 @@ from ..mesh.repeats import sample_keys
 from .analysis import Analysis, Stepwise, Summed
 from .blow_ups import health
 from .cell_sets import Marked, marked_in
-from .companions import unnamed
 from .layers import A, Unlike, as_surface
+from .modes import with_sign_of
 from .output import Output
+from .pairing import unnamed
 from .starts import is_uniform
 
 # The numbers that readers keep of a solver's nodes. Nobody would name them as a field.
@@ -85,7 +86,8 @@ class Stepper:
             with naming(label):
                 found = stepper.origin(analysis.taken(mesh), analysis.layout, files)
             origins.append(replace(found, label=label))
-        return replace(origins[-1], companions=tuple(origins[:-1]))
+        *others, main = origins
+        return replace(main, companions=tuple(with_sign_of(main, other) for other in others))
 
     def __call__(
         self,

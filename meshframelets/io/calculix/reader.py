@@ -4,7 +4,7 @@ import codecs
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -69,4 +69,9 @@ def read(path: Path) -> Steps:
                 mesh.add(file, result, grid)
         return grid
 
-    return Steps(load, times_of(steps), names=lambda i: [r.name for r in steps[i].results])
+    return Steps(
+        load,
+        times_of(steps),
+        names=lambda i: [r.name for r in steps[i].results],
+        described=partial(described, steps),
+    )
