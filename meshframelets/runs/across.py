@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..api.results import Origin
     from ..io.writing.staging import Staging
     from ..mesh.fields import Field
+    from .report import Report
 
 # The field data that a mode has in place of a time.
 EIGENVALUES = "frequency", "buckling_factor"
@@ -89,14 +90,21 @@ class Across(Stepwise[F]):
 
         return counterparts(self, origin, field)
 
+    def written(self, report: "Report[F]") -> Iterator[str]:
+        drawn = (step.fields for step in report.history.steps if step.step in report.output.written)
+        if report.output.suffix in self.exports and not any(drawn):
+            yield f"Did not write {report.output.path}: the runs have no field in common to draw"
+        else:
+            yield from super().written(report)
+
     def export(
         self, results: Mapping[str, Any], figures: Mapping[str, F], staging: "Staging", path: Path
     ) -> None:
         """Draw the first field."""
         from ..mesh.fields import quoted
 
-        if not results:
-            raise ArgumentError("the runs have no field in common to draw")
+        if not results:  # only a test comes so far, and it has failed, which is no error
+            return
         name, *others = results
         if others:
             note(f"the picture shows {name!r}; with `field=` you can choose {quoted(others)}")

@@ -140,7 +140,9 @@ def test_an_archive_keeps_its_modes(solve, tmp_path):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_named_field_that_one_run_lacks_fails_a_test(solve, command, order):
+def test_a_named_field_that_one_run_lacks_fails_a_test(solve, command, order, tmp_path):
     runs = [solve(MODES), solve(MODES.replace("*EL FILE\nS\n", ""))][::order]
-    done = command("compare", *runs, "--field", "STRESS", "--rel-tol", 1, status=3)
-    assert "lacks 'STRESS'" in done.out
+    for output in (), ("-o", tmp_path / "none.png"):
+        done = command("compare", *runs, "--field", "STRESS", "--rel-tol", 1, *output, status=3)
+        assert "lacks 'STRESS'" in done.out
+    assert "Did not write" in done.out
