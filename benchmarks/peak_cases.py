@@ -115,6 +115,12 @@ PRESSED = Part(
     lambda: polygon((0, 0), (30, 0), (30, 24), (8, 24), (0, 24)), MIRRORED,
     [(lambda x, y: (y > 23.999) & (x < 8.001), (0, -100))], finite=[(0, 17)], depth=5,
 )  # fmt: skip
+# Linear tetrahedra lock in its thick legs, whose stress then grows from mesh to mesh.
+ANGLE = Part(
+    lambda: cut(box(0, 0, 60, 50), box(12, 12, 70, 60, 5)), [((None, 50), CLAMP)],
+    [((60, None), shear(0, 12))], finite=[(12.3, 15.5)], singular=[(0, 50), (12, 50)], depth=16,
+    free=True,
+)  # fmt: skip
 # A small force where the stress has a smooth maximum anyway.
 NUDGED = HOLE._replace(forces=[(0, 5, 0, 60)], finite=[], singular=[(0, 5)])
 
@@ -245,6 +251,7 @@ TUNING = studies(
     footed=(FOOTED, "C3D10 5 3.6 2.6", "CPE6 4 2.5", "CPE4 2.5 1.7 1.2", "C3D4 3 2.2 1.6"),
     pressed=(PRESSED, "C3D10 5 3.6 2.6", "CPE6 4 2 1", "CPE8 4 2.7 2", "C3D4 3 2 1.4", "CPE4 2 1.4 1"),
     nudged=(NUDGED, "C3D10 4 2.8 2", "CPE6 3 1.5 0.75", "CPE8 2 1.4 1", "CPE3 1.5 1 0.6"),
+    angle=(ANGLE, "C3D4 4.4 3.6 2.7", "C3D4 5.4 3.6 2.1", "C3D10 10 7 4.5"),
     tube=(TUBE, "C3D10 5 3.4 2.2", "C3D4 2.5 1.7 1.1", "CPE6 4 2 1", "C3D8 2.5 1.7 1.1"),
 )
 HELD_OUT = studies(

@@ -99,6 +99,7 @@ def test_a_source_at_a_node_is_singular_but_a_hill_narrower_than_the_cells_is_no
         run.points /= run.points.max()
     [peak] = peaks_of(cell_values(runs, lambda x: 1 / np.linalg.norm(x - (0.5, 0.5, 0), axis=1)))
     assert peak["verdict"] == "singular"
+    assert "clamp" not in peak["reason"]
     for at in np.random.default_rng(0).uniform(0.3, 0.7, (4, 2)):
         [peak] = peaks_of(triangles(lambda x, y, at=at: hill(x, y, at, 0.03)))
         assert peak["verdict"] == "unclear"
@@ -160,6 +161,36 @@ def test_components_and_gaps():
     assert covers(*peaks_of(runs, component="y"), -4)
 
 
+@pytest.mark.parametrize("gapped", [[0], [2], [0, 1, 2]])
+def test_the_rim_of_a_gap_has_no_limit(gapped):
+    runs = triangles(hill)
+    for run in (runs[i] for i in gapped):
+        run.point_data["u"][hill(*run.points.T[:2]) > 0.8] = np.nan
+    assert {peak["verdict"] for peak in peaks_of(runs)} == {"unclear"}
+
+
+@pytest.mark.parametrize("kind", [9, 12])
+def test_the_cells_of_one_row_are_as_large_as_they_are_long(kind):
+    runs = [box(kind, blocks=(n, 1, 1)) for n in (20, 40, 80)]
+    for run in runs:
+        run.points[:, 0] /= run.points[:, 0].max()
+    [peak] = peaks_of(cell_values(runs, lambda x: hill(x[:, 0], 0.58)))
+    assert peak["size"] == pytest.approx(1 / 80)
+
+
+def test_a_summit_at_a_hole_is_listed_though_its_saddle_is_shallow():
+    def u(x, y):
+        return 3 * hill(x, y, (1, 0), 0.6) + 0.95 * hill(x, y, (0.2, 0), 0.12)
+
+    runs = [box(9, blocks=(n, 2 * n, 1)) for n in (20, 28, 40)]
+    for run in runs:
+        r, angle = (run.points[:, :2] / run.points.max(axis=0)[:2] * (0.8, 3) + (0.2, -1.5)).T
+        run.points = np.c_[r * np.cos(angle), r * np.sin(angle), 0 * r]
+        run.point_data["u"] = u(*run.points.T[:2])
+    x = np.linspace(0.2, 0.3, 1000)
+    assert covers(peaks_of(runs)[1], u(x, 0).max())
+
+
 @pytest.mark.parametrize("value", [0, 7.5, np.nan])
 def test_a_constant_has_no_peak(value):
     assert peaks_of(triangles(lambda x, y: value * (1 + 1e-15 * np.sin(99 * x)), (4, 6))) == []
@@ -208,6 +239,13 @@ def test_a_sharp_edge_is_one_singular_peak_of_stress_but_not_of_displacement(sol
     assert edge["verdict"] == "singular"
     assert "re-entrant edge" in edge["reason"]
     assert covers(*peaks_of(runs, "DISP"), 0.15974)
+
+
+def test_a_stress_that_grows_as_linear_cells_unlock_is_not_singular(solved):
+    found = peaks_of(solved("angle", "C3D4 4.4 3.6 2.7"), "STRESS")
+    verdicts = [peak["verdict"] for peak in found if peak["point"][1] < 45]  # off the clamp
+    assert verdicts
+    assert "singular" not in verdicts
 
 
 def test_the_rim_of_a_clamped_bore_is_not_taken_for_a_free_hole(solved):

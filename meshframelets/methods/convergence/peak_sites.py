@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, doubled, squared
+from ...mesh.elements import Elements
 from ...mesh.hinges import unit
+from ...mesh.rows import from_pairs
 from ...mesh.singular import singular_places
+from ...mesh.welding import components
 from .peak_spots import Samples
 
 _HOLLOW = np.radians(2)  # faces that turn by less are flat, but for rounding
@@ -59,19 +62,21 @@ class Site(NamedTuple):
 def site_of(mesh: Samples, sample: int) -> Site:
     """Return the geometry at a sample's cells. Any symmetric tensor is taken for a stress."""
     cells, stress = mesh.holders[sample].indices, bool(mesh.scalar.tensor)
-    singular = singular_places(mesh.field.elements, mesh.regions)
+    elements = mesh.field.elements
+    singular = singular_places(elements, mesh.regions)
     touched = singular.place[cells]
     place = int(touched[touched >= 0].min()) if touched.max() >= 0 else -1
     kind = singular.places[place]["kind"] if place >= 0 else ""
     reentrant = place >= 0 and singular.places[place]["exponent"] is not None
 
-    faces, turns = _hinges(mesh, cells)
+    near = np.flatnonzero(np.isin(elements.rim.cells, mesh.around(cells)))
+    faces, turns = _hinges(elements, near, elements.corners[cells].indices)
     hollow, edge = turns > _HOLLOW, bool((turns < -_EDGE).any())
     smooth = hollow.any() and not reentrant
     if smooth and stress:
         smooth = _grip(mesh, np.unique(faces[hollow])) < _GRIPPED
     # The rim of a clamped bore is singular, and only a stress tells whether it is clamped.
-    free = bool(smooth) and (stress or not edge or mesh.field.elements.dimension == 2)
+    free = bool(smooth) and (stress or not edge or elements.dimension == 2)
     suspect = not free and (edge or (stress and place >= 0))
     turn = float(turns.max()) if smooth else 0.0
     cause = edge or place >= 0 or (stress and len(faces) > 0)
@@ -103,17 +108,29 @@ def is_marked(meshes: list[Samples], sample: int) -> bool:
     return bool(np.max(gaps, axis=0).min() <= _SAME**2 * squared(own).sum(axis=1).max())
 
 
-def _hinges(mesh: Samples, cells: Array) -> tuple[Array, Array]:
-    """Return the rim's faces ``(k, 2)`` that meet at some cells, and how far they turn inwards."""
-    elements = mesh.field.elements
+def hollow_walls(elements: Elements) -> Array:
+    """Return the hollow wall ``(m,)`` on which each cell has a corner, or −1."""
+    rim, count = elements.rim, len(elements.grid.points)
+    pairs, turns = _hinges(elements, np.arange(len(rim.cells)))
+    corners = rim.corners.take(np.unique(pairs[turns > _HOLLOW]))
+    wall = components(corners.points, corners.points[corners.following()], count)
+    wall = np.where(np.bincount(corners.points, minlength=count) > 0, wall, -1)
+    return np.maximum.reduceat(wall[elements.corners.indices], elements.corners.indptr[:-1])
+
+
+def _hinges(elements: Elements, faces: Array, nodes: Array | None = None) -> tuple[Array, Array]:
+    """Return which ``(k, 2)`` of the rim's `faces` meet, at `nodes`, and how far they turn inwards."""
     rim = elements.rim
-    faces = np.flatnonzero(np.isin(rim.cells, mesh.around(cells)))
     corners = rim.corners.take(faces)
-    nodes, which = np.unique(corners.points, return_inverse=True)
-    held = np.zeros((len(faces), len(nodes)))
-    held[corners.owners(), which] = 1
-    near = (held * np.isin(nodes, elements.corners[cells].indices)) @ held.T > 0
-    pairs = faces[np.argwhere(np.triu(near & (held @ held.T >= elements.dimension - 1), 1))]
+    at = np.ones(len(corners.points)) if nodes is None else np.isin(corners.points, nodes) * 1.0
+    own, which = np.unique(corners.points, return_inverse=True)
+    held, marked = (
+        from_pairs(marks, corners.owners(), which, (len(faces), len(own)))
+        for marks in (np.ones(len(at)), at)
+    )
+    meeting = (held @ held.T > elements.dimension - 2).multiply(marked @ held.T)
+    pairs = np.column_stack(meeting.nonzero())
+    pairs = faces[pairs[pairs[:, 0] < pairs[:, 1]]]
     (a, b), (x, y) = unit(rim.normals[pairs.T]), rim.centres[pairs.T]
     inwards = -np.sign(((a - b) * (x - y)).sum(axis=1))
     return pairs, inwards * np.arccos((a * b).sum(axis=1).clip(-1, 1))

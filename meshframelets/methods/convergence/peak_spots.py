@@ -20,6 +20,7 @@ _DIP = (
     0.15  # of a summit's rise above the median: a shallower saddle does not part it from the next
 )
 _RIPPLE = 0.6  # of the range within a saddle's cell: nor does one that the mesh does not resolve
+_DENT = 0.2  # of that dip: so much still parts a summit on a hollow wall, unlike a level ridge
 _FAINT = 0.1  # of the field's usual range: a summit that rises less is no hot spot
 _CREST = 0.1  # of a summit's rise: on another mesh, its top may lie anywhere so near its height
 _SOLVED = 1e-9  # of the largest value: iterative solvers leave more noise than their doubles do
@@ -75,6 +76,13 @@ class Samples:
         return float(self.quantiles[1])
 
     @cached_property
+    def strength(self) -> float:
+        """The mean magnitude of the heights over the area or volume."""
+        means = self.held @ np.abs(self.heights) / np.diff(self.held.indptr)
+        sizes = self.field.elements.sizes * ~np.isnan(means)
+        return float(np.nan_to_num(means) @ sizes / sizes.sum())
+
+    @cached_property
     def function(self) -> Function:
         """The field between its samples."""
         return Function(self.field)
@@ -95,6 +103,10 @@ class Samples:
 
         defined = np.flatnonzero(~np.isnan(self.heights))
         return defined, cKDTree(self.points[defined], 64, False, balanced_tree=False)
+
+    def cells_at(self, point: Array) -> Array:
+        """Return the cells at the defined sample nearest to a point, or around a cell's value."""
+        return self.around(self.holders[self.nearest(point[None])].indices, not self.field.degree)
 
     def is_summit(self, sample: int, sign: int) -> bool:
         """Return whether no sample within a ring of cells is higher, or for `sign` −1 lower."""
@@ -127,8 +139,11 @@ class Spot(NamedTuple):
     basin: Array
 
 
-def spots(fine: Samples, coarser: Samples) -> Iterator[Spot]:
-    """Yield the distinct maxima, and a signed field's deep minima, the largest magnitude first."""
+def spots(fine: Samples, coarser: Samples, walls: Array) -> Iterator[Spot]:
+    """Yield the distinct maxima, and a signed field's deep minima, the largest magnitude first.
+
+    `walls` ``(m,)`` numbers the hollow wall that each cell touches, and is −1 for the others.
+    """
     low, high = np.nanmin(fine.heights), np.nanmax(fine.heights)
     if high - low <= fine.rounding:
         return
@@ -136,7 +151,7 @@ def spots(fine: Samples, coarser: Samples) -> Iterator[Spot]:
     least = _FAINT * (fine.quantiles[2] - fine.quantiles[0])
     for sign in (1, -1) if low < 0 else (1,):
         heights, floor = sign * fine.heights, sign * fine.level
-        summit, tops = _basins(fine, heights, partial(_dip, floor, fine.rounding), noise)
+        summit, tops = _basins(fine, heights, partial(_dip, floor, fine.rounding), noise, walls)
         cells = np.flatnonzero(summit == np.arange(len(summit)))
         cells = cells[(tops[cells] > max(floor, 0) + least) | (tops[cells] == max(high, -low))]
         found += [(tops[c], sign, c, summit) for c in cells[np.argsort(-tops[cells])[:MOST_SPOTS]]]
@@ -159,8 +174,10 @@ def followed(spot: Spot, fine: Samples, mesh: Samples) -> int:
 
 
 def rival(spot: Spot, fine: Samples, coarser: Samples, slack: float) -> int:
-    """Return the nearby sample, at most `slack` lower, at which the last two meshes differ most."""
-    near = fine.of_cells(fine.around(fine.holders[spot.top].indices, 3))
+    """Return the nearby sample, at most `slack` lower, where two meshes differ most."""
+    close = fine.around(fine.holders[spot.top].indices)
+    cells = fine.around(close, 2)  # so far off, another basin's summit has its own verdict
+    near = fine.of_cells(np.r_[close, cells[spot.basin[cells]]])
     near = near[spot.sign * (fine.heights[spot.top] - fine.heights[near]) <= slack]
     gaps = squared(fine.values[near] - coarser.function(fine.points[near])).sum(axis=1)
     return int(near[np.argmax(np.nan_to_num(gaps))])
@@ -187,12 +204,17 @@ def row_maxima(matrix: Any, values: Array) -> Array:
 
 
 def _basins(
-    samples: Samples, heights: Array, dip: Callable[[Array], Array], noise: Callable[[Array], Array]
+    samples: Samples,
+    heights: Array,
+    dip: Callable[[Array], Array],
+    noise: Callable[[Array], Array],
+    walls: Array,
 ) -> tuple[Array, Array]:
     """Return each cell's summit, which is a cell, and each cell's greatest height.
 
     A summit joins a higher one unless the way there falls by more than ``dip(its height)``, and
-    by more than ``noise(the saddle's cell)``.
+    by more than ``noise(the saddle's cell)``. One on a hollow wall joins those elsewhere only
+    across a far shallower saddle: the wall is a cause for it, and linear cells show it much too low.
     """
     corners, tops = samples.field.elements.corners, row_maxima(samples.held, heights)
     order = np.argsort(tops, kind="stable")
@@ -219,6 +241,8 @@ def _basins(
         if slack is not None:
             slack = slack[kept]
             allowed = np.fmax(allowed, slack)
+        foreign = (walls[low] >= 0) & (walls[low] != walls[high])
+        allowed = np.where(foreign, np.fmax(_DENT * dip(tops[low]), samples.rounding), allowed)
         joins = np.flatnonzero(tops[low] - passes[saddles] <= allowed)
         if len(joins):
             joins = joins[np.unique(low[joins], return_index=True)[1]]

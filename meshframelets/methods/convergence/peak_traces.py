@@ -9,6 +9,7 @@ from ...mesh.elements import Elements
 from .peak_spots import Samples, row_maxima
 
 _LEAST_SAMPLES = 6  # a plane has four terms in space, so fewer leave nearly no misfit
+_STRAIGHT = 1e-3  # of their length: centroids that stray less from a line are in one row
 
 
 class Trace(NamedTuple):
@@ -27,6 +28,8 @@ class Trace(NamedTuple):
     change, drift : float
         How far the scalar lies from the finest mesh's; and the mean of that difference over one
         more ring of cells, in which their own errors mostly cancel.
+    strength : float
+        The scalar's mean magnitude over the whole body.
     """
 
     size: float
@@ -37,6 +40,7 @@ class Trace(NamedTuple):
     bend: float
     change: float
     drift: float
+    strength: float
 
     @property
     def spacing(self) -> float:
@@ -64,7 +68,8 @@ def traces_at(meshes: list[Samples], sample: int) -> list[Trace]:
         change = np.linalg.norm(gaps[known & own]) / np.sqrt((known & own).sum() or 1)
         drift = gaps[known].sum() / (known.sum() or 1)
         size, span, detail, rest, bend = _fitted(mesh, fine.points[sample], region)
-        found.append(Trace(size, mesh.field.degree, span, detail, rest, bend, change, drift))
+        degree = mesh.field.degree
+        found.append(Trace(size, degree, span, detail, rest, bend, change, drift, mesh.strength))
     return found
 
 
@@ -101,10 +106,13 @@ def _bell(squares: Array) -> Array:
 
 
 def _sizes(elements: Elements, cells: Array) -> tuple[Array, Array]:
-    """Return some cells' centroids and typical edges. That of an extrusion is taken in its plane."""
-    centres, spreads = elements.moments(cells)
-    spreads = np.linalg.eigvalsh(np.nan_to_num(spreads)).clip(0)
+    """Return some cells' centroids and typical edges: an extrusion's in its plane, a row's along it."""
+    centres, moments = map(np.nan_to_num, elements.moments(cells))
+    spreads = np.linalg.eigvalsh(moments).clip(0)
     spread = spreads[:, 1] if elements.dimension == 3 else np.sqrt(spreads[:, 1] * spreads[:, 2])
+    extents, axes = np.linalg.eigh((centres - centres[0]).T @ (centres - centres[0]))
+    if len(cells) > 2 and extents[1] < _STRAIGHT**2 * extents[2]:
+        spread = (moments @ axes[:, 2] @ axes[:, 2]).clip(0)
     # A regular cell with unit edges has the variance 1/24 (triangle, wedge), 1/40 or 1/12.
     count = np.diff(elements.corners.indptr)[cells] * (elements.dimension - 1)
     sizes = np.sqrt(spread * np.select([(count == 3) | (count == 12), count == 8], [24, 40], 12))

@@ -41,11 +41,16 @@ _OF_CARRIED, _OF_LOCAL = 3.0, 1.25
 
 
 class Growth(NamedTuple):
-    """The exponents of the `detail` and the `span` in the cells' size, and the first one's misfit."""
+    """The exponents of the `detail` and the `span` in the cells' size, and the first one's misfit.
+
+    `release` is how much lower both are because the whole field grows. Linear cells are too stiff
+    (locking), and the means at their nodes too low, and both wear off slowly.
+    """
 
     detail: float
     span: float
     scatter: float
+    release: float = 0.0
 
 
 def growth(traces: list[Trace]) -> Growth | None:
@@ -60,7 +65,9 @@ def growth(traces: list[Trace]) -> Growth | None:
     x, y = np.log([t.size for t in alike]), np.log([(t.detail, t.span) for t in alike])
     x, y = x - x.mean(), y - y.mean(axis=0)
     detail, span = x @ y / (x @ x)
-    return Growth(float(detail), float(span), float(np.abs(y[:, 0] - detail * x).max()))
+    release = -x @ np.log([t.strength for t in alike]) / (x @ x) if alike[-1].degree == 1 else 0
+    scatter = np.abs(y[:, 0] - detail * x).max()
+    return Growth(float(detail), float(span), float(scatter), float(np.fmax(release, 0)))
 
 
 def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None, str]:
@@ -83,31 +90,36 @@ def nature(heights: Array, traces: list[Trace], site: Site) -> tuple[bool | None
     # On an edge of the body a stress has no other cause to sharpen, so its values need not grow yet.
     edged = site.stress and site.suspect and (found.detail < 0 or site.sharp)
     grows = gain > _SOARING * last.span or (rising and edged)
-    rough = found.detail < (_CORNER if site.turn else _ROUGH) and found.span < _SLOPE
-    # Two meshes show no scatter, and that of linear cells is large.
+    # Linear cells leave a noise in the detail, so only the span tells a slope from a singular place.
+    sloping = found.span + found.release >= (_CLAMP if last.degree == 1 else _SLOPE)
+    rough = found.detail < (_CORNER if site.turn else _ROUGH) and not sloping
+    # Two meshes show no scatter. That of linear cells is large, the more so on a wall of chords.
     steady = found.detail > _STEEPEST and found.scatter < _SCATTER
-    steady &= len(traces) > 2 or last.degree > 1 or site.sharp
+    steady &= (len(traces) > 2 and not site.turn) or last.degree > 1 or site.sharp
     strong = max(last.detail, gain / 2) > _STRONG * abs(heights[-1])
     if rough and grows and (steady or strong):
-        where = f"at the {site.kind}" if site.kind else "as at a clamp or a point load"
+        like = "a clamp or a point load" if site.stress else "a point source or a jump at a wall"
+        where = f"at the {site.kind}" if site.kind else f"as at {like}"
         return False, f"it sharpens as the cells shrink, {where}"
     if site.sharp:
         return None, f"a stress is as a rule infinite at a {site.kind}, but this does not sharpen"
     if _smooths(found, last, site, gain > last.span):
         return True, "the field smooths out as the cells shrink"
+    load, hold = ("load", "support") if site.stress else ("source", "boundary condition")
     if site.turn:
-        return None, "the cells are too large for the curved wall, or else a load acts there"
+        return None, f"the cells are too large for the curved wall, or else a {load} acts there"
     if site.suspect and found.span < _SLOPE:
-        return None, "it is slow to smooth out, on an edge where a support may make it infinite"
+        return None, f"it is slow to smooth out, on an edge where a {hold} may make it infinite"
     return None, "it neither sharpens steadily nor smooths out as the cells shrink"
 
 
 def _smooths(found: Growth, last: Trace, site: Site, soars: bool) -> bool:
     """Return whether the exponents are high enough, for what the place leads one to expect."""
-    if last.rest < _RESOLVED * last.span or (last.degree < 2 and found.span > _SLOPE):
-        return found.detail > _ROUGH
+    sloping = last.degree < 2 and found.span + found.release > _SLOPE
+    if sloping or last.rest < _RESOLVED * last.span:
+        return found.detail + found.release > _ROUGH
     if site.free:
-        return found.detail > _FILLET
+        return found.detail - found.scatter > _FILLET
     if site.reentrant:  # a solution has an exponent of 1/2 or more there, and its gradient 1 less
         return found.detail > _SMOOTH
     if site.suspect and not site.turn:
@@ -124,7 +136,7 @@ def _without_exponent(traces: list[Trace], site: Site, soars: bool) -> tuple[boo
     elif last.rest < _RESOLVED * last.span or (raised and before.change < _RESOLVED * last.span):
         return True, "the cells there resolve the field"
     elif raised and site.free:
-        return True, "the wall is smooth there, and not held"
+        return True, "the wall is smooth there" + site.stress * ", and not held"
     if raised:
         return None, "a higher degree alone does not show whether it has a limit"
     return None, "the cells there are about as large on all meshes"
@@ -135,9 +147,9 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
 
     The finest mesh's error is extrapolated from each of two coarser ones, as one may agree by chance:
     what comes from elsewhere at first order, to which a crack slows it, and what is local at the
-    order of a gradient. To the worst of these the margin adds the step to the limit; the cells'
-    noise, which is at most the last two meshes' difference; and what the summit may lie above the
-    nodes around it.
+    order of a gradient, or down to half that where the detail is slow to fade. To the worst of these
+    the margin adds the step to the limit; the cells' noise, which is at most the last two meshes'
+    difference; and what the summit may lie above the nodes around it.
 
     Parameters
     ----------
@@ -147,7 +159,8 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
         The nodes' spacing over the finest mesh's. All but the last are above 1.
     """
     degree, steps = max(traces[-1].degree, 1), np.diff(values)[-2:]
-    order, rest = degree + 1.0, 0.0
+    order, rest, found = degree + 1.0, 0.0, growth(traces)
+    local = np.clip(degree / 2 + found.detail, degree / 2, degree) if found else degree
     if steps[0] * steps[-1] > 0:
         if len(steps) == 2 and ratios[-3] > ratios[-2]:
             seen = apparent_order(steps[0] / steps[1], ratios[-2], ratios[-3] / ratios[-2])
@@ -156,7 +169,7 @@ def limit_of(values: Array, traces: list[Trace], ratios: Array) -> tuple[float, 
     errors = [
         max(
             _OF_CARRIED * abs(trace.drift) / (ratio - 1),
-            _OF_LOCAL * max(trace.change, abs(value - values[-1])) / (ratio**degree - 1),
+            _OF_LOCAL * max(trace.change, abs(value - values[-1])) / (ratio**local - 1),
         )
         for value, trace, ratio in zip(values[-3:-1], traces[-3:-1], ratios[-3:-1], strict=True)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.fields import Field
 from ..comparison.measures import Scalar
-from .peak_sites import Site, is_marked, is_prescribed, site_of
+from .peak_sites import Site, hollow_walls, is_marked, is_prescribed, site_of
 from .peak_spots import Samples, Spot, followed, rival, spots
 from .peak_traces import Trace, traces_at
 from .peak_verdicts import Verdict, limit_of, nature
@@ -62,7 +62,7 @@ def peaks(
     fine, edges = meshes[-1], set()
     found: list[Peak] = []
     with np.errstate(all="ignore"):  # whatever overflows ends as "unclear"
-        for spot in spots(fine, meshes[-2]):
+        for spot in spots(fine, meshes[-2], hollow_walls(fine.field.elements)):
             site = site_of(fine, spot.top)
             if (site.place, spot.sign) in edges:
                 continue
@@ -99,6 +99,9 @@ def _judged(
     meshes: list[Samples], spot: Spot, site: Site, values: Array, traces: list[Trace]
 ) -> _Judged:
     fine = meshes[-1]
+    point = fine.points[spot.top]
+    if any(np.isnan(m.heights[m.held[m.cells_at(point)].indices]).any() for m in meshes):
+        return "unclear", "it lies at a gap in the values, which may hide a higher one", None, None
     local = np.array([trace.spacing for trace in traces])
     overall = np.array([_spacing(mesh.field) for mesh in meshes])
     ratios = np.maximum(local / local[-1], overall / overall[-1])
@@ -128,7 +131,8 @@ def _judged(
 def _finite(fine: Samples, reason: str, limit: float, margin: float, confirmed: bool) -> _Judged:
     margin += fine.rounding
     if not margin <= _USELESS * abs(limit):
-        return "unclear", "it seems finite, but the meshes differ too much there", None, None
+        hint = "; try quadratic cells" * (fine.field.degree == 1 and bool(fine.scalar.tensor))
+        return "unclear", f"it seems finite, but the meshes differ too much there{hint}", None, None
     scale = min(abs(limit), np.nanmax(fine.heights) - np.nanmin(fine.heights))
     if margin > _CONVERGED * scale:
         return "converging", reason, limit, margin
