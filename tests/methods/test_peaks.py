@@ -180,7 +180,7 @@ def test_the_cells_of_one_row_are_as_large_as_they_are_long(kind):
 
 def test_a_summit_at_a_hole_is_listed_though_its_saddle_is_shallow():
     def u(x, y):
-        return 3 * hill(x, y, (1, 0), 0.6) + 0.65 * hill(x, y, (0.2, 0), 0.12)
+        return 3 * hill(x, 3 * y, (1, 0), 0.6) + 0.6 * hill(x, y, (0.17, 0), 0.12)
 
     runs = [box(9, blocks=(n, 2 * n, 1)) for n in (20, 28, 40)]
     for run in runs:
