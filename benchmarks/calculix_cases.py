@@ -105,11 +105,11 @@ def _compound(x, y, z):
     return 1e-5 * np.array([x, y, 0 * z]) * (a + b / (x * x + y * y))
 
 
-def _bracket(radius, held):
-    """An arm of 60 by 20, from whose end a leg hangs; the inner corner is at (40, 40)."""
+def _bracket(radius, held, width=20):
+    """An arm of length 60, from whose end a leg hangs; by default the inner corner is at (40, 40)."""
 
     def draw():
-        gap = occ.addRectangle(-20, -20, 0, 60, 60, roundedRadius=radius)
+        gap = occ.addRectangle(-width, -width, 0, 60, 60, roundedRadius=radius)
         occ.cut([(2, occ.addRectangle(0, 0, 0, 60, 60))], [(2, gap)])
 
     return Part(draw, held, 15)
@@ -262,14 +262,16 @@ def _displacement(mesh, job):
     return mf.read(job.with_suffix(".frd"))[0].point_data["DISP"].astype(float)
 
 
-def _finer_strain(part, size, x, job):
-    """Return the strain at places ``(..., 3)``, from a far finer solve of the part's section."""
+def _finer(part, size, x, job):
+    """Return the displacement and its gradient at places ``(..., 3)``, from a far finer section."""
     fine = _generate(part, "CPE6", size / _FINER)
     u = _displacement(fine, job)[:, :2]
     found = [gmsh.model.mesh.getElementByCoordinates(a, b, 0, 2) for a, b, _ in x.reshape(-1, 3)]
     nodes, local = np.array([f[2] for f in found], int) - 1, np.ravel([f[3:] for f in found])
-    slopes, _ = fine.gradients(local, nodes)
-    return _strain(u[nodes].swapaxes(1, 2) @ slopes).reshape(*x.shape, 3)
+    shapes = gmsh.model.mesh.getBasisFunctions(fine.kind, local, "Lagrange")[1].reshape(nodes.shape)
+    values = np.pad(np.einsum("nk,nki->ni", shapes, u[nodes]), [(0, 0), (0, 1)])
+    slopes = np.pad(u[nodes].swapaxes(1, 2) @ fine.gradients(local, nodes)[0], [(0, 0), (0, 1), (0, 1)])
+    return values.reshape(x.shape), slopes.reshape(*x.shape, 3)
 
 
 def _six_digits(values):
@@ -290,7 +292,7 @@ def solve(folder, part, element, size, layers=0, optimised=True):
         if part.exact:
             true = _exact_strain(part.exact, mesh.x)
         else:
-            true = _finer_strain(part, size, mesh.x, folder / "finer")
+            true = _strain(_finer(part, size, mesh.x, folder / "finer")[1])
     finally:
         gmsh.finalize()
     miss = _strain(u[mesh.nodes].swapaxes(1, 2)[:, None] @ mesh.slopes) - true

@@ -24,6 +24,7 @@ GROUPS = {
     "Non-nested": lambda kind: kind.family == "non-nested",
     "Adaptive, graded or local": lambda kind: kind.family in ("adaptive", "graded", "region"),
     "Singular": lambda kind: kind.problem == "singular",
+    "CalculiX's brackets": lambda kind: kind.problem == "bracket",
     "Waves": lambda kind: kind.problem == "wave",
     "OpenFOAM's cavities": lambda kind: kind.problem.startswith("cavity"),
 }

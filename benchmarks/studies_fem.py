@@ -285,16 +285,19 @@ def with_ngsolve(
 
 
 def with_calculix(folder, part, elements, sizes, layers):
-    """Solve one of `calculix_cases`' parts that has an exact displacement."""
+    """Solve one of `calculix_cases`' parts."""
     gmsh.initialize(readConfigFiles=False)
     try:
         gmsh.option.setNumber("General.Terminal", 0)
         for i, step in enumerate(zip(elements, sizes, layers, strict=True)):
             mesh = calculix_cases._generate(part, *step)
             u = calculix_cases._displacement(mesh, folder / f"part{i}")[mesh.nodes]
-            exact = np.moveaxis(part.exact(*np.moveaxis(mesh.x, -1, 0)), 0, -1)
-            slope = u.swapaxes(1, 2)[:, None] @ mesh.slopes
-            slope -= calculix_cases._exact_gradient(part.exact, mesh.x)
+            if part.exact:
+                exact = np.moveaxis(part.exact(*np.moveaxis(mesh.x, -1, 0)), 0, -1)
+                slope = calculix_cases._exact_gradient(part.exact, mesh.x)
+            else:
+                exact, slope = calculix_cases._finer(part, sizes[-1], mesh.x, folder / "section")
+            slope -= u.swapaxes(1, 2)[:, None] @ mesh.slopes
             misses = {"l2": mesh.values @ u - exact, "gradient": slope, "size": exact}
             yield (
                 folder / f"part{i}.frd",

@@ -62,6 +62,12 @@ def calculix(part, element, *sizes, layers=0):
     return Plan(partial(with_calculix, part=part, **steps), "DISP", degree + 1, kind)
 
 
+def bracket(radius, width, element, *sizes, held=ccx._CLAMPED, layers=0):
+    """A bracket under its own weight, which is singular at its clamp and at a sharp inner corner."""
+    plan = calculix(ccx._bracket(radius, held, width), element, *sizes, layers=layers)
+    return plan._replace(kind=plan.kind._replace(problem="bracket"))
+
+
 def flow(solve, reynolds, scheme, *counts, **options):
     """A study by simpleFoam, with `counts` cells across."""
     family = "graded" if "grading" in options else "grid"
@@ -347,6 +353,19 @@ TUNING = {
     "dipole, hexahedra": laplace("hexahedra", fv.dipole, 9, 14, 20),
     "dipole, tetrahedra": laplace("tetrahedra", fv.dipole, 0.16, 0.105, 0.07),
     "dipole, polyhedra": laplace("polyhedra", fv.dipole, 0.14, 0.095, 0.065),
+    "sharp bracket 20, C3D10": bracket(0, 20, "C3D10", 12, 8, 5.3),
+    "sharp bracket 20, finer": bracket(0, 20, "C3D10", 9, 6, 4),
+    "sharp bracket 12, C3D10": bracket(0, 12, "C3D10", 8, 5.3, 3.5),
+    "sharp bracket 12, coarser": bracket(0, 12, "C3D10", 10, 6, 4),
+    "sharp bracket 15, C3D4": bracket(0, 15, "C3D4", 4.5, 3, 2),
+    "sharp bracket 15, C3D20": bracket(0, 15, "C3D20", 9, 6, 4, layers=(2, 2, 2)),
+    "round bracket 20, C3D10": bracket(6, 20, "C3D10", 10, 6.5, 4.5),
+    "round bracket 12, C3D10": bracket(5, 12, "C3D10", 10, 6, 4),
+    "round bracket 12, finer": bracket(5, 12, "C3D10", 7, 4.5, 3),
+    "round bracket 15, C3D4": bracket(5, 15, "C3D4", 5, 3.3, 2.2),
+    "round frame 15, C3D10": bracket(6, 15, "C3D10", 8, 5.3, 3.5, held=ccx._MIRRORED),
+    "sharp frame 15, C3D10": bracket(0, 15, "C3D10", 9, 5.5, 3.6, held=ccx._MIRRORED),
+    "CalculiX joint, C3D10": calculix(ccx._JOINT, "C3D10", 6, 4.2, 3),
 }
 
 HELD_OUT = {
@@ -398,6 +417,12 @@ HELD_OUT = {
     "CalculiX sphere, finer C3D10": calculix(ccx._SPHERE, "C3D10", 3.0, 2.1, 1.45),
     "CalculiX plate, finer C3D8": calculix(ccx._PLATE, "C3D8", 3.4, 2.2, 1.45, layers=(2, 3, 5)),
     "CalculiX tube, coarser C3D10": calculix(ccx._TUBE, "C3D10", 3.8, 2.5, 1.6),
+    "sharp bracket 18, C3D10": bracket(0, 18, "C3D10", 10, 6.6, 4.4),
+    "sharp bracket 14, C3D10": bracket(0, 14, "C3D10", 8.5, 5, 3.4),
+    "sharp bracket 16, C3D8": bracket(0, 16, "C3D8", 4.5, 3, 2, layers=(2, 2, 2)),
+    "round bracket 16, C3D10": bracket(4, 16, "C3D10", 9, 5.8, 3.8),
+    "round bracket 10, C3D10": bracket(7, 10, "C3D10", 7.5, 5, 3.2),
+    "sharp frame 22, C3D4": bracket(0, 22, "C3D4", 5.5, 3.6, 2.4, held=ccx._MIRRORED),
     "cavity 80, upwind": flow(fv.cavity, 80, "upwind", 18, 28, 44),
     "cavity 250, central": flow(fv.cavity, 250, "central", 22, 33, 50),
     "cavity 250, upwind, graded": flow(fv.cavity, 250, "upwind", 24, 38, 60, grading=2.5),
