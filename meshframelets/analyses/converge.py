@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import log10
 from pathlib import Path
 from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +13,7 @@ from ..methods.convergence import table as celik
 from ..runs.across import Across
 from ..runs.analysis import Measure
 from ..runs.options import COMPONENT, NORM, PROBE, REGIONS, UP_TO_CONSTANT, Option, must_be
-from ..text import number, place, plain, table
+from ..text import number, place, plain, respelled, table
 
 if TYPE_CHECKING:
     from ..api.convergence import Convergence, Judgement
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ..runs.report import Report
 
 _WIDTH = 96
-_ALIKE = 1.02  # meshes whose unknowns differ by less are equally fine
+_ALIKE = 1.02  # meshes whose counts differ by less are equally fine
 _OUTSIDE = 0.02  # of a mesh: more than two meshes of one curved body differ by
 _AVERAGED = 1.5  # the order of linear cells' stresses at nodes: 1 at a wall, and up to 2 inside
 _LISTED = 6  # peaks of each field that are printed
@@ -50,7 +51,7 @@ class ConvergeAnalysis(Across["Judgement"]):
     target: Annotated[
         float,
         Option(
-            "The error that is small enough, as a share of the field's spread.",
+            "The error that is small enough, as a share of the field's standard deviation, or of the gradient or strain.",
             "T",
             must_be("from 1e-15 to 1", lambda x: 1e-15 <= x <= 1),
         ),
@@ -84,7 +85,12 @@ class ConvergeAnalysis(Across["Judgement"]):
             )
 
     def rank(self, origin: "Origin") -> int:
-        return len(origin.elements) * origin.elements.degree**origin.elements.dimension
+        """Count the cells as if a degree made them smaller by its square, as it does at a corner."""
+        from ..methods.convergence.refinement import simplices
+
+        return simplices(origin.elements) * origin.elements.degree ** (
+            2 * origin.elements.dimension
+        )
 
     def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
         from ..mesh.fields import quoted, unknown_field
@@ -129,9 +135,10 @@ class ConvergeAnalysis(Across["Judgement"]):
             spots = peaks.peaks(each.fields, scalar, regions)
             for spot in spots if origin.layer else ():
                 spot["point"] = (spot["point"] + origin.layer.shift).tolist()
+            averaged = [field] * len(runs) if self._floats(field) else each.fields
             figures = (
                 spots,
-                numbers.mean(each.fields, scalar, sizes, formal),
+                numbers.mean(averaged, scalar, sizes, formal),
                 numbers.probes(each.fields, scalar, points, sizes, formal, layers, labels),
             )
             results.append(Convergence(origin, field, found, self.target, scalar.name, figures))
@@ -159,13 +166,16 @@ class ConvergeAnalysis(Across["Judgement"]):
         from ..methods.comparison.difference import difference
 
         others = self.counterparts(origin, field)
-        if self.up_to_constant is True or field.name in (self.up_to_constant or ()):
+        if self._floats(field):
             for i, other in enumerate(others):
                 offset = difference(other, field, up_to_constant=True).offset
                 assert offset is not None
                 shifted = other.values + offset.reshape(other.values.shape[1:])
                 others[i] = replace(other, values=shifted)
         return [*others, field]
+
+    def _floats(self, field: "Field") -> bool:
+        return self.up_to_constant is True or field.name in (self.up_to_constant or ())
 
     def _regions(self, run: "Origin") -> "Array | None":
         from ..methods.indicators.regions import guess_regions, regions_of
@@ -221,23 +231,29 @@ def _peaks(fields: Mapping[str, "Judgement"]) -> Iterator[str]:
                 mark = f" [{chr(ord('a') + reasons.setdefault(peak['reason'], len(reasons)) % 26)}]"
             size = max(map(abs, peak["point"]))
             point = [float(f"{x:.4g}") * (abs(x) > 1e-9 * size) for x in peak["point"]]
-            known = [(peak["limit"], 4), (peak["uncertainty"], 2), (peak["next_size"], 2)]
+            digits = _digits(peak["values"][-1], peak["uncertainty"])
+            known = [(peak["limit"], digits), (peak["uncertainty"], 2), (peak["next_size"], 2)]
             rows.append(
                 [
                     f"{name} {figures['measure']}".rstrip(),
                     place(point),
                     peak["verdict"] + mark,
-                    "  ".join(number(value, 4) for value in peak["values"]),
-                    *("-" if value is None else number(value, digits) for value, digits in known),
+                    "  ".join(number(value, digits) for value in peak["values"]),
+                    *("-" if value is None else number(value, n) for value, n in known),
                 ]
             )
     if rows:
         header = ["Peak of", "At", "Verdict", "Coarse to fine", "Limit", "Margin", "Next size"]
         yield from table(header, rows, left=4)
     if more := sum(len(figures["peaks"]) for figures in fields.values()) - len(rows):
-        yield f"--json has {counted(more, 'lower peak')} too."
+        yield respelled(f"`json=True` lists {counted(more, 'lower peak')} too.")
     for reason, i in reasons.items():
         yield from wrap(f"[{chr(ord('a') + i % 26)}] {reason}", _WIDTH, subsequent_indent="    ")
+
+
+def _digits(value: float, margin: float | None) -> int:
+    """Return enough digits to show a margin, as on a pressure of 101,325 ± 0.05."""
+    return min(max(int(log10(abs(value) / margin)) + 2, 4), 9) if value and margin else 4
 
 
 def converge(
@@ -272,8 +288,8 @@ def converge(
     order : float, optional
         The scheme's order in that norm. Two meshes need it; more are judged against it.
     target : float
-        The error that is small enough. In L² it is a share of the norm of the field less its
-        mean, so that an offset such as 273 K does not count.
+        The error that is small enough. In L² it is a share of the field's standard deviation, so
+        that an offset such as 273 K does not count.
     probe : (3,) or (n, 3) array, optional
         Points at which to give the grid convergence index.
     component : int or str, optional

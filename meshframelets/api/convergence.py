@@ -22,7 +22,7 @@ from .results import Origin, Result
 class Judgement(TypedDict):
     """A field's figures in a study. `Convergence` says what most of them are.
 
-    `relative` is the error over the field's spread, `carried` the share of its square that is
+    `relative` is the error over the field's norm (in L², without its mean), `carried` the share of its square that is
     carried, and `change` the distance between the two finest solutions.
     """
 
@@ -33,6 +33,7 @@ class Judgement(TypedDict):
     error: float | None
     uncertainty: float | None
     range: list[float] | None
+    rms: float | None
     relative: float | None
     carried: float | None
     cells_needed: int | None
@@ -91,7 +92,7 @@ class Convergence(Result):
         self.uncertainty = None if found.error is None else found.high - found.error
         self.local, self.carried = found.local, found.carried
         self.cells_needed = found.cells_for(target)
-        self.verdict = verdict(found, target)
+        self.verdict = verdict(found, target, not field.degree)
         self.peaks, self.mean, self.probes = numbers
 
     def __repr__(self) -> str:
@@ -120,6 +121,7 @@ class Convergence(Result):
             "error": self.error,
             "uncertainty": self.uncertainty,
             "range": None if self.error is None else [found.low, found.high],
+            "rms": found.rms,
             "relative": found.relative,
             "carried": found.carried_share,
             "cells_needed": self.cells_needed,

@@ -173,7 +173,11 @@ class Panels:
 
         If the error is not `known`, the arrays hold the change from the mesh before.
         """
-        titles = {"": "error", "_local": "its local part", "_carried": "its carried part"}
+        titles = {
+            "": "error, root mean square",
+            "_local": "its local part",
+            "_carried": "its carried part",
+        }
         titles = titles if known else {"": "change from the mesh before"}
         widths = np.sqrt(np.where(sizes > 0, sizes, np.inf))
         parts = [self._grid.cell_data[f"{self._name}_error{part}"] / widths for part in titles]

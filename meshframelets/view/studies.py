@@ -15,14 +15,14 @@ def draw(name: str, found: Any, ax: Any) -> None:
     sizes, changes = found.refinement.sizes, found.changes
     errors = np.array(found.errors, float)
     state = "not asymptotic" if found.error is None else "the meshes agree to rounding"
-    if fitted := np.isfinite(errors).any():
-        state = f"error {number(found.error, 2)} on the finest mesh"
+    if (fitted := np.isfinite(errors).any()) and found.relative:
+        state = f"error {number(100 * found.relative, 2)}% on the finest mesh"
     ax.set_title("").set(**literal(f"{name}: {state}"))
     if not (changes > 0).any():
         ax.set_axis_off()
         return
     label = "Cell size" + " where refined" * found.refinement.local
-    label += " over degree" * (not found.refinement.in_size)
+    label += " over degree²" * (not found.refinement.in_size)
     ax.set(xscale="log", yscale="log", xlabel=label, ylabel=_LABELS[found.norm])
     if fitted:
         slope = f"slope {found.order:.1f}" + ", as given" * found.assumed

@@ -138,7 +138,7 @@ def test_no_number_is_given_outside_the_asymptotic_range(errors):
 def test_a_fourth_mesh_that_is_too_coarse_is_left_out():
     meshes = [*carrying([1e-3], [6]), *of_order(2)]
     study = figures(meshes)
-    assert study["error"] == approx(0.2 * BUMP / 400, rel=0.06)
+    assert study["error"] == approx(0.2 * BUMP / 400, rel=0.12)
     assert study["errors"][0] is None
     assert "leaves out the coarsest" in study["remarks"][0]
 

@@ -21,6 +21,7 @@ _GRID = 96  # orders and correlations, of which the best pair is then improved
 # Outside the asymptotic range: the least order and gain that can be extrapolated; the most by which
 # an order may exceed the scheme's; and the worst misfit.
 _LEAST_ORDER, _LEAST_GAIN, _MOST_EXCESS, _MOST_MISFIT = 0.25, 1.1, 1.35, 0.1
+_SPAN = log(2)  # meshes that are refined by less in all tell little of the order
 _SPOILS = 1.25  # the coarsest of many meshes is left out if it moves the error by this factor
 
 
@@ -58,12 +59,12 @@ def from_two(distance: float, step: float, order: float, parallel: float) -> Fit
 
 
 def from_many(distances: Array, steps: Array, fading: bool) -> tuple[Fit, int]:
-    """Return the `fit` to as many meshes as agree with the finest three, and the first of those."""
-    *fits, last = (fit(distances[i:, i:], steps[i:], fading) for i in range(len(steps) - 1))
-    for first, found in enumerate(fits):
-        if abs(log(found.error / last.error)) < log(_SPOILS) and found.misfit < _MOST_MISFIT / 2:
-            return found, first
-    return last, len(fits)
+    """Return the `fit` to as many meshes as agree with the finest few, and the first of those."""
+    fits = [fit(distances[i:, i:], steps[i:], fading) for i in range(len(steps) - 1)]
+    good = [i for i, found in enumerate(fits) if found.misfit < _MOST_MISFIT / 2] or [len(fits) - 1]
+    few = max((i for i in good if steps[i:].sum() > _SPAN), default=good[0])
+    first = next(i for i in good if abs(log(fits[i].error / fits[few].error)) < log(_SPOILS))
+    return fits[first], first
 
 
 def objection(found: Fit, fastest: float) -> str:
@@ -75,7 +76,7 @@ def objection(found: Fit, fastest: float) -> str:
     if found.gain < _LEAST_GAIN:
         return "the two finest meshes are too much alike"
     if found.order > _MOST_EXCESS * fastest:
-        return "the changes shrink faster than the scheme can make them, so a mesh is too coarse"
+        return "the changes shrink faster than the scheme explains, as if a mesh were too coarse"
     return ""
 
 

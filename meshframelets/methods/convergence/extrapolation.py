@@ -31,8 +31,8 @@ class Extrapolation:
     ----------
     formal : float
         The scheme's order in the `norm`.
-    spread : float
-        The finest solution's norm; in L², without its mean.
+    spread, volume : float
+        The finest solution's norm, in L² without its mean; and the area or volume that it covers.
     changes : (k - 1,) array
         The distance of each solution from the next.
     local, carried : (m,) arrays
@@ -49,6 +49,7 @@ class Extrapolation:
     refinement: Refinement
     formal: float
     spread: float
+    volume: float
     changes: Array
     local: Array
     carried: Array
@@ -69,6 +70,11 @@ class Extrapolation:
     def relative(self) -> float | None:
         """The error over the `spread`."""
         return self.error / self.spread if self.error is not None and self.spread else None
+
+    @property
+    def rms(self) -> float | None:
+        """The error's root mean square."""
+        return None if self.error is None else self.error / sqrt(self.volume)
 
     @property
     def carried_share(self) -> float | None:
@@ -106,12 +112,11 @@ def extrapolate(
     degree = float(np.median(one_mesh.degrees))
     formal = order or max(degree + (norm == "l2"), 1)
     distances, known = np.sqrt(overlay.squares.sum(axis=2)), overlay.sizes > 0
-    changes, last = (
-        np.diagonal(distances, 1),
-        np.where(known, overlay.squares[-2, -1], np.nan) ** 0.5,
+    changes, last = np.diagonal(distances, 1), np.where(known, overlay.squares[-2, -1], np.nan)
+    refinement, spread, volume = Refinement.of(fields), overlay.spread, float(overlay.sizes.sum())
+    result = Extrapolation(
+        norm, refinement, formal, spread, volume, changes, np.sqrt(last), 0 * last, [None] * k
     )
-    refinement, spread = Refinement.of(fields), overlay.spread
-    result = Extrapolation(norm, refinement, formal, spread, changes, last, 0 * last, [None] * k)
     if not known.any():
         return replace(result, reason="it has no values that all meshes share")
     if changes[-1] <= (rounding := _rounding(overlay)):
@@ -119,17 +124,17 @@ def extrapolate(
         return replace(result, error=float(changes[-1]), high=rounding, reason=reason)
 
     where, falls = Map(overlay), -np.diff(np.log([*totals, _total(one_mesh)]))
-    acting = where.steps * fields[-1].elements.dimension / refinement.directions
+    acting = where.steps * refinement.dimension / refinement.directions
     refinement = refinement.acting(acting)
     spread = spread if spread > rounding else overlay.size
     result = replace(result, refinement=refinement, spread=spread)
-    result.remarks.extend(refinement.remarks(fields[-1].elements.dimension))
+    result.remarks.extend(refinement.remarks())
     steps, first = refinement.steps(acting, falls), 0
     if min(steps.min(), refinement.counted.min()) <= 0:
         return replace(result, reason="not every mesh is finer than the last where it matters")
     if k == 2:
-        found = from_two(changes[0], refinement.counted[0], formal, where.coarse_share)
-        steps, observed = refinement.counted, formal
+        steps, observed = refinement.counted if refinement.in_size else falls / formal, formal
+        found = from_two(changes[0], steps[0], formal, where.coarse_share)
     elif (distances[np.triu_indices(k, 1)] > 0).all():
         found, first = from_many(distances, steps, fading=norm != "l2")
         observed = found.order * float(steps[first:].sum() / refinement.counted[first:].sum())
@@ -143,7 +148,7 @@ def extrapolate(
     result = replace(result, order=observed)
     if reason := objection(found, fastest):
         return replace(result, reason=reason)
-    parts, fall = partial(where.parts, one_mesh.error, refinement.in_size), float(falls[-1])
+    parts, fall = partial(where.parts, one_mesh.error, refinement), float(falls[-1])
     if k == 2:
         joined = join_assumed(found, parts, fall)
         if 0 < fall < _MOST_OF_FORMAL * log(found.gain):
@@ -171,7 +176,7 @@ def _with_error(
     if (unseen := sqrt(np.nansum(parts.unrefined))) > error / 2:
         result.remarks.append(
             f"{(unseen / error) ** 2:.0%} of the squared error lies where no mesh was refined, "
-            "and is estimated from the finest mesh alone"
+            "in place or direction, and is estimated from the finest mesh alone"
         )
     scale = (joined.seen / parts.seen) ** 2 if parts.seen else 0
     errors = np.hypot(joined.seen * np.exp(joined.fit.order * from_finest(steps)), unseen).tolist()

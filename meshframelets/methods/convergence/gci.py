@@ -174,6 +174,8 @@ def estimate(
         remarks.append("the values oscillate, so the GCI may be too small")
         return result("oscillatory", order, limit, band, max(margin, abs(steps[0])))
     if not formal / _NEAR <= order <= formal * _NEAR:
-        remarks.append(f"the order is far from the formal {formal:g}, so the GCI may be too small")
+        remarks.append(
+            f"the order is far from the formal {formal:g}, so the margin exceeds the GCI"
+        )
         return result("monotonic", order, limit, band, margin)
     return result("monotonic", order, limit, band, band, asymptotic=True)

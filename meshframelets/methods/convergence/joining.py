@@ -17,16 +17,13 @@ from .parts import Parts, concentration
 _LEAST_FALL = 0.1  # in logarithms; a one-mesh estimate that falls by less says nothing
 _MOST_FALL = 1.25  # times the formal fall
 _TRUST = 0.9  # in a faster fall of the one-mesh estimate, if all the error is local
-# Where a few cells make the error, its size on each mesh is the mesher's whim, and three distances
-# cannot tell the order. That begins and is complete at these concentrations, if the local part is
-# at least this share of the error; the one-mesh estimate then gets this weight.
-_FEW, _VISIBLE, _WHIM = (0.15, 0.35), 0.25, 0.8
-# At a singularity r^λ the L² error falls at order 2λ and its local part at 1 + λ, for λ from ½ to 1.
-_POLLUTED = 0.8
+_VISIBLE = 0.25  # a local part that is this share of the error has its say in the margin
+# At a singularity r^λ the carried L² error falls at order 2λ, and the local one at 1 + λ, for λ ≥ ½.
+_POLLUTED = 0.72
 # The margin is a factor. Its logarithm has a floor; what an error of 20% in the last gain would do;
 # shares of the two estimates' disagreement and of the error's concentration; a multiple of the
-# misfit; and an amount for an order that is only assumed.
-_FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _LUCK, _MISFIT, _ASSUMED = 0.22, 0.2, 0.3, 0.5, 3.0, 0.1
+# misfit; and an amount for an order that is only assumed, or that the distances cannot tell.
+_FLOOR, _GAIN_DOUBT, _DISAGREEMENT, _LUCK, _MISFIT, _ASSUMED = 0.22, 0.2, 0.3, 0.5, 3.0, 0.15
 _UNSEEN = 4.0  # the error that one mesh cannot see is often this many times what it can
 _FARTHEST = 3.0  # the parts can miss all of an error, so they count as at least the fit's over this
 
@@ -70,11 +67,10 @@ def join(
         # would then be local, or unrelated between the meshes.
         unrelated = (1 - found.correlation) * (found.error / other.error) ** 2
         best += _TRUST * min(max(local, unrelated), 1) * (fall - own)
-    if parts.credible:
-        whim = np.interp(concentration(parts.local), _FEW, (0, _WHIM))
-        best += whim * visible * (_POLLUTED**in_l2 * fall - best)
+    # Where chance rules the distances, the one-mesh estimate still knows how the meshes differ.
+    best += parts.chance * (fall * (1 - (1 - _POLLUTED) * (1 - local) * in_l2) - best)
     others = [own, min(best, formal), best + visible * max(fall - best, 0)]
-    return _bounded(found.at(exp(best)), parts_at, others, 0)
+    return _bounded(found.at(exp(best)), parts_at, others, _ASSUMED * parts.chance)
 
 
 def join_assumed(found: Fit, parts_at: Callable[[float], Parts], fall: float) -> Joined:

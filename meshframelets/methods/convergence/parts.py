@@ -11,6 +11,7 @@ from ..indicators.levels import Levels
 from ..scales.frame import Frame
 from ..scales.mesh_scope import MeshScales
 from .overlay import Overlay
+from .refinement import Refinement
 
 # Cells count as refined if their width falls by this share of the usual step, in logarithms.
 _REFINED = 0.25
@@ -19,18 +20,22 @@ _REFINED = 0.25
 _MOST_LOCAL = 2.0
 # This share of the local error's square is in the cells' means, and so in the coarse levels too.
 _OVERLAP = 0.5
+# A smooth field's error has up to this many times the concentration of an even one. What is beyond,
+# times the scatter of the cells' refinement, gives a `Parts.chance` of ½ at this value.
+_UNEVEN, _CHANCE = 2.0, 1e-3
 
 
 class Parts(NamedTuple):
     """Squared errors ``(m,)`` of the finest mesh; `unrefined` is local, where no mesh was refined.
 
-    The one-mesh estimate is `credible` if the changes between the meshes bear out most of it.
+    `chance`, from 0 to 1, is how far the error's size on each mesh is the mesher's whim: so it is
+    where a few cells make the error, and their sizes vary at random.
     """
 
     local: Array
     carried: Array
     unrefined: Array
-    credible: bool
+    chance: float
 
     @property
     def seen(self) -> float:
@@ -69,21 +74,36 @@ class Map:
         self._low = np.nan_to_num(np.einsum("nc,nc->n", low, low) * overlay.sizes / sizes)
         self.coarse_share = float(min(self._low.sum() / (overlay.squares[-2, -1].sum() or 1), 1))
 
-    def parts(self, one_mesh: Array, in_size: bool, gain: float) -> Parts:
+    def parts(self, one_mesh: Array, refinement: Refinement, gain: float) -> Parts:
         """Return the parts, given the one-mesh estimate ``(m,)`` and the last fall of the error.
 
         The low pass of the last change is parallel between meshes, so Richardson's formula holds
-        for it. The meshes differ `in_size`, or else in degree too, which refines every cell.
+        for it. A higher degree refines every cell.
         """
         local = np.where(self._known, np.nan_to_num(one_mesh, posinf=0), 0) ** 2
-        refined = _refined(self._ratios[-1], self.steps[-1:]) | (not in_size)
+        refined = _refined(self._ratios[-1], self.steps[-1:]) | (not refinement.in_size)
         ever = _refined(self._ratios.sum(axis=0), self.steps) | refined
         most = (_MOST_LOCAL / (gain - 1)) ** 2 * self._change
-        claimed, local = local.sum(), np.where(refined, self._held(local, most), local)
+        claimed, local = local, np.where(refined, self._held(local, most), local)
+        # What the changes do not bear out is no error, unless it lies along a direction that was kept.
+        kept = (claimed - local) * (refinement.directions < refinement.dimension)
         carried = self._low / (gain - 1) ** 2
         carried -= self._held(carried, _OVERLAP * self._around(local))
-        squares = np.where(self._known, [local * ever, carried.clip(0), local * ~ever], np.nan)
-        return Parts(squares[0], squares[1], squares[2], local.sum() > claimed / _MOST_LOCAL**2)
+        squares = np.where(
+            self._known, [local * ever, carried.clip(0), local * ~ever + kept], np.nan
+        )
+        return Parts(squares[0], squares[1], squares[2], self._chance(claimed, local))
+
+    def _chance(self, claimed: Array, local: Array) -> float:
+        """Return `Parts.chance`. It is 0 for cell fields, and where the changes belie one mesh."""
+        if not self._overlay.fields[-1].degree or local.sum() <= claimed.sum() / _MOST_LOCAL**2:
+            return 0.0
+        scatter = np.sqrt(
+            (-np.diff(self._overlay.widths, axis=0) - self._ratios) ** 2 @ local
+        ).mean()
+        few = max(concentration(local) - _UNEVEN / np.sqrt(len(local)), 0)
+        odds = (scatter * few / _CHANCE) ** 2 / local.sum()
+        return float(odds / (1 + odds))
 
     def _around(self, values: Array) -> Array:
         scale = np.abs(values).max() or 1.0  # the filter works in single precision

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import factorial, prod
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ...mesh.fields import Field
 # logarithms, before the refinement counts as local.
 _LOCAL = 1.5
 _KEPT = 0.2  # a direction is not refined if its cells shrink by less than this share of another's
+_UNEVEN = (
+    1.4  # a one-mesh estimate that falls more unevenly than by this factor is not yet to be trusted
+)
 _SAMPLE = 5000  # cells, whose shapes stand for all
 
 
@@ -23,9 +27,10 @@ class Refinement:
     Attributes
     ----------
     sizes : (k,) array
-        From coarse to fine. The finest is ``(V/N)^(1/d)``, divided by the degree if that varies.
-    directions : int
-        In how many the cells shrink: 2 for a plate that keeps its layers.
+        From coarse to fine. The finest is ``(V/N)^(1/d)``, divided by the degree's square if that
+        varies; or the cells' extent in the directions in which they shrink, if those are not all.
+    dimension, directions : int
+        The cells', and in how many they shrink: 2 for a plate that keeps its layers.
     in_size : bool
         Whether the meshes differ in size alone, and not in degree.
     local : bool
@@ -33,6 +38,7 @@ class Refinement:
     """
 
     sizes: Array
+    dimension: int
     directions: int
     in_size: bool
     local: bool = False
@@ -43,10 +49,13 @@ class Refinement:
         degrees = np.array([max(field.degree, 1) for field in fields])
         meshes, in_size = [field.elements for field in fields], not np.ptp(degrees)
         dimension = meshes[-1].dimension
-        directions = _directions(meshes[0], meshes[-1]) if in_size else dimension
-        cells = np.array([len(mesh) for mesh in meshes], float)
-        sizes = meshes[-1].sizes.mean() ** (1 / dimension) * (cells[-1] / cells) ** (1 / directions)
-        return Refinement(sizes if in_size else sizes / degrees, directions, in_size)
+        extents = _shrinking(meshes[0], meshes[-1]) if in_size else np.zeros(0)
+        directions, size = dimension, meshes[-1].sizes.mean() ** (1 / dimension)
+        if 0 < len(extents) < dimension:
+            directions, size = len(extents), np.exp(extents.mean())
+        cells = np.array([simplices(mesh) for mesh in meshes], float)
+        sizes = size * (cells[-1] / cells) ** (1 / directions)
+        return Refinement(sizes if in_size else sizes / degrees**2, dimension, directions, in_size)
 
     @property
     def counted(self) -> Array:
@@ -59,13 +68,16 @@ class Refinement:
             return self
         return replace(self, sizes=self.sizes[-1] * np.exp(from_finest(steps)), local=True)
 
-    def remarks(self, dimension: int) -> list[str]:
+    def remarks(self) -> list[str]:
         """Say where the order counts against something else than a user would suppose."""
         said = {
             "the refinement is local, so the order counts the cell size where it acts": self.local,
-            f"the cells shrink in only {self.directions} of {dimension} directions, so the error "
-            "of the rest is not seen": self.directions < dimension,
-            "the degrees differ, so the order counts the cell size over the degree": not self.in_size,
+            f"the cells shrink in only {self.directions} of {self.dimension} directions": (
+                self.directions < self.dimension
+            ),
+            "the degrees differ, so the order counts the cell size over their square": (
+                not self.in_size
+            ),
         }
         return [text for text, holds in said.items() if holds]
 
@@ -77,10 +89,22 @@ class Refinement:
         Between degrees, only the falls do.
         """
         steps = (self.counted + acting) / 2 if self.in_size else self.counted
-        if falls.min() <= 0 or len(steps) == 1:
+        if not self.in_size:
+            return falls * abs(steps.sum() / (falls.sum() or 1))
+        if falls.min() <= 0 or steps.min() <= 0:
             return steps
-        falls = falls * steps.sum() / falls.sum()
-        return (steps + falls) / 2 if self.in_size else falls
+        falls = np.clip(falls * steps.sum() / falls.sum(), steps / _UNEVEN, steps * _UNEVEN)
+        return (steps + falls) / 2
+
+
+def simplices(elements: Elements) -> int:
+    """Count the cells as simplices on the same corners: a quadrilateral as 2, a hexahedron as 6."""
+    whole = factorial(elements.dimension)
+    fewer = (
+        len(b.cells) * (whole - whole // prod(map(factorial, b.cell.factors)))
+        for b in elements.blocks
+    )
+    return whole * len(elements) - sum(fewer)
 
 
 def from_finest(steps: Array) -> Array:
@@ -88,15 +112,17 @@ def from_finest(steps: Array) -> Array:
     return np.r_[np.cumsum(steps[::-1])[::-1], 0]
 
 
-def _directions(coarse: Elements, fine: Elements) -> int:
-    """Count the directions in which cells shrink: along the coordinates, or along their own axes."""
-    shrinking = _extents(coarse) - _extents(fine)
-    counts = (shrinking > _KEPT * shrinking.max(axis=1, keepdims=True)).sum(axis=1)
-    return int(min(counts[counts > 0].min(initial=3), fine.dimension))
+def _shrinking(coarse: Elements, fine: Elements) -> Array:
+    """Return the fine `_extents` that have shrunk: along the coordinates, or along the cells' axes."""
+    extents = _extents(fine)
+    steps = _extents(coarse) - extents
+    shrunk = steps > _KEPT * steps.max(axis=1, keepdims=True)
+    found = [row[mask] for row, mask in zip(extents, shrunk, strict=True) if mask.any()]
+    return min(found, key=len, default=np.zeros(0))
 
 
 def _extents(elements: Elements) -> Array:
-    """Return the mean logarithms ``(2, 3)`` of the cells' variances, in those two ways."""
+    """Return the mean logarithms ``(2, 3)`` of the cells' extents, in those two ways."""
     cells = np.flatnonzero(elements.sizes > 0)
     if len(cells) > _SAMPLE:
         cells = np.sort(np.random.default_rng(0).choice(cells, _SAMPLE, replace=False))
@@ -104,4 +130,4 @@ def _extents(elements: Elements) -> Array:
     variances = np.array([np.einsum("nii->ni", covariances), np.linalg.eigvalsh(covariances)])
     # A direction with no extent is the same in every mesh.
     floor = (1e-7 * np.ptp(elements.grid.points, axis=0).max().astype(float)) ** 2
-    return np.log(variances.clip(floor)).mean(axis=1)
+    return np.log(12 * variances.clip(floor)).mean(axis=1) / 2  # as of a box
