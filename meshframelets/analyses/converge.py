@@ -133,8 +133,9 @@ class ConvergeAnalysis(Across["Judgement"]):
             if scalar.name == "von Mises" and self.order is None:
                 formal = max(formal - 1, _AVERAGED)  # a stress is a derivative
             spots = peaks.peaks(each.fields, scalar, regions)
-            for spot in spots if origin.layer else ():
-                spot["point"] = (spot["point"] + origin.layer.shift).tolist()
+            if origin.layer:
+                for spot in spots:
+                    spot["point"] = (spot["point"] + origin.layer.shift).tolist()
             averaged = [field] * len(runs) if self._floats(field) else each.fields
             figures = (
                 spots,

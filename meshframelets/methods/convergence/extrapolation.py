@@ -158,7 +158,8 @@ def extrapolate(
             )
     else:
         expected = formal * steps[-1] if refinement.in_size else None
-        joined = join(found, parts, fall, expected, norm == "l2")
+        smoothness = falls.sum() / steps.sum() / (degree + 1) if norm == "l2" else 1
+        joined = join(found, parts, fall, expected, smoothness)
         result = replace(result, order=observed * joined.fit.order / found.order)
     return _with_error(result, joined, steps[first:], observed)
 

@@ -20,6 +20,7 @@ _TRUST = 0.9  # in a faster fall of the one-mesh estimate, if all the error is l
 _VISIBLE = 0.25  # a local part that is this share of the error has its say in the margin
 # At a singularity r^λ the carried L² error falls at order 2λ, and the local one at 1 + λ, for λ ≥ ½.
 _POLLUTED = 0.72
+_SINGULAR = 0.85, 0.95  # of a smooth field's order: the local error shows a singularity, or none
 # The margin is a factor. Its logarithm has a floor; what an error of 20% in the last gain would do;
 # shares of the two estimates' disagreement and of the error's concentration; a multiple of the
 # misfit; and an amount for an order that is only assumed, or that the distances cannot tell.
@@ -45,7 +46,11 @@ class Joined(NamedTuple):
 
 
 def join(
-    found: Fit, parts_at: Callable[[float], Parts], fall: float, formal: float | None, in_l2: bool
+    found: Fit,
+    parts_at: Callable[[float], Parts],
+    fall: float,
+    formal: float | None,
+    smoothness: float,
 ) -> Joined:
     """Join a fit to three or more meshes with the parts that the error has at some gain.
 
@@ -54,6 +59,8 @@ def join(
     fall, formal : float
         The logarithms of the last gain, as the one-mesh estimate and the formal order have it.
         Meshes that differ in degree have no formal order, and the fit has used their `fall`.
+    smoothness : float
+        In L², the one-mesh estimate's order over that of a smooth field; in other norms, 1.
     """
     own = log(found.gain)
     if formal is None or fall < _LEAST_FALL:
@@ -68,7 +75,8 @@ def join(
         unrelated = (1 - found.correlation) * (found.error / other.error) ** 2
         best += _TRUST * min(max(local, unrelated), 1) * (fall - own)
     # Where chance rules the distances, the one-mesh estimate still knows how the meshes differ.
-    best += parts.chance * (fall * (1 - (1 - _POLLUTED) * (1 - local) * in_l2) - best)
+    slower = float(np.interp(smoothness, _SINGULAR, (1 - _POLLUTED, 0))) * (1 - local)
+    best += parts.chance * (fall * (1 - slower) - best)
     others = [own, min(best, formal), best + visible * max(fall - best, 0)]
     return _bounded(found.at(exp(best)), parts_at, others, _ASSUMED * parts.chance)
 

@@ -83,7 +83,7 @@ class Overlay:
 
     def _add(self, places: Sequence[Located], weights: Array) -> None:
         at, m, u = places[-1], len(self.sizes), self._measured(places)
-        known = np.isfinite(u).all(axis=(0, 2))
+        known = np.isfinite(u).min(axis=(0, 2))
         if not len(self._offset) and known.any():
             self._offset = u[-1, known.argmax()]  # so that a large constant rounds nothing
         u, weights = np.where(known[:, None], u, 0), weights * known
@@ -107,7 +107,7 @@ class Overlay:
 
     def _average(self, i: int, places: Sequence[Located], weights: Array) -> None:
         u = self._measured(places)
-        known, count = np.isfinite(u).all(axis=(0, 2)), len(self.fields[i].elements)
+        known, count = np.isfinite(u).min(axis=(0, 2)), len(self.fields[i].elements)
         u, points = np.where(known[:, None], u, 0), np.arange(len(weights))
         into = from_pairs(weights * known, places[0].cells, points, (count, len(points)))
         self._integrals[i] += np.array([into @ (u[0] - finer) for finer in u[1:]])
