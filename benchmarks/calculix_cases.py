@@ -270,7 +270,9 @@ def _finer(part, size, x, job):
     nodes, local = np.array([f[2] for f in found], int) - 1, np.ravel([f[3:] for f in found])
     shapes = gmsh.model.mesh.getBasisFunctions(fine.kind, local, "Lagrange")[1].reshape(nodes.shape)
     values = np.pad(np.einsum("nk,nki->ni", shapes, u[nodes]), [(0, 0), (0, 1)])
-    slopes = np.pad(u[nodes].swapaxes(1, 2) @ fine.gradients(local, nodes)[0], [(0, 0), (0, 1), (0, 1)])
+    slopes = np.pad(
+        u[nodes].swapaxes(1, 2) @ fine.gradients(local, nodes)[0], [(0, 0), (0, 1), (0, 1)]
+    )
     return values.reshape(x.shape), slopes.reshape(*x.shape, 3)
 
 

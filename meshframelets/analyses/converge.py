@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import log10
 from pathlib import Path
 from textwrap import wrap
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..errors import ArgumentError, InputError, counted, note
+from ..errors import ArgumentError, InputError, note
+from ..methods.convergence import peak_table
 from ..methods.convergence import table as celik
 from ..runs.across import Across
 from ..runs.analysis import Measure
 from ..runs.options import COMPONENT, NORM, PROBE, REGIONS, UP_TO_CONSTANT, Option, must_be
-from ..text import number, place, plain, respelled, table
+from ..text import plain, table
 
 if TYPE_CHECKING:
     from ..api.convergence import Convergence, Judgement
@@ -27,7 +27,6 @@ _WIDTH = 96
 _ALIKE = 1.02  # meshes whose counts differ by less are equally fine
 _OUTSIDE = 0.02  # of a mesh: more than two meshes of one curved body differ by
 _AVERAGED = 1.5  # the order of linear cells' stresses at nodes: 1 at a wall, and up to 2 inside
-_LISTED = 6  # peaks of each field that are printed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +50,8 @@ class ConvergeAnalysis(Across["Judgement"]):
     target: Annotated[
         float,
         Option(
-            "The error that is small enough, as a share of the field's standard deviation, or of the gradient or strain.",
+            "The error that is small enough, as a share of the field's standard deviation, "
+            "or of its gradient or strain.",
             "T",
             must_be("from 1e-15 to 1", lambda x: 1e-15 <= x <= 1),
         ),
@@ -217,44 +217,9 @@ class ConvergeAnalysis(Across["Judgement"]):
             yield ""
             remarks = [f"{text[0].upper()}{text[1:]}." for text in figures["remarks"]]
             yield from wrap(" ".join([plain(f"{name}:"), figures["verdict"], *remarks]), _WIDTH)
-        for lines in list(_peaks(found["fields"])), list(celik.lines(found["fields"])):
-            yield from ["", *lines] * bool(lines)
-
-
-def _peaks(fields: Mapping[str, "Judgement"]) -> Iterator[str]:
-    """Yield a table of the highest hot spots, and then the reasons for their verdicts, each once."""
-    rows: list[list[str]] = []
-    reasons: dict[str, int] = {}
-    for name, figures in fields.items():
-        for peak in figures["peaks"][:_LISTED]:
-            mark = ""
-            if peak["verdict"] != "converged":
-                mark = f" [{chr(ord('a') + reasons.setdefault(peak['reason'], len(reasons)) % 26)}]"
-            size = max(map(abs, peak["point"]))
-            point = [float(f"{x:.4g}") * (abs(x) > 1e-9 * size) for x in peak["point"]]
-            digits = _digits(peak["values"][-1], peak["uncertainty"])
-            known = [(peak["limit"], digits), (peak["uncertainty"], 2), (peak["next_size"], 2)]
-            rows.append(
-                [
-                    f"{name} {figures['measure']}".rstrip(),
-                    place(point),
-                    peak["verdict"] + mark,
-                    "  ".join(number(value, digits) for value in peak["values"]),
-                    *("-" if value is None else number(value, n) for value, n in known),
-                ]
-            )
-    if rows:
-        header = ["Peak of", "At", "Verdict", "Coarse to fine", "Limit", "Margin", "Next size"]
-        yield from table(header, rows, left=4)
-    if more := sum(len(figures["peaks"]) for figures in fields.values()) - len(rows):
-        yield respelled(f"`json=True` lists {counted(more, 'lower peak')} too.")
-    for reason, i in reasons.items():
-        yield from wrap(f"[{chr(ord('a') + i % 26)}] {reason}", _WIDTH, subsequent_indent="    ")
-
-
-def _digits(value: float, margin: float | None) -> int:
-    """Return enough digits to show a margin, as on a pressure of 101,325 ± 0.05."""
-    return min(max(int(log10(abs(value) / margin)) + 2, 4), 9) if value and margin else 4
+        for each in peak_table.lines(found["fields"], _WIDTH), celik.lines(found["fields"]):
+            if lines := list(each):
+                yield from ["", *lines]
 
 
 def converge(

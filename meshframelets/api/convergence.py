@@ -22,8 +22,8 @@ from .results import Origin, Result
 class Judgement(TypedDict):
     """A field's figures in a study. `Convergence` says what most of them are.
 
-    `relative` is the error over the field's norm (in L², without its mean), `carried` the share of its square that is
-    carried, and `change` the distance between the two finest solutions.
+    `relative` is the error over the field's norm (in L², without its mean), `carried` the share
+    of its square that is carried, and `change` the distance between the two finest solutions.
     """
 
     verdict: str

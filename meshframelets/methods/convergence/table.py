@@ -8,7 +8,7 @@ from typing import Any
 from ...text import csv_text, number, place, plain, table
 from .gci import Estimate
 
-# By name, each field's JSON: any `mean`, `probes`, and the name of its `measure`.
+# By name, each field's JSON: any `mean`, `probes` and `peaks`, and the name of its `measure`.
 Fields = Mapping[str, Mapping[str, Any]]
 
 
