@@ -49,6 +49,17 @@ def test_the_walk_through_shows_what_is_printed(command, data):
     assert shown == pytest.approx(found, abs=0.5)
 
 
+@pytest.mark.parametrize("name", ["convergence", "comparing"])
+def test_the_pages_on_studies_show_what_is_printed(name, command, monkeypatch):
+    text = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```sh\nmeshframelets ([^\n]*)\n```\n\n```text\n(.*?)```", text, re.S)
+    assert blocks
+    monkeypatch.chdir(ROOT)
+    for line, shown in blocks:
+        printed = command(*line.partition(" -o ")[0].split()).out
+        assert shown in printed
+
+
 def test_the_interface_page_names_all_that_is_public():
     text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     commands = typer.main.get_command(app).commands

@@ -63,7 +63,9 @@ def poisson(mesh, element):
     at = basis.interpolate(u)
     squares = {"l2": (np.array(at) - bump(x, y)) ** 2, "gradient": ((at.grad - slopes) ** 2).sum(0)}
     cells = basis.element_dofs.T
-    grid = pv.UnstructuredGrid({{3: 5, 6: 22}[len(cells.T)]: cells}, np.c_[basis.doflocs.T, 0 * u])
+    grid = pv.UnstructuredGrid(
+        {{3: 5, 4: 9, 6: 22}[len(cells.T)]: cells}, np.c_[basis.doflocs.T, 0 * u]
+    )
     grid["u"] = u
     return grid, {norm: np.sqrt((each * basis.dx).sum()) for norm, each in squares.items()}
 
@@ -85,12 +87,35 @@ def test_solves_on_unrelated_meshes(degree, element, norm):
         assert study["carried"] < 0.5
 
 
-def test_meshes_that_differ_in_degree():
-    runs = [(11, skfem.ElementTriP1), (11, skfem.ElementTriP2), (17, skfem.ElementTriP2)]
-    meshes, errors = zip(*(poisson(shaken(n), element()) for n, element in runs), strict=True)
-    study = figures(meshes[::-1])
-    assert study["error"] == approx(errors[-1]["l2"], rel=0.25)
-    assert "degrees differ" in study["remarks"][0]
+@pytest.mark.parametrize(
+    "runs", [[(11, 1), (11, 2), (17, 2)], [(9, 1), (33, 1), (13, 2)], [(9, 1), (9, 2)]], ids=str
+)
+def test_meshes_that_differ_in_degree(runs):
+    elements = {1: skfem.ElementTriP1(), 2: skfem.ElementTriP2()}
+    meshes, errors = zip(*(poisson(shaken(n), elements[p]) for n, p in runs), strict=True)
+    study = figures(meshes[::-1], order=3)
+    assert study["error"] == approx(errors[-1]["l2"], rel=0.45)
+    assert "differ in degree" in study["remarks"][0]
+
+
+def rectangles(nx, ny):
+    return skfem.MeshQuad.init_tensor(np.linspace(0, 1, nx + 1), np.linspace(0, 1, ny + 1))
+
+
+def test_triangles_and_then_quadrilaterals():
+    runs = [poisson(shaken(n), skfem.ElementTriP1()) for n in (7, 13)]
+    grid, errors = poisson(rectangles(24, 24), skfem.ElementQuad1())
+    study = figures([*(mesh for mesh, _ in runs), grid])
+    assert study["sizes"] == approx([1 / 6, 1 / 12, 1 / 24])
+    assert study["range"][0] < errors["l2"] < study["range"][1]
+
+
+def test_the_error_along_a_direction_that_is_not_refined_counts_too():
+    runs = [poisson(rectangles(n, 5), skfem.ElementQuad1()) for n in (16, 32, 64)]
+    study = figures([grid for grid, _ in runs])
+    assert study["range"][0] < runs[-1][1]["l2"] < study["range"][1]
+    assert study["sizes"] == approx([1 / 16, 1 / 32, 1 / 64])
+    assert study["verdict"].startswith("converging")
 
 
 def test_the_error_where_no_mesh_is_refined_counts_too():

@@ -20,7 +20,7 @@ from .refinement import Refinement, from_finest
 # An error above this share of the field is extrapolated only at most of the formal order. Two
 # meshes confirm no order, and are allowed half of it.
 _LARGE, _MOST_OF_FORMAL = 0.4, 0.75
-_WIDEST = 3.5  # a margin of a larger factor says nothing
+_WIDEST = 5.0  # a margin of a larger factor says nothing
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,8 @@ def estimate(
     order = apparent_order(steps[1] / steps[0], *ratios) if abs(steps[0]) > rounding else None
     swings = min(steps) < 0 < max(steps)
     if order == 0:
-        remarks.append(f"the values {'oscillate, and ' * swings}change no less on the finer meshes")
+        said = f"the values {'oscillate, and ' * swings}change no less on the finer meshes"
+        remarks.append(said + ", but by under 0.1%" * (max(phi) - min(phi) < 1e-3 * top))
         return result("divergent")
     if order is not None and order < min(_LEAST_ORDER, formal / _NEAR):
         remarks.append(f"the values {'oscillate, and ' * swings}hardly settle")

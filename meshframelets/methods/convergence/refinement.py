@@ -17,6 +17,7 @@ _KEPT = 0.2  # a direction is not refined if its cells shrink by less than this 
 _UNEVEN = (
     1.4  # a one-mesh estimate that falls more unevenly than by this factor is not yet to be trusted
 )
+_RESHAPED = 1.5  # the cells have another shape if each is so many times more simplices
 _SAMPLE = 5000  # cells, whose shapes stand for all
 
 
@@ -32,7 +33,7 @@ class Refinement:
     dimension, directions : int
         The cells', and in how many they shrink: 2 for a plate that keeps its layers.
     in_size : bool
-        Whether the meshes differ in size alone, and not in degree.
+        Whether the meshes differ in size alone, and not in degree or shape.
     local : bool
         Whether only a part is refined. The sizes then fall as they do there.
     """
@@ -47,13 +48,15 @@ class Refinement:
     def of(fields: Sequence[Field]) -> "Refinement":
         """Return it as the counts of the cells give it."""
         degrees = np.array([max(field.degree, 1) for field in fields])
-        meshes, in_size = [field.elements for field in fields], not np.ptp(degrees)
+        meshes = [field.elements for field in fields]
+        cells = np.array([simplices(mesh) for mesh in meshes], float)
+        shapes = cells / [len(mesh) for mesh in meshes]
+        in_size = not np.ptp(degrees) and bool(shapes.max() < _RESHAPED * shapes.min())
         dimension = meshes[-1].dimension
         extents = _shrinking(meshes[0], meshes[-1]) if in_size else np.zeros(0)
         directions, size = dimension, meshes[-1].sizes.mean() ** (1 / dimension)
         if 0 < len(extents) < dimension:
             directions, size = len(extents), np.exp(extents.mean())
-        cells = np.array([simplices(mesh) for mesh in meshes], float)
         sizes = size * (cells[-1] / cells) ** (1 / directions)
         return Refinement(sizes if in_size else sizes / degrees**2, dimension, directions, in_size)
 
@@ -75,7 +78,7 @@ class Refinement:
             f"the cells shrink in only {self.directions} of {self.dimension} directions": (
                 self.directions < self.dimension
             ),
-            "the degrees differ, so the order counts the cell size over their square": (
+            "the cells differ in degree or shape; the order counts their size over the degree²": (
                 not self.in_size
             ),
         }
@@ -86,7 +89,7 @@ class Refinement:
 
         No one size describes a mesher's mesh. The count of the cells, their size where the
         solution changes, and the `falls` of the one-mesh estimate each say something of it.
-        Between degrees, only the falls do.
+        Between degrees or shapes, only the falls do.
         """
         steps = (self.counted + acting) / 2 if self.in_size else self.counted
         if not self.in_size:
