@@ -307,8 +307,13 @@ def compare(
 
     Examples
     --------
-    >>> found = mf.compare("old.vtu", "new.vtu", "p", rel_tol=1e-3, up_to_constant=True)
-    >>> assert found.passed, found.failures
+    >>> import pyvista as pv
+    >>> a, b = pv.Plane().triangulate(), pv.Plane(i_resolution=7)
+    >>> a["p"], b["p"] = a.points[:, 0], b.points[:, 0] + 2
+    >>> round(compare(a, b, "p").l2, 5)
+    2.0
+    >>> compare(a, b, "p", abs_tol=1e-5, up_to_constant=True).passed
+    True
     """
     from ..runs.companions import opened
     from ..runs.runner import run_on

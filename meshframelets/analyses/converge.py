@@ -274,9 +274,13 @@ def converge(
 
     Examples
     --------
-    >>> study = mf.converge(["coarse.frd", "medium.frd", "fine.frd"], "STRESS")  # doctest: +SKIP
-    >>> study.peaks[0]["verdict"]  # doctest: +SKIP
-    'singular'
+    >>> import pyvista as pv
+    >>> meshes = [pv.Plane(i_resolution=n, j_resolution=n) for n in (8, 12, 18)]
+    >>> for mesh in meshes:
+    ...     mesh["u"] = mesh.points[:, 0] + 1 / mesh.n_cells  # an error of h²
+    >>> study = converge(meshes, "u")
+    >>> round(study.order, 1), round(study.error * 18**2, 1)
+    (2.0, 1.0)
     """
     from ..runs.single import result_across
 

@@ -107,7 +107,8 @@ def test_triangles_and_then_quadrilaterals():
     grid, errors = poisson(rectangles(24, 24), skfem.ElementQuad1())
     study = figures([*(mesh for mesh, _ in runs), grid])
     assert study["sizes"] == approx([1 / 6, 1 / 12, 1 / 24])
-    assert study["range"][0] < errors["l2"] < study["range"][1]
+    assert study["order"] == approx(2, abs=0.2)
+    assert errors["l2"] < study["error"] < 3 * errors["l2"]  # as the manual's limits say
 
 
 def test_the_error_along_a_direction_that_is_not_refined_counts_too():

@@ -58,13 +58,15 @@ def join(
     ----------
     fall, formal : float
         The logarithms of the last gain, as the one-mesh estimate and the formal order have it.
-        Meshes that differ in degree have no formal order, and the fit has used their `fall`.
+        Meshes that differ in degree or shape have no formal order, and the fit has used their `fall`.
     smoothness : float
         In L², the one-mesh estimate's order over that of a smooth field; in other norms, 1.
     """
     own = log(found.gain)
-    if formal is None or fall < _LEAST_FALL:
-        return _bounded(found, parts_at, [min(own, formal or own)], 0)
+    if formal is None:
+        return _bounded(found, parts_at, [own], _ASSUMED)
+    if fall < _LEAST_FALL:
+        return _bounded(found, parts_at, [min(own, formal)], 0)
     fall = min(fall, _MOST_FALL * max(formal, own))
     other, parts = found.at(exp(fall)), parts_at(exp(fall))
     local, best = float(np.nansum(parts.local)) / (parts.seen**2 or 1), own
