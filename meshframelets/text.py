@@ -42,6 +42,12 @@ def place(point: Sequence[float]) -> str:
     return f"({', '.join(f'{x + 0:.10g}' for x in point)})"
 
 
+def spans(lows: Sequence[float], highs: Sequence[float]) -> str:
+    """Return a box as ``x from 0 to 1, y from 0 to 2, z from 0 to 0``."""
+    limits = zip("xyz", lows, highs, strict=True)
+    return ", ".join(f"{axis} from {low + 0:.7g} to {high + 0:.7g}" for axis, low, high in limits)
+
+
 def shell_line(*words: object) -> str:
     """Return a command that a shell takes for these words, and that `plain` leaves as it is."""
 

@@ -92,23 +92,15 @@ class ConvergeAnalysis(Across["Judgement"]):
             2 * origin.elements.dimension
         )
 
-    def wanted(self, origin: "Origin", names: list[str]) -> list[str]:
-        from ..mesh.fields import quoted, unknown_field
-        from ..methods.indicators.norms import is_displacement
+    def choose(self, origin: "Origin") -> list["Field"]:
+        from ..mesh.fields import unknown_field
+        from ..methods.indicators.norms import measurable
 
-        names = super().wanted(origin, names)
+        fields = super().choose(origin)
         for name in self.up_to_constant if isinstance(self.up_to_constant, tuple) else ():
             if name not in (known := [*origin.grid.point_data, *origin.grid.cell_data]):
                 raise unknown_field(name, known)
-        if not self.fields:
-            names = [name for name in names if name != self.regions] or names
-            vectors = [
-                n for n in names if self.norm == "strain" and is_displacement(origin.field(n))
-            ]
-            if vectors and (others := [name for name in names if name not in vectors]):
-                note(f"did not analyse {quoted(others)}: only a vector has a strain")
-                return vectors
-        return names
+        return fields if self.fields else measurable(fields, self.norm, [self.regions])
 
     def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["Convergence"]:
         from ..api.convergence import Convergence

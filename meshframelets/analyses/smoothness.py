@@ -77,17 +77,12 @@ class SmoothnessAnalysis(Stepwise["Findings"]):
         return self.cell_set
 
     def choose(self, origin: "Origin") -> list["Field"]:
-        from ..mesh.fields import quoted
-        from ..methods.indicators.norms import is_displacement
+        from ..methods.indicators.norms import measurable
 
         fields = super().choose(origin)
-        if not self.fields:
-            fields = [f for f in fields if f.name not in (self.regions, self.weights)] or fields
-            if self.norm == "strain" and any(map(is_displacement, fields)):
-                if others := [f.name for f in fields if not is_displacement(f)]:
-                    note(f"did not analyse {quoted(others)}: only a vector has a strain")
-                fields = list(filter(is_displacement, fields))
-        return fields
+        return (
+            fields if self.fields else measurable(fields, self.norm, (self.regions, self.weights))
+        )
 
     def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["Smoothness"]:
         from ..api.smoothness import Smoothness

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .atlas import regular_jet
 from .blocks import Block
 from .geometry import cross, dot
+from .jets import regular_jet
 from .shapes import barycentric, confined, middle
 
 # The step after one this small would be rounding. Beside a singular corner, the error only halves.

@@ -12,11 +12,12 @@ import numpy as np
 
 from ..arrays import Array, ragged_range
 from ..chunks import for_chunks
-from .atlas import Atlas, Located, at_nodes, jet
+from .atlas import Atlas, Located
 from .blocks import Block
 from .elements import Elements
 from .geometry import dot
 from .inversion import depths_in, in_simplices, inverted, margin_of
+from .jets import at_nodes, jet
 from .margin import Margin, best_of
 from .nearness import OFF_SURFACE, Nearness, rounding_of
 from .shapes import barycentric, barycentric_map, middle

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.nodes import equispaced
-from .atlas import Atlas, at_nodes, regular_jet
+from .atlas import Atlas
 from .blocks import Block
 from .boxtree import BoxTree, boxes_about
 from .elements import Elements
+from .jets import at_nodes, regular_jet
 from .shapes import middle, to_bezier
 
 # Two meshes of a curved surface lie closer than this share of a cell's width, even with four

@@ -20,11 +20,12 @@ from ...arrays import Array, columns
 from ...core.basis import vandermonde
 from ...core.cell import Cell
 from ...core.quadrature import Rule, gauss
-from ...mesh.atlas import Atlas, Located, at_nodes
+from ...mesh.atlas import Atlas, Located
 from ...mesh.blocks import Block
 from ...mesh.elements import Elements
 from ...mesh.fields import Field
 from ...mesh.geometry import cross, dot, inverse_jacobian
+from ...mesh.jets import at_nodes
 from ...mesh.locating import locate
 from ...mesh.shapes import shape_functions
 from .overlap import share_outside, shared

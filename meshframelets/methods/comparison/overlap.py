@@ -12,6 +12,7 @@ from ...mesh.elements import Elements
 from ...mesh.locating import locate
 from ...mesh.margin import Margin
 from ...mesh.nearness import Nearness
+from ...text import spans
 
 # So many points give a share to half a per cent, or far better if the meshes have many cells.
 _POINTS = 2**13
@@ -84,7 +85,7 @@ def check_overlap(a: Elements, b: Elements, labels: tuple[str, str] = ("A", "B")
     if min(inside) > 0.5:
         return
     boxes, apart = (_box(a), _box(b)), max(inside) < _LEAST_OVERLAP
-    spans = "; ".join(f"{x} has {_spans(box)}" for x, box in zip(labels, boxes, strict=True))
+    extents = "; ".join(f"{x} has {spans(*box)}" for x, box in zip(labels, boxes, strict=True))
     small, large = sorted((0, 1), key=lambda i: np.ptp(boxes[i], axis=0).max())
     for factor, (fine, coarse) in _UNITS.items():
         misfit = factor * boxes[small] - boxes[large]
@@ -95,10 +96,10 @@ def check_overlap(a: Elements, b: Elements, labels: tuple[str, str] = ("A", "B")
             raise InputError(
                 f"the meshes seem to be in different units of length: {labels[large]} is "
                 f"{round(factor, 2):,.10g} times as large as {labels[small]}, "
-                f"as if in {fine} against {coarse} ({spans}). Scale the points of one"
+                f"as if in {fine} against {coarse} ({extents}). Scale the points of one"
             )
     if apart:
-        raise InputError(f"the meshes do not overlap: {spans}")
+        raise InputError(f"the meshes do not overlap: {extents}")
 
 
 def _box(elements: Elements) -> Array:
@@ -107,8 +108,3 @@ def _box(elements: Elements) -> Array:
     used[elements.grid.connectivity] = True
     x = elements.grid.points[used].astype(float)
     return np.array([x.min(axis=0), x.max(axis=0)])
-
-
-def _spans(box: Array) -> str:
-    limits = zip("xyz", *(box + 0), strict=True)
-    return ", ".join(f"{axis} from {low:.7g} to {high:.7g}" for axis, low, high in limits)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import factorial, prod
+from math import factorial
 
 import numpy as np
 
@@ -103,10 +103,7 @@ class Refinement:
 def simplices(elements: Elements) -> int:
     """Count the cells as simplices on the same corners: a quadrilateral as 2, a hexahedron as 6."""
     whole = factorial(elements.dimension)
-    fewer = (
-        len(b.cells) * (whole - whole // prod(map(factorial, b.cell.factors)))
-        for b in elements.blocks
-    )
+    fewer = (len(b.cells) * round(whole * (1 - b.cell.volume)) for b in elements.blocks)
     return whole * len(elements) - sum(fewer)
 
 

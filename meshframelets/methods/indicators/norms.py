@@ -1,5 +1,6 @@
 """The norms in which an error is measured, cell by cell."""
 
+from collections.abc import Container
 from functools import cache
 
 import numpy as np
@@ -9,9 +10,9 @@ from ...core.basis import gradients, vandermonde
 from ...core.cell import Cell
 from ...core.nodes import to_spectrum
 from ...core.quadrature import gauss
-from ...errors import ArgumentError
+from ...errors import ArgumentError, note
 from ...mesh.elements import Elements
-from ...mesh.fields import Field
+from ...mesh.fields import Field, quoted
 from ...mesh.geometry import cross, dot, inverse_jacobian
 
 
@@ -29,6 +30,16 @@ def axes_of(elements: Elements) -> Array:
 def is_displacement(field: Field) -> bool:
     """Return whether a field is a vector with a component along each axis of its mesh."""
     return field.components in (3, len(axes_of(field.elements)))
+
+
+def measurable(fields: list[Field], norm: str, labels: Container[object]) -> list[Field]:
+    """Narrow fields that no user has named to those that are no `labels`, and have a norm, if any."""
+    fields = [field for field in fields if field.name not in labels] or fields
+    if norm != "strain" or not any(map(is_displacement, fields)):
+        return fields
+    if others := [field.name for field in fields if not is_displacement(field)]:
+        note(f"did not analyse {quoted(others)}: only a vector has a strain")
+    return list(filter(is_displacement, fields))
 
 
 def check_field(field: Field, norm: str) -> None:

@@ -11,7 +11,7 @@ from ...mesh.atlas import Located
 from ...mesh.elements import Elements
 from ...mesh.layer import Layer
 from ...mesh.locating import locate
-from ...text import place
+from ...text import place, spans
 
 Points = Sequence[Sequence[float]]
 
@@ -65,11 +65,11 @@ def find(elements: Elements, points: Points, layer: Layer | None = None) -> Plac
 
 def outside(point: Sequence[float], bounds: Array, mesh: str = "the mesh") -> ArgumentError:
     """Return the error for a point that is not in a mesh with these bounds ``(2, 3)``."""
-    limits = zip("xyz", *(bounds + 0), strict=True)
-    spans = ", ".join(f"{axis} from {low:.7g} to {high:.7g}" for axis, low, high in limits)
     within = all(low <= x <= high for x, low, high in zip(point, *bounds, strict=False))
     hint = "; within those limits, it is in a hole or beside the body" * within
-    return ArgumentError(f"the point {place(point)} lies outside {mesh}, which has {spans}{hint}")
+    return ArgumentError(
+        f"the point {place(point)} lies outside {mesh}, which has {spans(*bounds)}{hint}"
+    )
 
 
 def _plane(nodes: Array) -> tuple[Array, Array] | None:
