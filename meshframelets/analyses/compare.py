@@ -141,7 +141,6 @@ class CompareAnalysis(Across["Differences"]):
 
     def _compared(self, origin: "Origin", field: "Field") -> "Comparison":
         from ..api.comparison import Comparison
-        from ..mesh.fields import locate
         from ..methods.comparison.difference import difference
         from ..runs import regression
         from ..runs.companions import is_archive
@@ -149,9 +148,8 @@ class CompareAnalysis(Across["Differences"]):
 
         (other,), (theirs,) = origin.companions, self.counterparts(origin, field)
         key = name_in(self, other, origin, field.name)
-        names = field.name, key, locate(origin.grid, field.name).name  # `p` covers `p_cell` too
-        offset = self.up_to_constant
-        offset = offset is True or bool(set(names).intersection(offset or ()))
+        floating = self.up_to_constant
+        offset = origin.is_among(field.name, floating) or key in (floating or ())
         labels = other.label, origin.label
         archived = any(map(is_archive, labels))
         found = difference(theirs, field, offset, labels, _ARCHIVED if archived else _ROUNDED)
@@ -161,7 +159,7 @@ class CompareAnalysis(Across["Differences"]):
             failures = list(regression.unverified(found)) or None
             if bounds := tolerances.get(field.name if field.name in tolerances.names else key):
                 own = regression.ranges(arrays, True) if bounds.per_component else extents
-                parts = origin.grid.component_names.get(names[-1])
+                parts = origin.component_names(field.name)
                 over = regression.beyond(found, theirs, field, bounds, own, parts)
                 failures = [*over, *(failures or ())]
         cheap = len(field.values) <= _CHEAP and not tolerances

@@ -119,7 +119,7 @@ class ConvergeAnalysis(Across["Judgement"]):
         layers, labels = [run.layer for run in runs], [run.label for run in runs]
         for field, each in zip(fields, overlay.Overlay.of(studies, self.norm), strict=True):
             found = extrapolation.extrapolate(each, regions, self.order)
-            names = origin.grid.component_names.get(field.name)
+            names = origin.component_names(field.name)
             scalar = scalar_of(columns(field.values), names, self.component)
             sizes, formal = found.refinement.sizes.tolist(), found.formal + (self.norm != "l2")
             if scalar.name == "von Mises" and self.order is None:
@@ -128,7 +128,8 @@ class ConvergeAnalysis(Across["Judgement"]):
             if origin.layer:
                 for spot in spots:
                     spot["point"] = (spot["point"] + origin.layer.shift).tolist()
-            averaged = [field] * len(runs) if self._floats(field) else each.fields
+            floats = origin.is_among(field.name, self.up_to_constant)
+            averaged = [field] * len(runs) if floats else each.fields
             figures = (
                 spots,
                 numbers.mean(averaged, scalar, sizes, formal),
@@ -159,16 +160,13 @@ class ConvergeAnalysis(Across["Judgement"]):
         from ..methods.comparison.difference import difference
 
         others = self.counterparts(origin, field)
-        if self._floats(field):
+        if origin.is_among(field.name, self.up_to_constant):
             for i, other in enumerate(others):
                 offset = difference(other, field, up_to_constant=True).offset
                 assert offset is not None
                 shifted = other.values + offset.reshape(other.values.shape[1:])
                 others[i] = replace(other, values=shifted)
         return [*others, field]
-
-    def _floats(self, field: "Field") -> bool:
-        return self.up_to_constant is True or field.name in (self.up_to_constant or ())
 
     def _regions(self, run: "Origin") -> "Array | None":
         from ..methods.indicators.regions import guess_regions, regions_of

@@ -17,7 +17,7 @@ from ..io.writing import marks, output
 from ..io.writing.staging import NO_INPUTS, Inputs, check_target
 from ..mesh.cache import Cache
 from ..mesh.elements import Elements
-from ..mesh.fields import Field, choose, field_of, quoted
+from ..mesh.fields import Field, choose, field_of, locate, quoted
 from ..mesh.grid import Grid
 from ..mesh.layer import Layer
 from ..view import figure
@@ -71,6 +71,14 @@ class Origin:
     def field(self, name: str) -> Field:
         """Return one of its fields."""
         return field_of(self.grid, self.elements, name)
+
+    def component_names(self, name: str) -> list[str] | None:
+        """Return those of a field, if its file gives any."""
+        return self.grid.component_names.get(locate(self.grid, name).name)
+
+    def is_among(self, name: str, chosen: Any) -> bool:
+        """Tell whether an option's names, or True for all, take a field; ``p`` takes ``p_cell`` too."""
+        return chosen is True or not {name, locate(self.grid, name).name}.isdisjoint(chosen or ())
 
     def once(self, build: Callable[..., T], *settings: Hashable) -> T:
         """Return ``build(origin, *settings)``, which the further steps on this mesh then share."""

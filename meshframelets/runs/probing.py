@@ -12,7 +12,7 @@ from ..api.results import Origin
 from ..arrays import Array, columns
 from ..errors import counted, naming, note
 from ..io.writing.staging import Inputs
-from ..mesh.fields import Field, locate
+from ..mesh.fields import Field
 from ..methods.comparison.function import Function
 from ..methods.comparison.measures import Scalar, component_names, scalar_of
 from ..methods.indicators.rounding import precision
@@ -81,7 +81,7 @@ def sampled(origin: Origin, field: Field, points: Points, component: str | None)
     """Return a field's values at some points in one step."""
     at, extended, _ = origin.once(_places, points)
     scalar = origin.anchor.scalars.get(field.name) or _scalar(origin, field, component)
-    names = list(component_names(field.components, _names(origin, field)).values())
+    names = list(component_names(field.components, origin.component_names(field.name)).values())
     with np.errstate(invalid="ignore", over="ignore"):  # of infinite values
         parts = Function(field).values(at)
         values = scalar.of(parts)
@@ -181,10 +181,6 @@ def _places(origin: Origin, points: Points) -> Places:
     return find(origin.elements, points, layer_of(origin) if flat else None)
 
 
-def _names(origin: Origin, field: Field) -> list[str] | None:
-    return origin.grid.component_names.get(locate(origin.grid, field.name).name)
-
-
 def _scalar(origin: Origin, field: Field, component: str | None) -> Scalar:
     with naming(repr(field.name)):
-        return scalar_of(columns(field.values), _names(origin, field), component)
+        return scalar_of(columns(field.values), origin.component_names(field.name), component)

@@ -210,6 +210,15 @@ def test_a_pressure_up_to_a_constant():
     assert mf.converge(meshes, up_to_constant=True).error == approx(0.2 * spread / 400, rel=0.06)
 
 
+def test_a_point_and_a_cell_array_of_one_name_both_count_up_to_a_constant():
+    meshes = of_order(2)
+    for mesh, offset in zip(meshes, (1, -3, 2), strict=True):
+        mesh["u"] += offset
+        mesh.cell_data["u"] = mesh.cell_centers().points[:, 0] + offset
+    fields = mf.process("converge", meshes, up_to_constant="u")["fields"]
+    assert [study["asymptotic"] for study in fields.values()] == [True, True]
+
+
 def test_probes_and_the_mean_have_their_limits():
     study = mf.converge(of_order(2), probe=[(0.3, 0.6)])
     (probe,) = study.probes
