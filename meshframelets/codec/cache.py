@@ -7,7 +7,6 @@ kernels are then compiled in every run.
 
 import hashlib
 import inspect
-import marshal
 import os
 import pickle
 import shutil
@@ -18,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numba
@@ -26,12 +26,11 @@ import numpy as np
 from ..errors import MeshFrameletsError, note
 
 _PACKAGE = Path(__file__).parents[1]
-# All that the codec may import.
-_SOURCES = ("*.py", "core/**/*.py", "mesh/**/*.py", "codec/**/*.py")
+_COMPILER = ("jit.py", "cache.py")  # the files that decide how any kernel is compiled and kept
 _NAME = "meshframelets-kernels"
-_KEPT = 8  # versions in one folder, which several installations may share
+_KEPT = 8  # versions of the tools, and of each kernel: several installations may share a cache
 _COMPILING = "compiling the compression kernels"
-_FIRST = f"{_COMPILING}, which takes about a minute; later runs load them from a cache"
+_FIRST = f"{_COMPILING}, which takes some seconds; later runs load them from a cache"
 _REMEDY = "to make later runs quick, set NUMBA_CACHE_DIR to a writable folder with room"
 _said: set[str] = set()
 _bans: list[None] = []  # not a context variable, since kernels are also called in pool threads
@@ -70,8 +69,8 @@ def _say_once(topic: str, message: str) -> None:
 
 @cache
 def folder() -> Path | None:
-    """Return the folder for this version of the source, or None if none can be written."""
-    files = sorted(file for pattern in _SOURCES for file in _PACKAGE.glob(pattern))
+    """Return the folder for these versions of the tools, or None if none can be written."""
+    files = [Path(__file__).with_name(name) for name in _COMPILER]
     for root in _roots():
         with suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
@@ -112,20 +111,57 @@ def _sealed(data: bytes) -> bytes:
 
 
 @cache
-def _as_loaded(function: Any) -> str:
-    """Return a digest of a kernel's bytecode, its constants and the kernels that it calls.
+def _as_loaded(kernel: Any) -> str:
+    """Return a digest of a kernel's options and bytecode, and of all that it names.
 
-    These differ from the files after an edit during the run, or one that fooled Python's own cache.
+    The source would not do: it differs from these after an edit during the run, or one that fooled
+    Python's own cache. Nor does an edit elsewhere, or to a comment, change the digest.
     """
-    names, scope = function.__code__.co_names, function.__globals__
-    scopes = [scope, *(vars(scope[n]) for n in names if inspect.ismodule(scope.get(n)))]
-    parts = [function.__code__.co_code, function.__code__.co_consts]
-    for value in (each.get(name) for each in scopes for name in names):
-        if hasattr(value, "py_func"):
-            parts.append(_as_loaded(value.py_func))
-        elif isinstance(value, int | float | tuple | np.ndarray):
-            parts.append(np.asarray(value).tobytes())
-    return _digest(marshal.dumps(parts, 2))  # later versions also write which objects are shared
+    function = kernel.py_func
+    code, cells = function.__code__, [cell.cell_contents for cell in function.__closure__ or ()]
+    names = _names(code)
+    found = [function.__globals__.get(name) for name in names] + cells
+    for value in found:  # it grows by what modules hold under those names
+        if inspect.ismodule(value) and value is not np:
+            inner = [vars(value).get(name) for name in names]
+            found += [x for x in inner if not (inspect.ismodule(x) and any(x is y for y in found))]
+    options = sorted(kernel.targetoptions.items())
+    own = function.__module__, function.__qualname__, options, code, function.__defaults__
+    return _digest(_spelt((own, found)).encode())
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (name for each in code.co_consts if inspect.iscode(each) for name in _names(each))
+    return [*code.co_names, *inner]
+
+
+def _spelt(value: Any) -> str:
+    """Return all of a value that compiled code can depend on, as text that every process shares."""
+    if hasattr(value, "py_func"):
+        return _as_loaded(value)
+    if inspect.iscode(value):
+        return _spelt((value.co_code, value.co_argcount, value.co_names, value.co_consts))
+    if isinstance(value, np.ndarray | np.generic):
+        return f"{value.dtype} {value.shape} {value.strides} {_digest(value.tobytes())}"
+    if isinstance(value, tuple | list):
+        return f"{_spelt(type(value))}({', '.join(map(_spelt, value))})"
+    if isinstance(value, numba.types.BaseNamedTuple):
+        return _spelt((value.instance_class, value.types))
+    if isinstance(value, numba.types.BaseTuple):
+        return _spelt(value.types)
+    if inspect.isclass(value):
+        fields = [getattr(value, name, None) for name in ("_fields", "_field_defaults")]
+        return f"{value.__module__}.{value.__qualname__}{fields}"
+    if inspect.ismodule(value) or inspect.isroutine(value):
+        return value.__name__
+    return repr(value)
+
+
+def _drop_oldest(paths: Iterator[Path], remove: Callable[[Path], None]) -> None:
+    """Make room for one more version."""
+    with suppress(OSError):  # another process is doing the same
+        for stale in sorted(paths, key=os.path.getmtime)[: 1 - _KEPT]:
+            remove(stale)
 
 
 class KernelCache:
@@ -139,18 +175,14 @@ class KernelCache:
         return lambda *_, **__: None
 
     def _stem(self) -> str:
-        function, processor = self._kernel.py_func, self._kernel.targetctx.codegen().magic_tuple()
-        return f"{function.__name__}-{_digest(f'{_as_loaded(function)} {processor}'.encode())}"
+        function = self._kernel.py_func
+        return f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
     def _name(self, signature: Any) -> str:
-        return f"{self._stem()}-{_digest(str(signature).encode())}.nbc"
-
-    def empty(self) -> bool:
-        """Return whether this kernel could be kept, and is not yet."""
-        with suppress(Exception):
-            if here := folder():
-                return not any(here.glob(f"{self._stem()}-*"))
-        return False
+        processor = self._kernel.targetctx.codegen().magic_tuple()
+        return (
+            f"{self._stem()}-{_digest(_spelt((self._kernel, signature, processor)).encode())}.nbc"
+        )
 
     def load_overload(self, *arguments: Any, **_: Any) -> Any:
         """Return the compiled code for a signature and a context, or None."""
@@ -172,7 +204,7 @@ class KernelCache:
         return None
 
     def save_overload(self, *arguments: Any, **_: Any) -> None:
-        """Keep a signature's compiled code, and drop the oldest versions of the source."""
+        """Keep a signature's compiled code, and drop the oldest versions."""
         if not (here := folder()):
             return
         hidden = here / os.urandom(8).hex()
@@ -182,9 +214,9 @@ class KernelCache:
                 raise ValueError("a kernel holds an address")
             data = pickle.dumps(compiled._reduce())
             if not here.exists():
-                for stale in sorted(here.parent.iterdir(), key=os.path.getmtime)[: 1 - _KEPT]:
-                    shutil.rmtree(stale, ignore_errors=True)
+                _drop_oldest(here.parent.iterdir(), shutil.rmtree)
                 here.mkdir(exist_ok=True)
+            _drop_oldest(here.glob(f"{self._stem()}-*.nbc"), Path.unlink)
             hidden.write_bytes(_sealed(data))
             hidden.replace(here / self._name(signature))
         except Exception as error:

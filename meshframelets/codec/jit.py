@@ -71,11 +71,6 @@ def kernels() -> list[Any]:
     return [each for each in _KERNELS if each.__module__.startswith(f"{__package__}.")]
 
 
-def uncached() -> list[Any]:
-    """Return the kernels that have a cache, and no code in it yet."""
-    return [each for each in kernels() if (kept := _KERNELS[each]) and kept.empty()]
-
-
 @contextmanager
 def interpreted(*modules: ModuleType) -> Iterator[None]:
     """Run the kernels of some modules as plain Python, a hundred times slower."""

@@ -40,7 +40,6 @@ from ..progress import advance
 from .analysis import Measure
 from .history import History, Step
 from .journal import Part, run_parts, scratch
-from .warm_up import compile_kernels
 from .workers import Execution, run_tasks
 
 if TYPE_CHECKING:
@@ -116,8 +115,6 @@ def compress(
     inputs = files_of(series)
     check_target(target, inputs, [".mfz"])
     with claiming(target, inputs, marks.COMPRESS) as claim:
-        if not client:
-            compile_kernels()
         reports = _write_archive(series, tolerances, mesh_tol, claim, how)
 
     found: dict[str, Any] = {}

@@ -15,7 +15,6 @@ from ..io.writing.claims import claiming
 from ..io.writing.staging import Inputs, Staging, check_target
 from ..mesh.missing import checked_fill
 from ..progress import advance
-from .warm_up import compile_kernels
 
 
 def decompress(
@@ -65,7 +64,6 @@ def decompress(
     inputs = files_of(series)
     if target:
         check_target(target, inputs, output.SUFFIXES)
-    compile_kernels()
     if step is not None or (target and not collection):
         only = resolve_step(series, step)
         times = steps.times and [steps.times[only]]

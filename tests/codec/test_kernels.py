@@ -1,11 +1,8 @@
-"""The first run compiles all that any later file needs."""
+"""Each kernel is compiled once, whatever the files."""
 
 import subprocess
 import sys
 from pathlib import Path
-
-from meshframelets.codec import jit
-from meshframelets.runs.warm_up import warm_up
 
 LATER_FILES = """
 import sys, tempfile, warnings
@@ -14,11 +11,8 @@ from pathlib import Path
 import numpy as np
 import meshframelets as mf
 from meshframelets.codec import jit
-from meshframelets.runs.warm_up import warm_up
 
 warnings.simplefilter("ignore")
-warm_up()
-before = {kernel: len(kernel.signatures) for kernel in jit.kernels()}
 folder = Path(tempfile.mkdtemp(dir=sys.argv[2]))
 for old in sorted(Path(sys.argv[1]).glob("*.mfz")):
     if old.stem not in ("v1_series", "v1_curved"):
@@ -35,14 +29,8 @@ for old in sorted(Path(sys.argv[1]).glob("*.mfz")):
             other = replace(mesh, points=points, point_data=data, **cells)
             mf.compress(other, folder / "x.mfz", rel_tol=1e-2, **options)
             mf.decompress(folder / "x.mfz")[0]
-print(*(kernel.__name__ for kernel, count in before.items() if len(kernel.signatures) > count))
+print(*(kernel.__name__ for kernel in jit.kernels() if len(kernel.signatures) > 1))
 """.replace("OPTIONS", "[{}, {'mesh_tol': 1e-3}, {'grad_tol': 0.1, 'pointwise_tol': 0.1}]")
-
-
-def test_the_warm_up_reaches_every_kernel(recwarn):
-    warm_up()
-    assert len(jit.kernels()) > 10
-    assert not jit.uncached()
 
 
 def test_no_type_layout_or_option_needs_another_signature(tmp_path):
