@@ -46,7 +46,11 @@ def call(function, *arguments):
     """Return what a benchmark's function gives when `meshframelets` is the release."""
     task = pickle.dumps((Path(function.__code__.co_filename).stem, function.__name__, arguments))
     done = subprocess.run(
-        [sys.executable, __file__], input=task, stdout=subprocess.PIPE, env=environment(), check=True
+        [sys.executable, __file__],
+        input=task,
+        stdout=subprocess.PIPE,
+        env=environment(),
+        check=True,
     )
     return pickle.loads(done.stdout)
 

@@ -4,7 +4,6 @@
 chosen before anything was measured, and only `TUNING` may set a constant of the coders.
 """
 
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -69,7 +68,6 @@ class Run(NamedTuple):
                 types=self.types,
                 offsets=self.offsets,
                 connectivity=self.connectivity,
-                cell_means=self.on_cells,
                 time=time,
                 **{where: {"u": u}},
             )
@@ -91,14 +89,12 @@ def _solve(name, path):
     CACHE.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=CACHE) as temporary:
         folder = Path(temporary)
-        if hasattr(run_fem, name):
-            run = getattr(run_fem, name)()
-        else:
-            run = getattr(run_solvers, name)(folder)
+        own = getattr(run_fem, name, None)
+        run = own() if own else getattr(run_solvers, name)(folder)
         if not np.isfinite(run.values).all():
             raise RuntimeError(f"{name} blew up")
         np.savez(folder / path.name, **run._asdict())
-        os.replace(folder / path.name, path)  # an interrupted solve leaves no half
+        (folder / path.name).replace(path)  # an interrupted solve leaves no half
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import gmsh
@@ -42,10 +43,11 @@ _WAKE_P = """dimensions [0 2 -2 0 0 0 0]; internalField uniform 0; boundaryField
     sides {type empty;}}"""
 
 
-def _collected(path, field, last=None):
-    """Return a field's run from a solver's files, or its `last` steps."""
-    series = mf.read(path)
-    steps = [series[k] for k in range(len(series) - last if last else 0, len(series))]
+def _collected(path, field, last):
+    """Return the `last` steps of a field in a solver's files."""
+    with warnings.catch_warnings(action="ignore", category=mf.MeshFrameletsWarning):
+        series = mf.read(path)
+        steps = [series[k] for k in range(len(series) - last, len(series))]
     mesh, on_cells = steps[0], field in steps[0].cell_data
     values = np.array([(s.cell_data if on_cells else s.point_data)[field] for s in steps])
     times = np.array([s.time for s in steps])
@@ -121,7 +123,7 @@ def pitz_daily(case):
 
 
 def bracket(folder):
-    """The stress in a clamped steel bracket that rings after a blow, from 20 modes of C3D10."""
+    """The stress in a clamped steel bracket that rings after a blow, by direct integration on C3D10."""
     with meshing("6"):
         solid = occ.cut(
             [(3, occ.addBox(0, 0, 0, 80, 60, 30))], [(3, occ.addBox(0, 0, 0, 72, 52, 30))]
@@ -138,8 +140,7 @@ def bracket(folder):
     lines += ["*MATERIAL, NAME=STEEL", "*ELASTIC", "210e3, 0.3", "*DENSITY", "7.8e-9"]
     lines += ["*SOLID SECTION, ELSET=ALL, MATERIAL=STEEL"]
     lines += ["*AMPLITUDE, NAME=BLOW", "0., 0., 4e-5, 1., 8e-5, 0., 1., 0."]
-    lines += ["*STEP", "*FREQUENCY, STORAGE=YES", "20", "*END STEP"]
-    lines += ["*STEP, INC=1000", "*MODAL DYNAMIC", "4e-5, 4e-3", "*MODAL DAMPING", "1, 20, 0.01"]
+    lines += ["*STEP, INC=1000", "*DYNAMIC, DIRECT", "2e-5, 2e-3"]
     lines += ["*CLOAD, AMPLITUDE=BLOW", f"{tip}, 1, -1000.", "*EL FILE", "S", "*END STEP", ""]
     (folder / "part.inp").write_text("\n".join(lines))
     subprocess.run(["ccx", "part"], cwd=folder, capture_output=True, check=True)
