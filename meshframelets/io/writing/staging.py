@@ -1,8 +1,10 @@
 """Output appears whole or not at all, and replaces no input, and if lossy no original."""
 
 import errno
+import filecmp
 import itertools
 import os
+import shutil
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,8 +14,10 @@ from pathlib import Path
 from ...errors import OutputError, note
 from . import marks
 from .claims import NAME_LENGTH, Claim, claiming, writing
-from .marks import NAMED, RESULTS, Mark
+from .marks import COMPRESS, NAMED, RESULTS, Mark
 from .vtk import NOT_XML
+
+Loss = Callable[[Path], str | None]  # what an old archive holds that a new one lacks, if anything
 
 
 class Inputs:
@@ -100,17 +104,23 @@ def take_name(file: Path, path: Path) -> None:
     file.replace(path)
 
 
-def _keep_original(path: Path, maker: str) -> None:
-    """Move a file aside if lossy output is about to take its name, and is no rerun."""
-    if maker == RESULTS or not path.exists() or not path.stat().st_size:
-        return
-    if (mark := marks.mark_of(path)) and mark.yields_to(maker):
-        return
+def keep_backup(path: Path, why: str, copy: bool = False) -> None:
+    """Move or `copy` a file to the first free name of a backup, and say `why`: "holds another run"."""
     # In the same folder and with the same suffix, a list still opens and finds its parts.
     numbers = itertools.chain([""], itertools.count(2))
     names = (path.with_name(f"{path.stem}.backup{n}{path.suffix}") for n in numbers)
-    backup = path.rename(next(name for name in names if not os.path.lexists(name)))
-    note(f"{path.name} was not as {maker} wrote it, and may be an original; kept it as {backup}")
+    backup = next(name for name in names if not os.path.lexists(name))
+    with writing(backup):
+        if copy:
+            with Staging() as staging, staging.file(backup) as hidden:
+                shutil.copy2(path, hidden)
+        else:
+            path.rename(backup)
+    note(f"{path.name} {why}; kept it as {backup}")
+
+
+def _unknown_loss(_: Path) -> str:
+    return "may hold another run"
 
 
 class Staging:
@@ -119,7 +129,7 @@ class Staging:
     def __init__(self, inputs: Inputs = NO_INPUTS, claim: Claim | None = None) -> None:
         self._inputs, self.claim = inputs, claim
         self._maker = claim.maker if claim else RESULTS
-        self._moves: dict[Path, tuple[Path, str]] = {}
+        self._moves: dict[Path, tuple[Path, str, Loss]] = {}
         self._parts: list[Path] = []
         self._folders: list[Path] = []
 
@@ -132,18 +142,29 @@ class Staging:
                 if self.claim and self._moves:
                     with writing(self.claim.path):
                         self.claim.check(self._parts)
-                for path, (hidden, role) in self._moves.items():
+                for path, (hidden, role, loss) in self._moves.items():
                     with writing(path):
-                        if role == NAMED:
-                            _keep_original(path, self._maker)
+                        if role == NAMED and (why := self._worth_keeping(path, hidden, loss)):
+                            keep_backup(path, why)
                         take_name(hidden, path)
         finally:
-            for hidden, _role in self._moves.values():
+            for hidden, _role, _loss in self._moves.values():
                 with suppress(OSError):
                     hidden.unlink()
             for folder in reversed(self._folders):
                 with suppress(OSError):
                     folder.rmdir()
+
+    def _worth_keeping(self, path: Path, new: Path, loss: Loss) -> str | None:
+        """Say why lossy output may not replace a file, unless there is none or this is a rerun."""
+        if self._maker == RESULTS or not path.exists() or not path.stat().st_size:
+            return None
+        if not ((mark := marks.mark_of(path)) and mark.yields_to(self._maker)):
+            return f"was not as {self._maker} wrote it, and may be an original"
+        # An archive may be the only copy of its run; a part in a run's hidden folder is not.
+        if self._maker == COMPRESS and self.claim and path == self.claim.path.resolve():
+            return None if filecmp.cmp(path, new, shallow=False) else loss(path)
+        return None
 
     def folder(self, path: Path) -> Path:
         """Make a folder for an output's parts; it is removed again if it stays empty."""
@@ -156,16 +177,19 @@ class Staging:
         return path
 
     @contextmanager
-    def file(self, path: Path, role: str = NAMED, suffix: str = "") -> Iterator[Path]:
+    def file(
+        self, path: Path, role: str = NAMED, suffix: str = "", loss: Loss = _unknown_loss
+    ) -> Iterator[Path]:
         """Give the hidden name under which to write `path`; a part has its claim's `role`.
 
-        A `suffix` names the format where the file's own does not.
+        A `suffix` names the format where the file's own does not. An archive that has the name
+        is kept as a backup, unless its bytes are the same or its `loss` is None.
         """
         check_target(path, self._inputs)
         if (real := path.resolve()) in self._moves:
             raise OutputError(f"{path}: two outputs have this name")
         hidden = real.with_name(f".{real.name[:NAME_LENGTH]}.{os.urandom(4).hex()}.part")
-        self._moves[real] = hidden, role
+        self._moves[real] = hidden, role, loss
         if role != NAMED:
             self._parts.append(path)
         with writing(path):
