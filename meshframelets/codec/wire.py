@@ -41,6 +41,18 @@ def double(value: float) -> bytes:
     return sized(struct.pack(">d", value).rstrip(b"\0"))
 
 
+def shortest(low: float, high: float) -> float:
+    """Return a number from `low` to `high` whose `double` has the fewest bytes."""
+    if low <= 0 <= high:
+        return 0.0
+    if high < 0:
+        return -shortest(-high, -low)
+    first, last = struct.unpack(">2Q", struct.pack(">2d", low, high))
+    # Positive doubles are in the order of their bits.
+    cut = next((bits for n in range(56, 0, -8) if (bits := last >> n << n) >= first), last)
+    return struct.unpack(">d", struct.pack(">Q", cut))[0]
+
+
 def parsed_json(text: bytes, parse_float: Callable[[str], float] = float) -> object:
     """Return the values of a JSON text, or None if it is none."""
     try:

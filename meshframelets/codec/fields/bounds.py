@@ -1,20 +1,27 @@
 """What a tolerance means for one array: the bounds in its units, and the errors to set beside them."""
 
 from collections.abc import Sequence
+from sys import float_info
 from typing import TypedDict
 
 import numpy as np
 
 from ...arrays import Array, columns, extremes
 from ...errors import note
+from ..wire import shortest
 from .bounded import Allowance
 from .spacing import Spacing
-from .tolerances import Tolerance, spans
+from .tolerances import Tolerance
 
 # The margin lets a bound hold however a user's check rounds, in single precision too.
 _MARGIN = 1 - 2.0**-20
 # A component is lost when its range is below this many bounds, and so many times below another's.
 _LOST = 10
+# A component below this share of the field's largest size is only rounding. In four of OpenFOAM's
+# 2-D tutorials, U_z reaches 10⁻¹⁸ to 10⁻¹⁵ of it. Single precision often stores what doubles computed.
+_ROUNDING = 2.0**-43
+# From here up, values are taken for markers of missing data, and kept as they are.
+MARKER = 1e30
 
 
 class ErrorAndBound(TypedDict):
@@ -32,13 +39,24 @@ class FieldErrors(ErrorAndBound, total=False):
     gradient: ErrorAndBound
 
 
+def real_columns(values: Array) -> Array:
+    """Return ``(n, parts)`` real columns; a complex one gives two."""
+    return columns(np.ascontiguousarray(values)).view(values.real.dtype)
+
+
 class Bounds:
-    """The bounds of an array's ``c`` components.
+    """The bounds of an array's ``c`` components. A *part* is one of its `real_columns`.
 
     Attributes
     ----------
     values : (n, c) array
         The array, with NaN for its fill values.
+    parts : (n, parts) array
+        The same, as real numbers.
+    ends : list of (float, float)
+        Each part's least and largest finite value.
+    rounding : list of bool
+        Which components are only rounding. They never have a range or a gradient of their own.
     absolute, steepest : (c,) arrays
         The bound on every error, which may be infinite, and the gradient that a tolerance is a
         share of.
@@ -54,22 +72,38 @@ class Bounds:
             tolerance = tolerance._replace(gradient=None)
         self.tolerance, count = tolerance, values.shape[1]
         self.spacing = None if tolerance.gradient is None else spacing
-        with np.errstate(invalid="ignore", over="ignore"):
-            self.absolute = np.full(count, tolerance.bounds(spans(values, tolerance.per_component)))
-            self.steepest = np.zeros(count)
-            if self.spacing:
+        self.parts, self._width = real_columns(values), 1 + (values.dtype.kind == "c")
+        self._scale = _MARGIN / self._width**0.5
+        self.ends, whole = _ends(self.parts, self._width)
+        self._spans = self._by_component(
+            [min(high - low, float_info.max) for low, high in self.ends]
+        )
+        sizes = self._by_component([max(-low, high) for low, high in self.ends])
+        floor = _ROUNDING * max((size for size in sizes if size < MARKER), default=0.0)
+        self.rounding = [0 < size <= floor * self._scale for size in sizes]
+        self.absolute = tolerance.bounds(
+            self._spans if tolerance.per_component else [whole] * count
+        )
+        if tolerance.per_component and tolerance.relative and any(self.rounding):
+            self.absolute[self.rounding] = floor
+        self.steepest = np.zeros(count)
+        if self.spacing:
+            with np.errstate(invalid="ignore", over="ignore"):
                 found = self.spacing.steepest(values)
-                self.steepest[:] = (found if tolerance.per_component else found.max(1)).min(0)
+            own = tolerance.per_component & ~np.array(self.rounding)
+            self.steepest = np.where(own, found.min(0), found.max(1).min())
+
+    def _by_component(self, numbers: list[float]) -> list[float]:
+        return numbers if self._width == 1 else list(map(max, numbers[::2], numbers[1::2]))
 
     @property
     def loose(self) -> bool:
         """Whether any bound leaves room for an error."""
-        return self.tolerance.lossy and bool(self.absolute.any())
+        return self.tolerance.lossy and any(self.absolute.tolist())
 
     def of_part(self, k: int, sizes: Array) -> tuple[Allowance, Array | float]:
-        """Return the allowance of real column `k`, and the error allowed to values of these `sizes`."""
-        parts, asked = 1 + (self.values.dtype.kind == "c"), self.tolerance
-        scale, k = _MARGIN / parts**0.5, k // parts
+        """Return the allowance of part `k`, and the error allowed to values of these `sizes`."""
+        asked, scale, k = self.tolerance, self._scale, k // self._width
         absolute = float(self.absolute[k]) * scale
         allowance = Allowance(absolute)
         allowed: Array | float = absolute
@@ -85,12 +119,40 @@ class Bounds:
             allowed = np.minimum(allowed, own)
         return allowance, allowed
 
+    def constant(self, k: int, allowed: Array | float) -> float | None:
+        """Return a number that can stand for all finite values of part `k`, if their range is allowed.
+
+        It is 0 where the range holds 0, and otherwise lies near the middle, with few digits.
+        """
+        low, high = self.ends[k]
+        if low <= 0 <= high:
+            value, reach = 0.0, max(-low, high)
+        else:
+            reach = high - low
+            value = float(self.parts.dtype.type(shortest(low + reach / 4, high - reach / 4)))
+        if not isinstance(allowed, np.ndarray):
+            return value if reach <= allowed else None
+        if reach > np.fmax.reduce(allowed):
+            return None
+        column = self.parts[:, k]
+        beyond = np.abs(np.subtract(column, value, dtype=float)) > allowed
+        return None if (beyond & np.isfinite(column)).any() else value
+
+    def sound(self, k: int, decoded: Array, allowed: Array | float) -> Array:
+        """Return which values of part `k` are finite, within bound and range, and 0 if they were."""
+        column, (low, high) = self.parts[:, k], self.ends[k]
+        close = np.abs(np.subtract(decoded, column, dtype=float)) <= allowed
+        inside = (low <= decoded) & (decoded <= high) & ((column != 0) | (decoded == 0))
+        return np.asarray(close & inside & np.isfinite(column))
+
     def report(self, decoded: Array | None) -> FieldErrors:
         """Return each kind of largest error beside its bound. None stands for the exact values."""
-        asked, residuals = self.tolerance, np.zeros_like(self.values[:1])
+        asked = self.tolerance
+        wide = complex if self._width == 2 else float
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            if decoded is not None:
-                wide = np.result_type(decoded, float)
+            if decoded is None:
+                residuals = np.zeros((1, self.values.shape[1]), wide)
+            else:
                 residuals = np.subtract(columns(decoded), self.values, dtype=wide)
             errors = np.abs(residuals)
             limits = [self._largest(k) for k in range(len(self.absolute))]
@@ -98,7 +160,7 @@ class Bounds:
             if asked.per_component and len(limits) > 1:
                 found["components"] = list(map(_pair, errors.T, limits))
             if asked.pointwise is not None:
-                sizes = np.abs(self.values.astype(residuals.dtype))
+                sizes = np.abs(self.values.astype(wide, copy=False))
                 found["pointwise"] = _pair(errors / sizes, asked.pointwise)
             if self.spacing and asked.gradient is not None:
                 rises = np.zeros(1) if decoded is None else self.spacing.steepest(residuals)
@@ -121,13 +183,27 @@ class Bounds:
         asked = self.tolerance
         if not asked.relative or asked.per_component or asked.pointwise or len(self.absolute) < 2:
             return
-        own = spans(self.values, apart=True)
-        lost = (own > 0) & (own < _LOST * self.absolute) & (own < own.max() / _LOST)
-        for k in np.flatnonzero(lost).tolist()[:1]:
+        limit = min(_LOST * float(self.absolute[0]), max(self._spans) / _LOST)
+        lost = [k for k, own in enumerate(self._spans) if 0 < own < limit and not self.rounding[k]]
+        for k in lost[:1]:
             note(
                 f"component {labels[k] if k < len(labels) else k} of {name!r} varies so little that "
                 "it sinks into the field's bound; `per_component=True` bounds each by its own range"
             )
+
+
+def _ends(parts: Array, width: int) -> tuple[list[tuple[float, float]], float]:
+    """Return each part's finite `extremes`, and the range of all; if complex, the wider part's."""
+    # NumPy is several times quicker along contiguous rows.
+    rows = np.ascontiguousarray(parts.T)
+    lows, highs = rows.min(axis=1).tolist(), rows.max(axis=1).tolist()
+    for k, row in enumerate(rows):
+        if not -np.inf < lows[k] <= highs[k] < np.inf:
+            finite = row[np.isfinite(row)]
+            lows[k], highs[k] = extremes(finite) if len(finite) else (np.inf, -np.inf)
+    whole = max(max(highs[k::width]) - min(lows[k::width]) for k in range(width))
+    ends = [(a, b) if a <= b else (0.0, 0.0) for a, b in zip(lows, highs, strict=True)]
+    return ends, min(max(whole, 0.0), float_info.max)
 
 
 def _pair(errors: Array, bound: float) -> ErrorAndBound:

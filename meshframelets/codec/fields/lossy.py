@@ -8,18 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, columns, extremes
+from ...arrays import Array, extremes
 from .. import exact, wire
 from ..wire import Cursor, damaged, number
 from . import bounded, component
 from .bounded import LEAST, Allowance, Coded, References, Setting
-from .bounds import Bounds
+from .bounds import MARKER, Bounds, real_columns
 from .hierarchy import Hierarchy
 from .side_information import Limits
 from .spacing import Spacing
-
-# From here up, values are taken for markers of missing data, and kept as they are.
-_MARKER = 1e30
 
 
 class Encoded(NamedTuple):
@@ -30,11 +27,6 @@ class Encoded(NamedTuple):
     values: Array
 
 
-def _real(values: Array) -> Array:
-    """Return ``(n, c)`` real columns; a complex one gives two."""
-    return columns(np.ascontiguousarray(values)).view(values.real.dtype)
-
-
 def encode(
     hierarchy: Hierarchy, values: Array, bounds: Bounds, past: References | None
 ) -> Encoded | None:
@@ -42,15 +34,17 @@ def encode(
 
     Fill values are kept exactly, in the same way as NaN.
     """
-    stored, real = _real(values), _real(bounds.values)
+    stored, real = real_columns(values), bounds.parts
     decoded, wrong, parts = np.empty_like(real), np.empty(real.shape, bool), []
     setting = Setting(hierarchy, bounds.spacing, float(np.finfo(real.dtype).eps), past, [])
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for k, column in enumerate(real.T):
             allowance, allowed = bounds.of_part(k, column)
-            coded = _component(setting, column, allowance, allowed)
+            flat = bounds.constant(k, allowed)
+            target = column if flat is None else np.where(np.isfinite(column), flat, column)
+            coded = _component(setting, target, allowance, allowed)
             decoded[:, k][hierarchy.order] = coded.values
-            wrong[:, k] = ~_sound(decoded[:, k], column, allowed)
+            wrong[:, k] = ~bounds.sound(k, decoded[:, k], allowed)
             parts.append(coded.data)
             setting.done.append(coded.references)
 
@@ -65,20 +59,12 @@ def encode(
     return Encoded(data, setting.done, decoded.view(values.dtype).reshape(values.shape))
 
 
-def _sound(decoded: Array, column: Array, allowed: Array | float) -> Array:
-    """Return which values are finite, within their bound and their range, and 0 if they were."""
-    low, high = extremes(column)
-    close = np.abs(np.subtract(decoded, column, dtype=float)) <= allowed
-    inside = (low <= decoded) & (decoded <= high) & ((column != 0) | (decoded == 0))
-    return np.asarray(close & inside & np.isfinite(column))
-
-
 def _component(
     setting: Setting, column: Array, allowance: Allowance, allowed: Array | float
 ) -> Coded:
     """Code one real column, or leave it as outliers if it must be exact."""
     order = setting.hierarchy.order
-    for below in (np.inf, _MARKER):
+    for below in (np.inf, MARKER):
         low, high = extremes(column, below)
         rounding = max(-low, high) * setting.eps
         if allowance.absolute >= rounding:
@@ -101,7 +87,7 @@ def decode(
     hierarchy: Hierarchy, spacing: Spacing | None, data: bytes, past: References | None, out: Array
 ) -> References:
     """Fill in the contiguous array `out`, and return what its next step builds on."""
-    real, cursor = _real(out), Cursor(data)
+    real, cursor = real_columns(out), Cursor(data)
     head = b"" if data[:1] >= bytes([bounded.MARK]) else cursor.take(8)  # only version 1 has one
     setting = Setting(hierarchy, spacing, float(np.finfo(real.dtype).eps), past, [])
     with np.errstate(invalid="ignore", over="ignore"):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from sys import float_info
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,12 +38,11 @@ class Tolerance(NamedTuple):
         given = self.relative, self.absolute, self.pointwise, self.gradient
         return min((bound for bound in given if bound is not None), default=0) > 0
 
-    def bounds(self, ranges: Array) -> Array:
+    def bounds(self, ranges: Sequence[float] | Array) -> Array:
         """Return the bound on every error, which may be infinite, for each of some `spans`."""
         if self.relative is None:
             return np.full(len(ranges), np.inf if self.absolute is None else self.absolute)
-        with np.errstate(over="ignore"):
-            return np.nan_to_num(self.relative * ranges)
+        return np.array([min(self.relative * float(each), float_info.max) for each in ranges])
 
 
 def spans(values: Array, apart: bool) -> Array:
