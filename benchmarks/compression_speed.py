@@ -1,44 +1,231 @@
-"""`compress` and `decompress` on a million nodes, as whole commands, against xz and SZ3."""
+"""The time and memory of `compress` and `decompress`, against SZ3, xz and the last release.
 
+The bound is 1e-4 of the run's range. A *further step* is a run's time less that of its first step
+alone, over the other steps; so it leaves out starting Python, and the mesh.
+"""
+
+import argparse
+import contextlib
 import os
 import tempfile
+import time
+from functools import cache, partial
 from pathlib import Path
 
+import meshio
 import numpy as np
-from cases import grid_mesh, save_raw, save_series
-from compression import sz3
+import released
+import run_memory
+from cases import grid_mesh, save_raw
+from run_cases import TUNING, load
+from run_sizes import along_curve, sz3_packed, sz3_unpacked
 from timing import best_of, ours, process, table
 
-STEPS = 33  # the further ones hold two key steps
+import meshframelets as mf
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        folder, mesh = Path(temporary), grid_mesh(1000)
-        archive, options = folder / "x.mfz", ("--rel-tol", 1e-4)
-        ours("compress", save_series(grid_mesh(9), folder / "warm.pvd", 2), "-o", archive, *options)
-        ours("decompress", archive, "-o", folder / "back.vtu")
+TOLERANCE = 1e-4
+SIDE, STEPS = 500, 128  # of the large smooth run
+REAL = "wake", "weld", "waves"
+PLACE = 0.4  # of the probe, as a share of the mesh's box
 
-        u = np.array(mesh["u"])
-        arrays = mesh.points, mesh.cell_connectivity.astype(np.int32), u
-        (folder / "raw").write_bytes(b"".join(a.tobytes() for a in arrays))
-        xz, _ = process("xz", "-T1", folder / "raw")
-        one, many = save_raw(mesh, folder / "in.vtu"), save_series(mesh, folder / "run.pvd", STEPS)
-        os.sync()  # or the system writes these gigabytes to disk while we are timed
-        pack, unpack, series = best_of(
-            3,
-            lambda: ours("compress", one, "-o", archive, *options),
-            lambda: ours("decompress", archive, "-o", folder / "back.vtu"),
-            lambda: ours("compress", many, "-o", archive, *options),
+
+@cache
+def _runs(tiny):
+    """Return a title, a run and its bound for the smooth run, and for each real one."""
+    smooth = run_memory.smooth(*((30, 20) if tiny else (SIDE, STEPS)))
+    runs = {"Smooth waves": smooth._replace(values=np.array(list(smooth.values)))}
+    runs |= {TUNING[name]: load(name).scalar() for name in (["tsunami"] if tiny else REAL)}
+    return [(title, run, TOLERANCE * float(np.ptp(run.values))) for title, run in runs.items()]
+
+
+def _label(title, run):
+    return f"{title}, {len(run.times)} × {run.values.shape[1]:,}"
+
+
+def _first(run, steps=1):
+    return run._replace(times=run.times[:steps], values=run.values[:steps])
+
+
+def _decode(path):
+    for _ in mf.decompress(path):
+        pass
+
+
+def _clocks(call):
+    """Return the least wall time and processor time, with that of threads and children, of two calls."""
+
+    def now():
+        return np.array([time.perf_counter(), time.process_time() + sum(os.times()[2:4])])
+
+    spans = []
+    for _ in range(2):
+        start = now()
+        call()
+        spans.append(now() - start)
+    return np.min(spans, axis=0)
+
+
+def _against_sz3(title, run, bound, pack, unpack):
+    """Yield the rows of compressing and decompressing, which take "one" step or "all"."""
+    values, steps = along_curve(run), len(run.times)
+    packed = sz3_packed(values, bound)
+    rivals = partial(sz3_packed, values, bound), partial(sz3_unpacked, packed, values)
+    for job, call, rival in zip(("compress", "decompress"), (pack, unpack), rivals, strict=True):
+        one, whole = (_clocks(partial(call, which)) for which in ("one", "all"))
+        further, theirs = (whole - one) / (steps - 1), _clocks(rival) / steps
+        ratios = *(further / theirs), whole[0] / steps / theirs[0]
+        times = f"{1e3 * further[0]:.2f}", f"{1e3 * theirs[0]:.2f}"
+        yield [_label(title, run), job, *times, *(f"{ratio:.1f}" for ratio in ratios)]
+
+
+_COLUMNS = (
+    "",
+    "A further step, ms",
+    "SZ3's step, ms",
+    "÷ SZ3",
+    "In processor time",
+    "Whole run ÷ SZ3",
+)
+
+
+def library(folder, tiny):
+    """From meshes in memory to an archive, and back."""
+
+    def rows(title, run, bound):
+        parts = {"one": _first(run), "all": run}
+
+        def pack(which):
+            mf.compress(parts[which].meshes(), folder / f"{which}.mfz", abs_tol=bound)
+
+        return _against_sz3(title, run, bound, pack, lambda which: _decode(folder / f"{which}.mfz"))
+
+    table(["In memory", *_COLUMNS], (row for case in _runs(tiny) for row in rows(*case)))
+
+
+def _save_xdmf(run, path):
+    """Write a run with its mesh once, as FEniCS does."""
+    kind = {5: "triangle", 10: "tetra", 13: "wedge"}[run.types[0]]
+    # meshio puts the .h5 file into the current folder.
+    with contextlib.chdir(path.parent), meshio.xdmf.TimeSeriesWriter(path.name) as writer:
+        writer.write_points_cells(
+            run.points, [(kind, run.connectivity.reshape(len(run.types), -1))]
         )
-        further = (series - pack) / (STEPS - 1)
-        (rival,) = best_of(5, lambda: sz3(u, 1e-4 * np.ptp(u)))
+        for t, u in zip(run.times, run.values, strict=True):
+            writer.write_data(
+                t, **{"cell_data": {"u": [u]}} if run.on_cells else {"point_data": {"u": u}}
+            )
+
+
+def command(folder, tiny):
+    """Whole commands, from XDMF to an archive, and on to a .vtu for each step. SZ3 stays in memory."""
+
+    def rows(title, run, bound):
+        for which, part in ("one", _first(run)), ("all", run):
+            _save_xdmf(part, folder / f"{which}.xdmf")
+        os.sync()  # or the system writes these files to disk while we are timed
+
+        def pack(which):
+            ours(
+                "compress",
+                folder / f"{which}.xdmf",
+                "-o",
+                folder / f"{which}.mfz",
+                "--abs-tol",
+                bound,
+            )
+
+        def unpack(which):
+            ours("decompress", folder / f"{which}.mfz", "-o", folder / f"back_{which}.pvd")
+
+        return _against_sz3(title, run, bound, pack, unpack)
+
+    # Half the steps, since each .vtu repeats the mesh; smaller runs drown in Python's start.
+    title, run, bound = _runs(tiny)[0]
+    table(["Commands", *_COLUMNS], rows(title, _first(run, len(run.times) // 2), bound))
+
+
+def step_time(run, bound, path, release=False):
+    """Return the mean time to open an archive of a run and decode one of eight steps."""
+    mf.compress(released.series(run) if release else run.meshes(), path, abs_tol=bound)
+    # Evenly over the run, and over the 16 places from one key step of the release to the next.
+    steps = np.arange(8) * (len(run.times) // 16) // 8 * 16 + [0, 9, 4, 13, 2, 11, 6, 15]
+    return np.mean(best_of(2, *(lambda k=k: mf.decompress(path)[k] for k in steps.tolist())))
+
+
+def step(folder, tiny):
+    """One step from a freshly opened archive."""
+
+    def row(title, run, bound):
+        now = step_time(run, bound, folder / "now.mfz")
+        then = released.call(step_time, run, bound, folder / "then.mfz", True)
+        return [_label(title, run), f"{now:.3f}", f"{then:.3f}", f"{now / then:.2f}"]
+
+    table(["One step", "s", f"{released.COMMIT}, s", "Ratio"], (row(*case) for case in _runs(tiny)))
+
+
+def probe(folder, tiny):
+    """One point's history."""
+
+    def row(title, run, bound):
+        path, point = (
+            folder / "probed.mfz",
+            run.points.min(axis=0) + PLACE * np.ptp(run.points, axis=0),
+        )
+        mf.compress(run.meshes(), path, abs_tol=bound)
+        history, everything = best_of(2, lambda: mf.probe(path, point), lambda: _decode(path))
+        return [
+            _label(title, run),
+            f"{history:.2f}",
+            f"{everything:.2f}",
+            f"{history / everything:.2f}",
+        ]
+
+    header = ["One point's history", "`probe`, s", "Decoding all steps, s", "Ratio"]
+    table(header, (row(*case) for case in _runs(tiny)))
+
+
+def memory(folder, tiny):
+    """The peak of a process that compresses a generator's steps, and of one that decodes them all."""
+    cases = [(200, 100, False), (200, 1000, False), (1000, 100, True)]
+
+    def row(side, steps, vector):
+        peaks = run_memory.peaks(folder / "long.mfz", side, steps, vector)
+        raw = side**2 * steps * 8 * (4 if vector else 1)
+        title = f"{steps:,} × {side**2:,}, a scalar" + " and a vector" * vector
+        return [title, *(f"{size / 1e6:,.0f}" for size in (raw, *peaks))]
+
+    header = ["Peak memory", "The fields, MB", "`compress`, MB", "`decompress`, MB"]
+    table(header, (row(n // 20, k // 10, v) if tiny else row(n, k, v) for n, k, v in cases))
+
+
+def snapshot(folder, tiny):
+    """Whole commands on one step of a million nodes."""
+    mesh, archive = grid_mesh(30 if tiny else 1000), folder / "snapshot.mfz"
+    arrays = mesh.points, mesh.cell_connectivity.astype(np.int32), mesh["u"]
+    (folder / "raw").write_bytes(b"".join(a.tobytes() for a in arrays))
+    xz, _ = process("xz", "-T1", folder / "raw")
+    source = save_raw(mesh, folder / "in.vtu")
+    pack, unpack = best_of(
+        2,
+        lambda: ours("compress", source, "-o", archive, "--rel-tol", TOLERANCE),
+        lambda: ours("decompress", archive, "-o", folder / "back.vtu"),
+    )
     rows = [
         ["`compress`", f"{pack:.1f}", f"{pack / xz:.2f} × xz ({xz:.0f} s)"],
         ["`decompress`", f"{unpack:.1f}", f"{unpack / xz:.2f} × xz compressing"],
-        [
-            "Each further step, with reading it",
-            f"{further:.3f}",
-            f"{further / rival:.1f} × SZ3 in memory",
-        ],
     ]
-    table(["A million nodes", "s", "Ratio"], rows)
+    table([f"One step of {mesh.n_points:,} nodes", "s", "Ratio"], rows)
+
+
+PARTS = {part.__name__: part for part in (library, command, step, probe, memory, snapshot)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; the default is all")
+    parser.add_argument("--tiny", action="store_true", help="only try the script, on small runs")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {min(unknown)}")
+    for name in options.parts or PARTS:
+        with tempfile.TemporaryDirectory() as temporary:
+            PARTS[name](Path(temporary), options.tiny)

@@ -1,8 +1,9 @@
 """Archives of whole runs against SZ3, SPERR, ZFP and the last release.
 
 The bound is a share of the run's range, on the field's first component. SZ3, SPERR and ZFP get the
-array of steps × nodes, with the nodes along Hilbert's curve. Our bytes are the whole archive less
-its mesh. Every result is decoded and held to the bound.
+array of steps × nodes, with the nodes along Hilbert's curve. SZ3 *tuned* takes the better of its
+default predictor and Lorenzo's. Our bytes are the whole archive less its mesh.
+Every result is decoded and held to the bound.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import hdf5plugin
 import numpy as np
 import released
 import zfpy
-from pysz import sz, szConfig
+from pysz import sz, szAlgorithm, szConfig
 from run_cases import ASIDE, TUNING, load
 from timing import table
 
@@ -35,9 +36,9 @@ def along_curve(run):
     return np.ascontiguousarray(run.values[:, _along_curve(axes, np.ones(len(axes)))])
 
 
-def sz3_packed(values, bound):
+def sz3_packed(values, bound, algorithm=szAlgorithm.INTERP_LORENZO):
     config = szConfig()
-    config.absErrorBound = bound
+    config.absErrorBound, config.cmprAlgo = bound, algorithm
     return sz.compress(values, config)[0]
 
 
@@ -47,6 +48,12 @@ def sz3_unpacked(packed, like):
 
 def _sz3(values, bound):
     packed = sz3_packed(values, bound)
+    return len(packed), sz3_unpacked(packed, values)
+
+
+def _sz3_tuned(values, bound):
+    algorithms = szAlgorithm.INTERP_LORENZO, szAlgorithm.LORENZO_REG
+    packed = min((sz3_packed(values, bound, algorithm) for algorithm in algorithms), key=len)
     return len(packed), sz3_unpacked(packed, values)
 
 
@@ -63,7 +70,7 @@ def _zfp(values, bound):
     return len(packed), zfpy.decompress_numpy(packed)
 
 
-RIVALS = {"SZ3": _sz3, "SPERR": _sperr, "ZFP": _zfp}
+RIVALS = {"SZ3": _sz3, "SZ3 tuned": _sz3_tuned, "SPERR": _sperr, "ZFP": _zfp}
 
 
 def _held(size, decoded, values, bound):
@@ -79,8 +86,12 @@ def archived(run, bounds, release=False):
     for bound in bounds:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "run.mfz")
-            report = mf.compress(released.series(run) if release else run.meshes(), path, abs_tol=bound)
-            steps = [(m.cell_data if run.on_cells else m.point_data)["u"] for m in mf.decompress(path)]
+            report = mf.compress(
+                released.series(run) if release else run.meshes(), path, abs_tol=bound
+            )
+            steps = [
+                (m.cell_data if run.on_cells else m.point_data)["u"] for m in mf.decompress(path)
+            ]
             size = path.stat().st_size - report["bytes"]["mesh"]
         sizes.append(_held(size, np.array(steps), run.values, bound))
     return sizes
@@ -120,7 +131,9 @@ def _mean(half, ratios):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuning", action="store_true", help="leave out the half that is kept aside")
+    parser.add_argument(
+        "--tuning", action="store_true", help="leave out the half that is kept aside"
+    )
     halves = {"tuning": TUNING} | ({} if parser.parse_args().tuning else {"kept aside": ASIDE})
     results = {name: measure(name) for titles in halves.values() for name in titles}
     ratios = [f"{rival} ÷ ours" for rival in (*RIVALS, released.COMMIT)]
