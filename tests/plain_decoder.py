@@ -1,4 +1,4 @@
-"""Exact cells and points, decoded as docs/format/exact.md says, with none of the package's code."""
+"""The container and exact meshes, decoded as their pages say, with none of the package's code."""
 
 import io
 import json
@@ -11,6 +11,7 @@ import numpy as np
 import zstandard
 from pcodec import standalone
 
+TYPES = ["b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16"]
 FLAT = {5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 69, 70, 76, 77}
 DEGREES = {(p + 1) * (p + 2) // 2: p for p in range(2, 33)}
 
@@ -39,14 +40,83 @@ def array(data, dtype, count):
     return standalone.simple_decompress(data[1:])
 
 
-def mesh(whole, step):
-    """Return the types, offsets, connectivity and points of a step, from an archive's bytes."""
+def indexed(whole):
+    """Return the time, cells and points of each step of version 1 or 2."""
 
     def record(position):
-        return Bytes(Bytes(whole[position:]).sized())
+        return Bytes(whole[position:]).sized()
 
-    index = json.load(record(int.from_bytes(whole[-12:-4], "little")))
-    data = record(index[step][1])
+    index = json.loads(record(int.from_bytes(whole[-12:-4], "little")))
+    return [(time, record(cells), record(points)) for time, cells, points, *_ in index]
+
+
+def records(whole):
+    """Yield the body and the CRC of each committed record of version 3."""
+    slot = int.from_bytes(whole[14:20], "little")
+    data = whole[24 : slot >> 2]
+    if slot & 2:
+        start, stop = struct.unpack("<QQ", data[-20:-4])
+        data = data[: start - 24] + data[stop - 24 : -20]
+    stream = Bytes(data)
+    while stream.tell() < len(data):
+        yield stream.sized(), stream.read(4)
+
+
+def times(table, count):
+    way = table.read(1)[0]
+    if way == 0:
+        return [None]
+    unit, terms = struct.unpack(">d", (table.sized() if way == 1 else b"").ljust(8, b"\0"))[0], []
+    while len(terms) < count:
+        t = table.number()
+        terms += [0] * ((t + 1) // 2) if t % 2 else [(t // 4 + 1) * (-1 if t % 4 else 1)]
+    whole = list(accumulate([terms[0], *accumulate(terms[1:])]))
+    if way < 25:
+        return [n * unit if way == 1 else n / 10.0 ** (way - 2) for n in whole]
+    return [struct.unpack("<d", struct.pack("<Q", n << (way - 25)))[0] for n in whole]
+
+
+def grouped(whole):
+    """Return the time, cells, points, labels and tracks' heads of each step of version 3."""
+    steps, known, stream = [], {}, records(whole)
+
+    def shared(new, crc):
+        if new:
+            known[crc] = next(stream)[0]
+        return known[crc]
+
+    for body, _ in stream:
+        if not body.startswith(b"\xf1MG"):
+            continue
+        table = Bytes(body[3:])
+        first, flags = table.number(), table.number()
+        count, points, labels = flags >> 2, [], []
+        when, cells = times(table, count), shared(flags & 1, table.read(4))
+        while len(points) < count:
+            run = table.number()
+            points += [shared(run & 1, table.read(4))] * (run >> 1)
+        while len(labels) < count:
+            run = table.number() if count > 1 else 1
+            labels += [table.sized()] * run
+        tracks = [head(Bytes(next(stream)[0]), count) for _ in range(table.number())]
+        arrays = [[track for track, span in tracks if k in span] for k in range(count)]
+        steps[first:] = zip(when, [cells] * count, points, labels, arrays, strict=True)
+    return steps
+
+
+def head(track, steps):
+    """Return a track's section, name, type and dimensions, and its steps in the group."""
+    section, flags, code = track.read(1)[0] - 0xF4, track.number(), track.number()
+    rank = flags >> 1 & 7
+    shape = tuple(track.number() for _ in range(track.number() if rank == 7 else rank))
+    start, count = (track.number(), track.number()) if flags & 1 else (0, steps)
+    dtype = np.dtype(TYPES[code] if code < 14 else f"U{code - 14}")
+    return (section, track.sized().decode(), dtype, shape), range(start, start + count)
+
+
+def mesh(whole, step):
+    """Return the types, offsets, connectivity and points of a step, from an archive's bytes."""
+    data, at = map(Bytes, (indexed if whole[8] < 3 else grouped)(whole)[step][1:3])
     count = data.number()
     types = array(data.sized(), "u1", count).tolist()
     data.read(3)
@@ -57,7 +127,7 @@ def mesh(whole, step):
         for start, size, code in zip(offsets, sizes, types, strict=False)
     ]
     own = indices(Bytes(data.sized()), cells)
-    return types, offsets, own, points(record(index[step][2]), cells, own)
+    return types, offsets, own, points(at, cells, own)
 
 
 def indices(data, cells):

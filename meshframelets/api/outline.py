@@ -8,8 +8,9 @@ import numpy as np
 
 from ..codec import exact
 from ..codec.container import limits, summary
-from ..codec.container.file import Packed, Reader
-from ..codec.container.records import Method, Record, split_labels
+from ..codec.container.file import Reader
+from ..codec.container.groups import Packed
+from ..codec.container.records import Record
 from ..codec.wire import Cursor, damaged
 from ..io import mfz
 from ..mesh.cells import CELL_TYPES
@@ -23,16 +24,17 @@ UNTIL_COMPILED = (
 )
 
 
-def with_summary(step: Packed, facts: StepFacts) -> Packed:
-    """Return a step that also holds the facts of its decoded grid."""
+def with_summary(group: Packed, facts: StepFacts) -> Packed:
+    """Return a group that also holds the facts of its last step, as that is decoded."""
     *mesh, fields, notes = vars(facts).values()
     data = summary.pack([*mesh, [list(astuple(f)[_STORED]) for f in fields.values()], notes])
-    return replace(step, records=[step.records[0] + b"\0" + data, *step.records[1:]])
+    return replace(group, summary=data)
 
 
 def summary_of(reader: Reader, step: int) -> StepFacts | None:
     """Return the facts that a step holds, if any."""
-    if not (data := split_labels(reader.records(step)[0])[1]):
+    group, k = reader.locate(step)
+    if k < len(group.times) - 1 or not (data := group.contents().summary):
         return None
     arrays = mfz.fields_at(reader, step)
     match stored := summary.unpack(data):
@@ -65,7 +67,7 @@ def outline(reader: Reader, step: int, plain: bool) -> StepFacts:
     if plain and last and reader.meshes[step] == reader.meshes[-1]:
         facts = last
     elif plain and reader.version == 1:
-        cells, points = (Cursor(reader.record(start)) for start in reader.meshes[step])
+        cells, points = map(Cursor, reader.records(reader.meshes[step]))
         limits.check(limits.mesh_size(cells=(count := cells.number())), reader.size)
         counts = np.bincount(exact.decode(cells.sized(), np.uint8, (count,)))
         if any(code not in CELL_TYPES for code in np.flatnonzero(counts)):
@@ -81,17 +83,17 @@ def outline(reader: Reader, step: int, plain: bool) -> StepFacts:
 def without_lossy(reader: Reader, step: int) -> tuple[Grid, list[str]] | None:
     """Decode a small step of version 1 uncompiled, with zeros for the fields that are also named."""
     from ..codec import jit
+    from ..codec.decoder import Decoder
     from ..codec.geometry import cells, coordinates, points, walk
-    from ..codec.steps import Decoder
 
     cell_bytes, point_bytes = map(reader.record, reader.meshes[step])
     if reader.version > 1 or cells.count_of(cell_bytes) + points.count_of(point_bytes) > _SMALL:
         return None
-    records = map(Record.unpack, reader.records(step)[1:])
-    plain = {(r.section, r.name) for r in records if r.method == Method.EXACT}
+    group, k = reader.locate(step)
+    plain = {r.key for r in group.contents().at(k) if r.exact_steps()[k - r.start]}
     with jit.interpreted(walk, points, coordinates):
         grid = Decoder(reader, plain.__contains__).decode(step)
-    lossy = {k: r for k, r in mfz.fields_at(reader, step).items() if r.method != Method.EXACT}
+    lossy = {key: r for key, r in mfz.fields_at(reader, step).items() if r.key not in plain}
     for record in lossy.values():
         rows = len(grid.points if record.section == "point_data" else grid.types)
         limits.check(rows * prod(record.shape) * record.dtype.itemsize, reader.size)

@@ -58,7 +58,7 @@ def compress(
     as_json: options.Json = False,
 ) -> None:
     """Store a mesh or series with every value within a bound."""
-    from ..runs import compression
+    from ..runs import archive_report, compression
     from ..runs.history import History, Step
 
     with progress_bar():
@@ -101,7 +101,7 @@ def compress(
     say(*table(["Field", "Bytes", "Ratio", "Largest error", "Bound"], rows))
     if move:
         say(f"Points moved by at most {move:.3g}, and {share:.3g} of their cells' smallest height.")
-    say(*History([Step(**step) for step in report["steps"]], compression.USED).lines())
+    say(*History([Step(**step) for step in report["steps"]], archive_report.USED).lines())
     ratio = report["input"] / stored["total"]
     than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
     say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")

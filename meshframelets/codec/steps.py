@@ -1,243 +1,229 @@
-"""Grids to records and back, each step with the help of the one before."""
+"""Steps to groups of records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
-from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, identical
 from ..errors import InputError
-from ..mesh import memory
 from ..mesh.fields import catalogue, floating, floating_data
-from ..mesh.grid import Grid, bare
+from ..mesh.grid import MESH_ARRAYS, Grid, bare
 from ..mesh.missing import missing
-from . import exact
+from . import tracks
 from .container import limits
-from .container.file import KEY_INTERVAL, Packed, Reader
-from .container.records import SECTIONS, Labels, Method, Record, pack_labels, read_labels
-from .fields import lossy
-from .fields.bounded import References
-from .fields.bounds import Bounds, FieldErrors
-from .fields.hierarchy import Hierarchy, centres, in_unit_box
-from .fields.pieces import NodeHierarchy
-from .fields.spacing import Spacing
+from .container.chains import KEY_INTERVAL
+from .container.fingerprints import Fingerprints, joined
+from .container.groups import Packed
+from .container.labels import pack_labels, read_labels, with_order
+from .container.records import SECTIONS, Key, Record, threaded
+from .fields.bounds import FieldErrors
 from .fields.tolerances import Tolerance, Tolerances
-from .geometry import cells, layout, meshes, moved, points
-from .wire import damaged
-
-Key = tuple[str, str]  # an array's section and name
-_NODE_BYTES = 128  # the least that a hierarchy takes for each row
-
-
-class _Mesh:
-    """Points and cells, with the hierarchies that their fields need."""
-
-    def __init__(self, grid: Grid, original: Array | None = None) -> None:
-        self.grid, self._hierarchies = bare(grid), dict[str, Hierarchy]()
-        self.spacings = {s: Spacing(self.grid, s == "cell_data", original) for s in SECTIONS[:2]}
-
-    def hierarchy(self, section: str, rows: int) -> Hierarchy:
-        """Return an array's hierarchy. The rows of field data lie in a line, in their order."""
-        if (found := self._hierarchies.get(section)) and len(found.order) == rows:
-            return found
-        if section == "point_data":
-            found = NodeHierarchy(self.grid)
-        elif section == "cell_data":
-            found = Hierarchy(centres(self.grid, in_unit_box(self.grid.points)))
-        else:
-            found = Hierarchy(np.c_[np.arange(rows), np.zeros((rows, 2))])
-        self._hierarchies[section] = found
-        return found
+from .geometry import meshes
+from .grouping import group_length
+from .step_mesh import StepMesh
+from .stepwise import Step, Subject
 
 
-class _Stored(NamedTuple):
-    """An array of the previous step, and how it was stored."""
+class _Column(NamedTuple):
+    """What stays the same along a track."""
 
-    values: Array
-    references: References | None = None
-    tolerance: Tolerance | None = None
-    fills: Array | None = None
-    report: FieldErrors | None = None
-    decoded: Array | None = None  # in the encoder, where that is not `values`
+    key: Key
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    tolerance: Tolerance | None
 
 
-def _filled(mesh: Grid, arrays: dict[Key, Array]) -> Grid:
-    grid = bare(mesh)
-    for (section, name), values in arrays.items():
-        getattr(grid, section)[name] = values
-    return grid
+class _Plan(NamedTuple):
+    """What follows from a step's names, types and labels, which seldom change."""
+
+    signature: Any
+    columns: list[_Column]
+    fields: dict[Key, str]  # the names in the report
+    labels: bytes
+    components: dict[str, list[str]]
+
+
+class _Held(NamedTuple):
+    """A step that waits for its group, with an array for each column of its plan."""
+
+    time: float | None
+    plan: _Plan
+    stored: meshes.Stored
+    mesh: StepMesh
+    arrays: list[Step]
+    fingerprint: int
+
+
+class Finished(NamedTuple):
+    """A group's records, and what there is to say about it.
+
+    Attributes
+    ----------
+    fields, fingerprints : list
+        For each step: each field's raw bytes and its errors; and its `Fingerprints`.
+    move, share : float
+        The largest of its steps, as in `meshes.Stored`.
+    last : Grid
+        Its last step, as a decoder will give it.
+    """
+
+    packed: Packed
+    fields: list[dict[str, tuple[int, FieldErrors]]]
+    fingerprints: list[int]
+    move: float
+    share: float
+    last: Grid
 
 
 class Encoder:
-    """Encodes steps in their order. Its bytes do not depend on where a key interval was begun.
+    """Gathers steps in groups, and encodes those. A group's bytes depend on no earlier group.
 
-    `mesh_tol` and `first` are as for `meshes.MeshEncoder`. `stored` is the latest step's mesh.
+    `mesh_tol` and `first` are as for `meshes.MeshEncoder`. It copies the arrays that it keeps, and
+    the points and cells too if they are only `lent`.
     """
 
     def __init__(
-        self, tolerances: Tolerances, mesh_tol: float = 0.0, first: Callable[[], Grid] | None = None
+        self,
+        tolerances: Tolerances,
+        mesh_tol: float = 0.0,
+        first: Callable[[], Grid] | None = None,
+        lent: bool = False,
     ) -> None:
-        self._tolerances = tolerances
-        self._mesh: _Mesh | None = None
+        self._tolerances, self._lent = tolerances, lent
         self._meshes = meshes.MeshEncoder(mesh_tol, first)
-        self.stored: meshes.Stored
-        self._past: dict[Key, _Stored] = {}
+        self._groups: list[list[_Held]] = []
+        self._source: dict[str, Any] = {}  # the latest points and cells, as they were given
+        self._last: _Held | None = None
+        self._shelf: list[StepMesh] = []
+        self._fingerprint = Fingerprints()
 
-    def encode(
-        self, step: int, grid: Grid, time: float | None
-    ) -> tuple[Packed, dict[str, FieldErrors]]:
-        """Return a step's records, and each field's largest errors and bounds."""
-        mesh, grid = self._meshes.encode(step, grid, step % KEY_INTERVAL == 0)
-        if self._mesh is None or mesh is not self.stored:
-            self._mesh, self.stored, self._past = _Mesh(grid, mesh.original), mesh, {}
-        self._mesh.grid = bare(grid)  # steps that share its arrays then need no comparing
-        past, self._past = {} if step % KEY_INTERVAL == 0 else self._past, {}
+    def add(self, step: int, grid: Grid, time: float | None, cut: bool = False) -> None:
+        """Take the next step, which starts a group if `cut`, or if the last has no room for it."""
+        plan, last = self._plan(grid), self._last
+        source = {name: self._kept(name, getattr(grid, name)) for name in MESH_ARRAYS}
+        group = self._groups[-1] if self._groups and not cut else []
+        moved = source["points"] is not self._source.get("points")
+        if group and len(group) >= group_length(grid, moved or group[0].mesh is not group[-1].mesh):
+            group = []
+        key = len(group) % KEY_INTERVAL == 0
+        fingerprint = self._fingerprint(grid := replace(grid, **source), time)
+        stored, grid = self._meshes.encode(step, grid, key)
+        self._source = source
+        same = last and (last.stored.cells, len(last.stored.decoded))
+        if same != (stored.cells, len(stored.decoded)):
+            group = []
+        if last and _same_mesh(last.stored, stored):
+            stored, mesh = last.stored, last.mesh
+        else:
+            mesh = StepMesh(grid, stored.original, self._shelf)
 
-        records, errors = [pack_labels(grid)], {}
+        past = dict(zip(last.plan.columns, last.arrays, strict=True)) if last else {}
+        arrays = []
+        for column in plan.columns:
+            (section, name), before = column.key, past.get(column)
+            values = getattr(grid, section)[name]
+            # A copy also lets go of the whole file that an array may be a view of.
+            values = before.values if before and _same(before.values, values) else values.copy()
+            lossy = column.tolerance and column.tolerance.lossy
+            arrays.append(Step(mesh, values, missing(grid, name, values) if lossy else None, time))
+        self._last = _Held(time, plan, stored, mesh, arrays, fingerprint)
+        if not group:
+            self._groups.append(group)
+        group.append(self._last)
+
+    def finished(self, everything: bool = False) -> Iterator[Finished]:
+        """Yield the groups that are full, or all. Each is let go when the next is asked for."""
+        while len(self._groups) > (not everything):
+            yield _encode(self._groups[0])
+            del self._groups[0]
+            self._shelf.clear()
+
+    def discard(self) -> None:
+        """Let go of all steps that wait."""
+        self._groups.clear()
+
+    def _kept(self, name: str, values: Array | None) -> Array | None:
+        if identical(before := self._source.get(name), values):
+            return before
+        return values.copy() if self._lent and values is not None else values
+
+    def _plan(self, grid: Grid) -> _Plan:
+        found = [
+            ((section, name), values.dtype, values.shape)
+            for section in SECTIONS
+            for name, values in getattr(grid, section).items()
+        ]
+        signature = found, grid.roles, grid.component_names, grid.field_degrees, grid.cell_means
+        if self._last and self._last.plan.signature == signature:
+            return self._last.plan
         names = {(f"{where}_data", name): key for key, (where, name) in catalogue(grid).items()}
         named = [name for name in floating_data(grid) if name in self._tolerances.names]
         names |= {("field_data", name): name for name in named}
-        inexact = {*floating(grid), *named}
-        for section in SECTIONS:
-            for name, values in getattr(grid, section).items():
-                key = names.get((section, name))
-                if values.dtype.kind not in "biufcU" or values.real.dtype.char == "g":
-                    raise InputError(f"cannot store the array {name!r} of type {values.dtype}")
-                tolerance = self._tolerances.get(key) if key in inexact else None
-                before = past.get((section, name))
-                method, data, stored = self._array(grid, (section, name), tolerance, before)
-                self._past[section, name] = stored
-                shape = values.shape[section != "field_data" :]
-                records.append(Record(section, name, values.dtype, shape, method, data).pack())
-                if key is not None:
-                    errors[key] = stored.report or FieldErrors(error=0.0, bound=0.0)
-        # Blanks after the JSON keep even a vast constant step within the decoder's limit.
-        size = sum(map(len, (mesh.cells, mesh.points, *records)))
-        records[0] += b" " * (limits.least_archive(grid) - size)
-        return Packed(time, mesh.cells, mesh.points, records), errors
-
-    def decoded(self, grid: Grid) -> Grid:
-        """Return the grid that was encoded last, as a decoder will give it."""
-        arrays = {k: s.values if s.decoded is None else s.decoded for k, s in self._past.items()}
-        return _filled(self._mesh.grid if self._mesh else grid, arrays)
-
-    def _array(
-        self, grid: Grid, key: Key, tolerance: Tolerance | None, past: _Stored | None
-    ) -> tuple[Method, bytes, _Stored]:
-        section, name = key
-        values = getattr(grid, section)[name]
-        fills = missing(grid, name, values) if tolerance and tolerance.lossy else None
-        if past and (past.values.shape, past.values.dtype) != (values.shape, values.dtype):
-            past = None
-        same = past and past.tolerance == tolerance and identical(past.fills, fills)
-        if past and same and identical(past.values, values):
-            return Method.UNCHANGED, b"", past
-        stored = _Stored(values, tolerance=tolerance, fills=fills)
-        if not (tolerance and tolerance.lossy and values.size and self._mesh):
-            return Method.EXACT, exact.encode(values), stored
-        bounds = Bounds(values, fills, tolerance, self._mesh.spacings.get(section))
-        references, coded = past.references if past else None, None
-        if bounds.loose:
-            hierarchy = self._mesh.hierarchy(section, len(values))
-            coded = lossy.encode(hierarchy, values, bounds, references)
-        # A field of few distinct values can be smaller as it is.
-        if not coded or values.size < 50_000 or 4 * len(coded.data) > values.size:
-            data = exact.encode(values)
-            if not coded or len(data) <= len(coded.data):
-                return Method.EXACT, data, stored._replace(report=bounds.report(None))
-        bounds.note_lost(name, grid.component_names.get(name, ()))
-        report = bounds.report(coded.values)
-        stored = _Stored(values, coded.references, tolerance, fills, report, coded.values)
-        return Method.PREDICTED if references else Method.LOSSY, coded.data, stored
+        inexact, columns = {*floating(grid), *named}, []
+        for key, dtype, shape in found:
+            if dtype.kind not in "biufcU" or dtype.char in "gG":
+                raise InputError(f"cannot store the array {key[1]!r} of type {dtype}")
+            tolerance = self._tolerances.get(names[key]) if names.get(key) in inexact else None
+            columns.append(_Column(key, dtype, shape, tolerance))
+        signature = deepcopy(signature)
+        return _Plan(signature, columns, names, pack_labels(grid), signature[2])
 
 
-class Decoder:
-    """Decodes the wanted arrays of any step; the next step is the cheapest."""
+def _same(a: Array, b: Array) -> bool:
+    """Return whether arrays of one type and shape are `identical`; a few values mostly tell."""
+    stride = a.size // 7 + 1
+    return a.flat[::stride].tobytes() == b.flat[::stride].tobytes() and identical(a, b)
 
-    def __init__(self, reader: Reader, wanted: Callable[[Key], bool] = lambda _: True) -> None:
-        self._reader, self._wanted = reader, wanted
-        self._places: tuple[int, int] | None = None
-        self._mesh: _Mesh
-        self._layout: layout.Layout
-        self._step, self._past = -1, dict[Key, _Stored]()
 
-    def decode(self, step: int) -> Grid:
-        """Return one step."""
-        first = step
-        while first != self._step + 1 and first % KEY_INTERVAL and not self._stands_alone(first):
-            first -= 1
-        for each in range(first, step + 1):
-            labels = self._advance(each)
-        grid = replace(self._mesh.grid, **labels)
-        # Copies, since the next step may be this one again.
-        return _filled(grid, {k: s.values.copy() for k, s in self._past.items()})
+def _same_mesh(a: meshes.Stored, b: meshes.Stored) -> bool:
+    return a is b or (a[:2] == b[:2] and identical(a.original, b.original))
 
-    def _stands_alone(self, step: int) -> bool:
-        places = self._reader.meshes[step]
-        if places != self._places and moved.follows(self._reader.record(places[1])):
-            return False
-        return all(record.method < Method.UNCHANGED for record in self._records(step)[1])
 
-    def _records(self, step: int) -> tuple[Labels, list[Record]]:
-        labels, *bodies = self._reader.records(step)
-        records = map(Record.unpack, bodies)
-        return read_labels(labels), [r for r in records if self._wanted((r.section, r.name))]
+def _encode(steps: list[_Held]) -> Finished:
+    orders = threaded(step.plan.columns for step in steps)
+    found: dict[int, tuple[int, _Column, list[Step]]] = {}
+    for start, (step, order) in enumerate(zip(steps, orders, strict=True)):
+        for track, column, array in zip(order, step.plan.columns, step.arrays, strict=True):
+            found.setdefault(track, (start, column, []))[2].append(array)
 
-    def _advance(self, step: int) -> Labels:
-        past, self._past, follows = self._past, {}, step == self._step + 1
-        self._step = -2  # no step follows one that failed
-        places = self._reader.meshes[step]
-        labels, records = self._records(step)
-        if places == self._places:
-            self._check_size(len(self._mesh.grid.points), len(self._mesh.grid.types), records)
-        else:
-            cell_bytes, point_bytes = map(self._reader.record, places)
-            self._check_size(points.count_of(point_bytes), cells.count_of(cell_bytes), records)
-            same_cells = self._places is not None and self._places[0] == places[0]
-            before = self._mesh.grid.points if same_cells and follows else None
-            self._places = None  # until cells and points are both in place
-            if not same_cells:
-                self._layout = layout.decode(cell_bytes, self._allow)
-            at = moved.decode(point_bytes, self._layout, before)
-            grid = replace(self._layout.grid, points=at)
-            cells.check_faces(grid)
-            self._mesh, self._places, follows = _Mesh(grid.check()), places, False
-        for record in records:
-            key = record.section, record.name
-            self._past[key] = self._array(record, past.get(key) if follows else None)
-        self._step = step
-        return labels
+    bodies, reports, decoded = [], [], []
+    for start, ((section, name), dtype, shape, tolerance), arrays in map(
+        found.__getitem__, range(len(found))
+    ):
+        subject = Subject(section, name, steps[start].plan.components.get(name, ()))
+        coded = tracks.encode(arrays, tolerance, subject)
+        head = section, name, dtype, shape[section != "field_data" :]
+        bodies.append(Record(*head, coded.method, coded.data, start, len(arrays)).pack(len(steps)))
+        reports.append(iter(coded.reports))
+        decoded.append(coded.last)
 
-    def _allow(self, size: int) -> None:
-        limits.check(size, self._reader.size)
+    fields = [
+        {
+            name: (array.values.nbytes, report)
+            for track, column, array in zip(order, step.plan.columns, step.arrays, strict=True)
+            for report in [next(reports[track])]
+            if (name := step.plan.fields.get(column.key)) is not None
+        }
+        for step, order in zip(steps, orders, strict=True)
+    ]
+    last = replace(bare(steps[-1].mesh.grid), **read_labels(steps[-1].plan.labels))
+    for track, ((section, name), *_) in zip(orders[-1], steps[-1].plan.columns, strict=True):
+        getattr(last, section)[name] = decoded[track]
+    labels = [with_order(s.plan.labels, order) for s, order in zip(steps, orders, strict=True)]
+    moves = max(step.stored.move for step in steps), max(step.stored.share for step in steps)
+    fingerprints = [step.fingerprint for step in steps]
+    return Finished(_packed(steps, labels, bodies), fields, fingerprints, *moves, last)
 
-    def _check_size(self, point_count: int, cell_count: int, records: list[Record]) -> None:
-        """Refuse a step that is out of proportion or too large, before any of it is decoded."""
-        rows = {"point_data": point_count, "cell_data": cell_count, "field_data": 1}
-        arrays = sum(rows[r.section] * prod(r.shape) * r.dtype.itemsize for r in records)
-        self._allow(limits.mesh_size(point_count, cell_count) + arrays)
-        # The caller gets a copy of each array.
-        memory.require(2 * arrays, "a step's arrays", "decompress fewer of them, with `fields=`")
 
-    def _array(self, record: Record, past: _Stored | None) -> _Stored:
-        grid = self._mesh.grid
-        count = {"point_data": (len(grid.points),), "cell_data": (len(grid.types),)}
-        shape = (*count.get(record.section, ()), *record.shape)
-        size, what = prod(shape) * record.dtype.itemsize, f"the array {record.name!r}"
-        memory.require(4 * size, what, "the archive is damaged, or too large")
-        if record.method >= Method.UNCHANGED:
-            if not past or (past.values.shape, past.values.dtype) != (shape, record.dtype):
-                raise damaged("an array builds on one that is not there")
-            if record.method == Method.UNCHANGED:
-                return past
-        if record.method == Method.EXACT:
-            return _Stored(exact.decode(record.data, record.dtype, shape))
-        if not shape or record.dtype.kind not in "fc" or not size:
-            raise damaged("an array that is no field is stored as one")
-        references = past.references if past and record.method == Method.PREDICTED else None
-        memory.require(_NODE_BYTES * shape[0], what, "it is too large")
-        hierarchy = self._mesh.hierarchy(record.section, shape[0])
-        values, spacing = np.empty(shape, record.dtype), self._mesh.spacings.get(record.section)
-        return _Stored(values, lossy.decode(hierarchy, spacing, record.data, references, values))
+def _packed(steps: list[_Held], labels: list[bytes], bodies: list[bytes]) -> Packed:
+    cells, points = steps[0].stored.cells, [step.stored.points for step in steps]
+    # A record of zeros keeps even a vast constant step within the decoder's limit.
+    arrays = max(sum(array.values.nbytes for array in step.arrays) for step in steps)
+    size = sum(map(len, (cells, points[0], *bodies)))
+    lack = limits.least_archive(steps[0].mesh.grid, arrays) - size
+    others = [bytes(lack)] if lack > 0 else []
+    times, fingerprint = [step.time for step in steps], joined(step.fingerprint for step in steps)
+    return Packed(times, cells, points, labels, bodies, fingerprint, others=others)

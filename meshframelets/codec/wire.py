@@ -10,10 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 
+SALVAGE = "; decompress with `salvage=True` recovers all that is intact"
+
 
 def damaged(detail: str) -> InputError:
     """Return the error for an archive that is not as it was written."""
-    return InputError(f"the archive is damaged: {detail}")
+    return InputError(f"the archive is damaged: {detail}{SALVAGE}")
 
 
 def checksum(values: Array) -> bytes:
@@ -74,10 +76,10 @@ class Cursor:
         self.position += count
         return self._data[self.position - count : self.position]
 
-    def number(self) -> int:
-        """Return the next `number`."""
+    def number(self, bits: int = 63) -> int:
+        """Return the next `number`, which has at most so many bits."""
         value = 0
-        for shift in range(0, 63, 7):
+        for shift in range(0, bits, 7):
             byte = self.take(1)[0]
             value |= (byte & 127) << shift
             if byte < 128:

@@ -1,14 +1,15 @@
 """Our own archives, as an input like any other."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypedDict
 
-from ..codec.container.file import Reader, record_size
-from ..codec.container.records import SECTIONS, Method, Record
-from ..errors import note
+from ..codec.container.file import Reader
+from ..codec.container.frames import record_size
+from ..codec.container.records import SECTIONS, Key, Record
+from ..errors import InputError, counted, note
 from ..mesh.fields import field_names, quoted, unknown_field
 from ..mesh.grid import Grid
 from .steps import Steps
@@ -17,13 +18,24 @@ from .steps import Steps
 def read(path: Path, fields: Sequence[str] = ()) -> Steps:
     """Return the steps of an archive, with all arrays or only some fields and the field data."""
     reader = Reader(path)
+    if reader.unfinished:
+        if not reader.times:
+            raise InputError("it holds no steps yet: its writer has not flushed any")
+        note(
+            f"the writer of {path.name} is still at work, or was killed; the archive holds the "
+            f"{counted(len(reader.times), 'step')} that it had flushed"
+        )
+    return steps_of(reader, fields)
+
+
+def steps_of(reader: Reader, fields: Sequence[str] = ()) -> Steps:
+    """Return the steps that a reader has, as for `read`."""
     wanted = set()
     if fields:
-        known: dict[str, tuple[str, str]] = {}
-        for step in range(len(reader.times)):
-            records = _records(reader, step)
-            data = {r.name: (r.section, r.name) for r, _ in records if r.section == "field_data"}
-            known = data | known | _places(records)
+        known: dict[str, Key] = {}
+        for records in _lineups(reader):
+            data = {r.name: r.key for r in records if r.section == "field_data"}
+            known = data | known | {name: r.key for name, r in _fields(records).items()}
         for name in fields:
             if name not in known:
                 raise unknown_field(name, list(known))
@@ -31,7 +43,7 @@ def read(path: Path, fields: Sequence[str] = ()) -> Steps:
 
     @cache
     def decoder() -> Any:
-        from ..codec.steps import Decoder
+        from ..codec.decoder import Decoder
 
         return Decoder(reader, lambda key: not fields or key in wanted or key[0] == "field_data")
 
@@ -60,21 +72,26 @@ def sizes(path: Path, named: Collection[str] = ()) -> Sizes:
     reader = Reader(path)
     fields, data, text = (Counter[str]() for _ in range(3))
     inexact = set(named)
-    for step in range(len(reader.times)):
-        records = _records(reader, step)
-        keys = {place: key for key, place in _places(records).items()}
-        for record, size in records:
-            if (key := keys.get((record.section, record.name))) is not None:
-                fields[key] += size
+    for group in reader.groups:
+        tracks = group.contents().tracks
+        keys = {
+            id(record): key
+            for start in {record.start for record in tracks}
+            for key, record in _fields([r for r in tracks if start in r.steps]).items()
+            if record.start == start
+        }
+        for record in tracks:
+            if (key := keys.get(id(record))) is not None:
+                fields[key] += record.size
             elif record.section != "field_data":
-                text[record.name] += size
+                text[record.name] += record.size
             else:
-                data[record.name] += size
-                if record.method in (Method.LOSSY, Method.PREDICTED):
+                data[record.name] += record.size
+                if not all(record.exact_steps()):
                     inexact.add(record.name)
     for name in [name for name in data if name in inexact and name not in fields]:
         fields[name] = data.pop(name)
-    mesh = sum(record_size(reader.record(start)) for start in set().union(*reader.meshes))
+    mesh = sum(record_size(reader.record(place)) for place in set().union(*reader.meshes))
     rest = reader.size - mesh - fields.total() - data.total() - text.total()
     return Sizes(
         total=reader.size,
@@ -87,19 +104,21 @@ def sizes(path: Path, named: Collection[str] = ()) -> Sizes:
 
 
 def fields_at(reader: Reader, step: int) -> dict[str, Record]:
-    """Return the record of each field of a step, by its name for the user."""
-    records = _records(reader, step)
-    found = {(record.section, record.name): record for record, _ in records}
-    return {key: found[place] for key, place in _places(records).items()}
+    """Return the track of each field of a step, by its name for the user."""
+    group, k = reader.locate(step)
+    return _fields(group.contents().at(k))
 
 
-def _records(reader: Reader, step: int) -> list[tuple[Record, int]]:
-    """Return a step's arrays, each with its bytes."""
-    return [(Record.unpack(body), record_size(body)) for body in reader.records(step)[1:]]
+def _lineups(reader: Reader) -> Iterator[list[Record]]:
+    """Yield the tracks of each step at which one starts or has ended."""
+    for group in reader.groups:
+        contents, count = group.contents(), len(reader.steps_of(group))
+        changes = {end for record in contents.tracks for end in (record.start, record.steps.stop)}
+        yield from (contents.at(k) for k in sorted(changes) if k < count)
 
 
-def _places(records: list[tuple[Record, int]]) -> dict[str, tuple[str, str]]:
-    """Return the section and name of each field, by its name for the user."""
-    numeric = [record for record, _ in records if record.dtype.kind != "U" and all(record.shape)]
-    keys = field_names(*([r.name for r in numeric if r.section == s] for s in SECTIONS[:2]))
-    return {key: (f"{where}_data", name) for key, (where, name) in keys.items()}
+def _fields(records: Sequence[Record]) -> dict[str, Record]:
+    """Return those of a step's tracks that are fields, by their names for the user."""
+    numeric = {r.key: r for r in records if r.dtype.kind != "U" and all(r.shape)}
+    keys = field_names(*([name for at, name in numeric if at == s] for s in SECTIONS[:2]))
+    return {key: numeric[f"{where}_data", name] for key, (where, name) in keys.items()}

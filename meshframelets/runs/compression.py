@@ -2,19 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
-from dataclasses import replace
 from functools import cached_property
-from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..api.info import survey
 from ..api.outline import with_summary
 from ..api.series import (
-    Mesh,
     Series,
     as_names,
     files_at,
@@ -24,28 +19,22 @@ from ..api.series import (
     read,
     settings_of,
     sources_at,
-    times_of,
 )
-from ..codec.container.file import KEY_INTERVAL, Reader, Writer
+from ..codec.container.file import Reader
+from ..codec.container.writer import Writer
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
-from ..errors import naming, note
-from ..io import mfz
-from ..io.writing import marks
+from ..codec.grouping import group_length
+from ..errors import collecting, naming, note
+from ..io.writing import marks, reruns
 from ..io.writing.claims import Claim, claiming
 from ..io.writing.staging import Staging, check_target
-from ..mesh.fields import array_of, catalogue, floating, floating_data, quoted, unknown_field
-from ..mesh.grid import MESH_ARRAYS, Grid
+from ..mesh.fields import catalogue, floating, floating_data, quoted, unknown_field
+from ..mesh.grid import Grid
 from ..progress import advance
-from .analysis import Measure
-from .history import History, Step
+from .archive_report import Row, report_of, rows_of
 from .journal import Part, run_parts, scratch
 from .workers import Execution, run_tasks
-
-if TYPE_CHECKING:
-    from ..codec.fields.bounds import FieldErrors
-
-USED = Measure("used", "the largest error for its bound", {})
 
 
 def compress(
@@ -115,63 +104,44 @@ def compress(
     inputs = files_of(series)
     check_target(target, inputs, [".mfz"])
     with claiming(target, inputs, marks.COMPRESS) as claim:
-        reports = _write_archive(series, tolerances, mesh_tol, claim, how)
-
-    found: dict[str, Any] = {}
-    steps: list[Step] = [Step(i, time, {}) for i, time in enumerate(times_of(series))]
-    for step, name, raw, errors in (row for rows, _ in reports for row in rows):
-        steps[step].fields[name] = errors | {"used": _used(errors)}
-        entry = found.get(name, {"raw": 0})
-        found[name] = _worst(entry, errors) | {"raw": entry["raw"] + raw}
-    moves = {key: max(move[key] for _, move in reports) for key in ("move", "share")}
+        rows = _write_archive(series, tolerances, mesh_tol, claim, how)
     files = {file for step in range(len(series)) for file in files_at(series, step)}
-    size = sum(file.stat().st_size for file in files if file.is_file()) or None
-    report = {"bytes": mfz.sizes(target, found), "fields": found, "input": size, "mesh": moves}
-    return report | History(steps, USED).json()
-
-
-def _used(errors: "FieldErrors") -> float:
-    """Return the largest of a field's errors, each as a share of its bound."""
-    pairs = errors, errors.get("pointwise"), errors.get("gradient"), *errors.get("components", ())
-    return max((x["error"] / x["bound"] for x in pairs if x and x["bound"]), default=0.0)
-
-
-def _worst(a: Any, b: Any) -> Any:
-    """Return the larger of each number in two steps' reports, either of which may lack some."""
-    if a is None or b is None:
-        return b if a is None else a
-    if isinstance(a, dict):
-        return {key: _worst(a.get(key), b.get(key)) for key in a | b}
-    return [_worst(*pair) for pair in zip_longest(a, b)] if isinstance(a, list) else max(a, b)
+    return report_of(target, rows, sum(file.stat().st_size for file in files if file.is_file()))
 
 
 def _write_archive(
     series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim, how: Execution
-) -> list[Any]:
-    """Write the archive, and return the report of each key interval."""
-    sent = claim.absolute() if how.client else claim
+) -> list[Row]:
+    """Write the archive, and return the report of each step."""
+    sent, every = claim.absolute() if how.client else claim, range(len(series))
     task = _Task(series, tolerances, mesh_tol, sent)
-    groups = [range(len(series))[i : i + KEY_INTERVAL] for i in range(0, len(series), KEY_INTERVAL)]
-    if len(groups) == 1:
-        return [report for _, report in run_tasks(task, [(groups[0], [sent.path])], how)]
-    # Each key interval is an archive of its own, and these are then copied into one.
-    settings = tolerances, mesh_tol, settings_of(series)
+    with collecting():  # said when the step is stored
+        span = group_length(series[0]) if len(series) > 1 else 1
+    if len(series) <= span:
+        return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
+    # Each span of steps is an archive of its own, and these are then copied into one.
+    settings, times = (tolerances, mesh_tol, settings_of(series)), series.times or ()
     with scratch(claim, settings, files_of(series), how) as workspace:
-        files = [workspace.folder / f"{group[0]}.mfz" for group in groups]
         parts = [
-            Part(group, [source for i in group for source in sources_at(series, i)], [file])
-            for group, file in zip(groups, files, strict=True)
+            Part(
+                (steps, times[steps.start : steps.stop], steps.stop == len(series)),
+                [source for step in steps for source in sources_at(series, step)],
+                [workspace.folder / f"{steps.start}.mfz"],
+            )
+            for steps in (every[start : start + span] for start in every[::span])
         ]
-        reports = run_parts(task, parts, how, workspace)
-        places = [workspace.place(file).absolute() for file in files]
-        list(run_tasks(_join, [(places, series.times or (), sent)], how))
-    return reports
+        rows = [row for found in run_parts(task, parts, how, workspace) for row in found]
+        places = [workspace.place(part.writes[0]).absolute() for part in parts]
+        known = [(row["time"], row["fingerprint"]) for row in rows]
+        list(run_tasks(_join, [(places, known, sent)], how))
+    return rows
 
 
 class _Task:
-    """Writes some steps as an archive.
+    """Writes some steps as an archive, and returns the report of each.
 
-    Returns each field's raw bytes, error and bound per step, and the largest moves of the points.
+    It is told its steps, their times, and whether they end the series: all that its bytes depend
+    on beside their files, so that a run which is resumed notices a change.
     """
 
     def __init__(
@@ -186,61 +156,46 @@ class _Task:
 
         return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0])
 
-    def __call__(self, item: tuple[range, list[Path]]) -> tuple[list[Any], dict[str, float]]:
-        steps, (path,) = item
-        report, moves = [], {"move": 0.0, "share": 0.0}
-        with naming(path_of(self._series)), _archive(path, self._claim) as writer:
-            for step, grid in _streamed(self._series, steps):
+    def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
+        (steps, _, ends), (path,) = item
+        series, rows, known = self._series, list[Row](), list[tuple[float | None, int]]()
+        self._encoder.discard()  # what a task that failed has left
+        with naming(path_of(series)), _archive(path, self._claim, known) as writer:
+            for step in steps:
+                grid = series[step]
                 if step == 0:
-                    _check_names(self._series, grid, self._tolerances.names)
-                packed, errors = self._encoder.encode(step, grid, grid.time)
-                if step == len(self._series) - 1:
-                    packed = with_summary(packed, survey(self._encoder.decoded(grid)))
-                writer.add(packed)
-                arrays = grid.field_data | {
-                    key: array_of(grid, *place) for key, place in catalogue(grid).items()
-                }
-                report += [(step, key, arrays[key].nbytes, found) for key, found in errors.items()]
-                moves = {k: max(v, getattr(self._encoder.stored, k)) for k, v in moves.items()}
-                advance(step + 1, len(self._series))
-        return report, moves
-
-
-def _streamed(series: Series, steps: Sequence[int]) -> Iterator[tuple[int, Mesh]]:
-    """Yield some steps, each read while the one before is worked on; they share an unchanged mesh."""
-
-    def load(step: int, last: Mesh | None) -> Mesh:
-        mesh = series[step]
-        if last is None or not last.same_mesh(mesh):
-            return mesh
-        return replace(mesh, **{name: getattr(last, name) for name in MESH_ARRAYS})
-
-    mesh = series[steps[0]]
-    with ThreadPoolExecutor(1) as pool:
-        for step, following in zip(steps, [*steps[1:], None], strict=True):
-            coming = (
-                None
-                if following is None
-                else pool.submit(copy_context().run, load, following, mesh)
-            )
-            yield step, mesh
-            mesh = coming.result() if coming else mesh
+                    _check_names(series, grid, self._tolerances.names)
+                self._encoder.add(step, grid, grid.time)
+                for group in self._encoder.finished(everything=step == steps[-1]):
+                    rows += rows_of(group)
+                    last = ends and len(rows) == len(steps)
+                    writer.add(
+                        with_summary(group.packed, survey(group.last)) if last else group.packed
+                    )
+                advance(step + 1, len(series))
+            known += [(row["time"], row["fingerprint"]) for row in rows]
+        return rows
 
 
 @contextmanager
-def _archive(path: Path, claim: Claim) -> Iterator[Writer]:
-    with Staging(claim=claim) as staging, staging.file(path) as hidden, hidden.open("wb") as file:
+def _archive(path: Path, claim: Claim, steps: list[tuple[float | None, int]]) -> Iterator[Writer]:
+    """Give a writer. By its end, `steps` has each one's time and fingerprint, to tell a rerun."""
+    with (
+        Staging(claim=claim) as staging,
+        staging.file(path, loss=lambda old: reruns.loss(old, steps)) as hidden,
+        hidden.open("wb") as file,
+    ):
         writer = Writer(file)
         yield writer
         writer.finish()
 
 
-def _join(item: tuple[list[Path], Sequence[float], Claim]) -> None:
-    parts, times, claim = item
-    steps = (step for part in parts for step in Reader(part).steps())
-    with _archive(claim.path, claim) as writer:
-        for step, time in zip(steps, times, strict=True):
-            writer.add(replace(step, time=time))
+def _join(item: tuple[list[Path], list[tuple[float | None, int]], Claim]) -> None:
+    parts, steps, claim = item
+    with _archive(claim.path, claim, steps) as writer:
+        for reader in map(Reader, parts):
+            for group in reader.groups:
+                writer.add(reader.packed(group))
 
 
 def _check_names(series: Series, first: Grid, names: Sequence[str]) -> None:

@@ -135,7 +135,7 @@ def test_means_survive_every_way_to_a_field(tmp_path):
 
 
 def test_an_archives_labels_keep_means():
-    from meshframelets.codec.container.records import pack_labels, read_labels
+    from meshframelets.codec.container.labels import pack_labels, read_labels
 
     mesh = mf.read(pv.Plane().compute_cell_sizes())[0]
     plain, mesh.cell_means = read_labels(pack_labels(mesh)), True

@@ -4,12 +4,13 @@ import json
 import random
 import struct
 import zlib
-from dataclasses import replace
 
 from fuzzing import mutations
 
 from meshframelets.codec import wire
-from meshframelets.codec.container.file import Reader, Writer
+from meshframelets.codec.container import frames, indexed
+from meshframelets.codec.container.file import Reader
+from meshframelets.codec.container.writer import Writer
 from meshframelets.errors import InternalError
 
 
@@ -18,12 +19,55 @@ def assert_on_purpose(error, description):
     assert not isinstance(error, InternalError), f"{description}: {error.where}"
 
 
-def write(path, steps):
+def groups_of(path):
+    reader = Reader(path)
+    return [reader.packed(group) for group in reader.groups]
+
+
+def write(path, groups):
     with path.open("wb") as file:
         writer = Writer(file)
-        for step in steps:
-            writer.add(step)
+        for group in groups:
+            writer.add(group)
         writer.finish()
+
+
+def bodies_of(whole, start, stop):
+    """Return the bodies of the records between two positions, by their positions."""
+    cursor, found = wire.Cursor(whole[:stop]), {}
+    cursor.take(start)
+    while (position := cursor.position) < stop:
+        found[position] = cursor.sized()
+        cursor.take(4)
+    return found
+
+
+def old_steps(path):
+    """Return each step of version 1 or 2 as its time and its bodies: cells, points, labels, arrays."""
+    whole = path.read_bytes()
+    bodies = bodies_of(whole, frames.HEADER, len(whole) - indexed.TRAILER)
+    return [
+        (
+            time,
+            [bodies[cells], bodies[points], *[b for p, b in bodies.items() if p >= start][:count]],
+        )
+        for time, cells, points, start, count in json.loads([*bodies.values()][-1])
+    ]
+
+
+def write_old(path, steps):
+    """Write what `old_steps` returns as version 2, and return its index."""
+    whole, shared, rows = bytearray(frames.sealed(frames.MAGIC + b"\2\0")), {}, []
+    for time, (cells, points, *own) in steps:
+        for body in cells, points:
+            if body not in shared:
+                shared[body] = len(whole)
+                whole += frames.framed(body)
+        rows.append([time, shared[cells], shared[points], len(whole), len(own)])
+        whole += b"".join(map(frames.framed, own))
+    path.write_bytes(whole)
+    write_index(path, text := json.dumps(rows).encode())
+    return text
 
 
 def write_index(path, text):
@@ -44,19 +88,38 @@ def _changed(body, rng):
 
 
 def resealed(source, path, count, seed=0):
-    """Write the first two steps of an archive with one change at a time; yield what was changed."""
-    sound, rng = list(Reader(source).steps())[:2], random.Random(seed)
+    """Write an archive with one change at a time; yield what was changed."""
+    old = Reader(source).version < 3
+    return (_resealed_old if old else _resealed)(source, path, count, seed)
+
+
+def _resealed(source, path, count, seed):
+    whole, rng = source.read_bytes(), random.Random(seed)
+    sound = list(bodies_of(whole, frames.START, len(whole)).values())
+    for _ in range(count):
+        bodies, part = sound.copy(), rng.choice([0, 1, 2, *range(len(sound))]) % len(sound)
+        description, bodies[part] = _changed(sound[part], rng)
+        old, new = (frames.framed(body)[-4:] for body in (sound[part], bodies[part]))
+        # Tables name cells and points by their checksums.
+        records = b"".join(frames.framed(body.replace(old, new)) for body in bodies)
+        path.write_bytes(
+            frames.header() + frames.Slot(frames.START + len(records)).pack() + records
+        )
+        yield f"record {part}: {description}"
+
+
+def _resealed_old(source, path, count, seed):
+    sound, rng = old_steps(source)[:2], random.Random(seed)
     for _ in range(count):
         steps, index = sound.copy(), rng.randrange(len(sound))
-        bodies = [sound[index].cells, sound[index].points, *sound[index].records]
+        time, bodies = sound[index][0], sound[index][1].copy()
         part = rng.choice([0, 1, *range(len(bodies))])
         description, bodies[part] = _changed(bodies[part], rng)
-        steps[index] = replace(sound[index], cells=bodies[0], points=bodies[1], records=bodies[2:])
-        write(path, steps)
+        steps[index] = time, bodies
+        write_old(path, steps)
         yield f"step {index}, record {part}: {description}"
-    write(path, sound)
+    text = write_old(path, sound)
     whole = path.read_bytes()
-    text = Reader(path).record(struct.unpack("<Q", whole[-12:-4])[0])
     for description, changed in mutations(text, count // 10, seed):
         path.write_bytes(whole)
         write_index(path, changed)

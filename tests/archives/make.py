@@ -20,7 +20,7 @@ from meshes import box, lagrange, square
 
 import meshframelets as mf
 from meshframelets.api.info import describe
-from meshframelets.codec.container.file import VERSION
+from meshframelets.codec.container.frames import VERSION
 from meshframelets.mesh.grid import Grid
 
 

@@ -2,6 +2,7 @@ import hashlib
 import json
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import cases
@@ -9,14 +10,14 @@ import numpy as np
 import pytest
 import pyvista as pv
 import pyvista.examples
-from archives.damage import assert_on_purpose
+from archives.damage import assert_on_purpose, groups_of, write
 from archives.make import digests
 from fuzzing import mutations
 from meshes import lagrange, square
 
 import meshframelets as mf
 from meshframelets.api.info import describe
-from meshframelets.codec.container import file as container
+from meshframelets.codec.container import frames as container
 from meshframelets.codec.fields import component
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
@@ -219,19 +220,16 @@ def test_a_newer_version_is_refused(small):
 
 def test_an_absurd_size_is_refused_at_once(small):
     whole = small.read_bytes()
-    small.write_bytes(whole[:14] + b"\xff" * 8 + b"\x7f" + whole[23:])
+    small.write_bytes(whole[:24] + b"\xff" * 8 + b"\x7f" + whole[33:])
     with pytest.raises(mf.InputError, match="claims more bytes"):
         mf.read(small)
 
 
 def test_damage_under_a_valid_checksum_never_gives_wrong_numbers(small):
-    (step,), (expected,) = container.Reader(small).steps(), mf.read(small)
+    (group,), (expected,) = groups_of(small), mf.read(small)
     refused = 0
-    for description, record in mutations(step.records[1], 300):
-        with small.open("wb") as file:
-            writer = container.Writer(file)
-            writer.add(container.Packed(None, step.cells, step.points, [step.records[0], record]))
-            writer.finish()
+    for description, record in mutations(group.tracks[0], 300):
+        write(small, [replace(group, tracks=[record])])
         try:
             (values,) = (mesh := mf.read(small)[0]).point_data.values() or mesh.cell_data.values()
         except mf.InputError as error:

@@ -12,12 +12,11 @@ import cases
 import numpy as np
 import pytest
 import pyvista as pv
-from archives.damage import assert_on_purpose
+from archives.damage import assert_on_purpose, groups_of, write
 from fuzzing import mutations
 
 import meshframelets as mf
 from meshframelets.cli.info import info
-from meshframelets.codec.container import file as container
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
 
@@ -87,13 +86,10 @@ def test_info_on_version_1_says_what_it_leaves_out(command, tmp_path, name, step
 
 def test_a_damaged_summary_is_refused_or_printed(source, tmp_path):
     mf.compress(source, path := tmp_path / "x.mfz", rel_tol=1e-2)
-    (step,), refused = container.Reader(path).steps(), 0
+    (group,), refused = groups_of(path), 0
 
-    for description, record in mutations(step.records[0], 100):
-        with path.open("wb") as file:
-            writer = container.Writer(file)
-            writer.add(replace(step, records=[record, *step.records[1:]]))
-            writer.finish()
+    for description, summary in mutations(group.summary, 100):
+        write(path, [replace(group, summary=summary)])
         try:
             info([path])
         except mf.InputError as error:

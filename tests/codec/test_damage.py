@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from archives.damage import assert_on_purpose, resealed, write, write_index
+from archives.damage import assert_on_purpose, old_steps, resealed, write, write_index, write_old
 
 import meshframelets as mf
 from meshframelets.api.info import describe
-from meshframelets.codec.container.file import Packed, Reader
+from meshframelets.codec.container.groups import Packed
 from meshframelets.codec.container.records import Method, Record
 from meshframelets.codec.geometry import cells, points
 from meshframelets.mesh.grid import Grid
@@ -40,11 +40,11 @@ def test_any_record_may_be_damaged(source, tmp_path):
 def polyhedron(faces=FACES, offsets=(0, 17), records=()):
     grid = Grid.from_blocks(np.eye(4)[:, :3], [(42, np.arange(4)[None])])
     grid = replace(grid, faces=faces, face_offsets=np.array(offsets))
-    return Packed(None, cells.encode(grid), points.encode(grid), [b"{}", *records])
+    return Packed([None], cells.encode(grid), [points.encode(grid)], [b""], records)
 
 
 def array(name="u", shape=()):
-    return Record("point_data", name, np.dtype(float), shape, Method.EXACT, b"\1").pack()
+    return Record("point_data", name, np.dtype(float), shape, Method.EXACT, b"\1").pack(1)
 
 
 @pytest.mark.parametrize(
@@ -74,11 +74,11 @@ def test_polyhedra_may_be_damaged(tmp_path):
     "text", [b"", b"7", b"[]", b"[7]", b'{"a":1}', b"[[null,14]]", b"[[0,14,14,14,1]]", b"\xff"]
 )
 def test_an_index_of_the_wrong_form(tmp_path, text):
-    write(path := tmp_path / "x.mfz", Reader(SMALL[0]).steps())
+    write_old(path := tmp_path / "x.mfz", old_steps(SMALL[0]))
     write_index(path, text)
     assert "its index cannot be read" in refusal(path)
 
 
 def test_a_series_needs_all_its_times(tmp_path):
-    write(tmp_path / "x.mfz", [replace(polyhedron(), time=0.5), polyhedron()])
+    write(tmp_path / "x.mfz", [replace(polyhedron(), times=[0.5]), polyhedron()])
     assert "has no time" in refusal(tmp_path / "x.mfz")

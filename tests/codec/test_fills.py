@@ -4,7 +4,7 @@ from meshes import lagrange, square
 
 import meshframelets as mf
 from meshframelets.codec.container.file import Reader
-from meshframelets.codec.container.records import Method, Record
+from meshframelets.codec.container.records import Method
 
 
 def wave(x, y):
@@ -17,7 +17,7 @@ def round_trip(folder, values, fill=None, **tolerance):
     if fill is not None:
         mesh.field_data["u_FillValue"] = np.array([fill])
     report = mf.compress(mesh, folder / "x.mfz", **tolerance)
-    assert Record.unpack(Reader(folder / "x.mfz").records(0)[1]).method == Method.LOSSY
+    assert Reader(folder / "x.mfz").groups[0].contents().tracks[0].method == Method.LOSSY
     return given, mf.read(folder / "x.mfz")[0].point_data["u"], report["fields"]["u"]["bound"]
 
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from archives import damage
 from meshes import lagrange, square
 
 import meshframelets as mf
 from meshframelets.codec import exact, wire
-from meshframelets.codec.container import file as container
 from meshframelets.codec.container import limits
 from meshframelets.codec.container.records import Method, Record
 
@@ -16,13 +16,10 @@ from meshframelets.codec.container.records import Method, Record
 def rewritten(tmp_path):
     path = tmp_path / "x.mfz"
     mf.compress(lagrange(*square(3), 1, shared=True, u=np.hypot), path, abs_tol=0)
-    (step,) = container.Reader(path).steps()
+    (group,) = damage.groups_of(path)
 
     def write(**changes):
-        with path.open("wb") as file:
-            writer = container.Writer(file)
-            writer.add(replace(step, **changes))
-            writer.finish()
+        damage.write(path, [replace(group, summary=b"", **changes)])
         return path
 
     return write
@@ -32,7 +29,7 @@ def constants(section, shape, count):
     arrays = (
         Record(section, f"a{i}", np.dtype(float), shape, Method.EXACT, b"\1") for i in range(count)
     )
-    return [b"{}", *(array.pack() for array in arrays)]
+    return [array.pack(1) for array in arrays]
 
 
 def zero_points(count):
@@ -47,11 +44,11 @@ def one_polygon(corners):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"records": constants("field_data", (10**8,), 40)},
-        {"records": constants("point_data", (10**7,), 40)},
-        {"records": constants("point_data", (), 40), "points": zero_points(10**7)},
-        {"records": [b"{}"], "points": zero_points(10**8)},
-        {"records": [b"{}"], "cells": one_polygon(10**8)},
+        {"tracks": constants("field_data", (10**8,), 40)},
+        {"tracks": constants("point_data", (10**7,), 40)},
+        {"tracks": constants("point_data", (), 40), "points": [zero_points(10**7)]},
+        {"tracks": [], "points": [zero_points(10**8)]},
+        {"tracks": [], "cells": one_polygon(10**8)},
     ],
 )
 def test_a_tiny_archive_of_gigabytes_is_refused_before_memory_is_taken(rewritten, changes):
@@ -95,5 +92,5 @@ def test_what_we_write_is_within_the_limit(tmp_path, monkeypatch):
 def test_labels_of_the_wrong_type(rewritten, command, labels):
     assert (
         "the archive is damaged: a step's"
-        in command("info", rewritten(records=[labels]), status=1).err
+        in command("info", rewritten(labels=[labels]), status=1).err
     )

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import weakref
 from contextlib import suppress
+from functools import cache
 
 import cases
 import numpy as np
@@ -29,8 +30,20 @@ COMMANDS = {
 
 
 @pytest.fixture(scope="module")
-def series(tmp_path_factory):
-    return cases.save_series(cases.grid_mesh(20), tmp_path_factory.mktemp("series") / "in.pvd", 70)
+def saved(tmp_path_factory):
+    @cache
+    def save(side, steps):
+        path = tmp_path_factory.mktemp("series") / "in.pvd"
+        return cases.save_series(cases.grid_mesh(side), path, steps)
+
+    return save
+
+
+@pytest.fixture
+def series(saved, request):
+    """A run of several parts, of which those of `compress` have 256 steps."""
+    compressing = "compress" in request.node.name
+    return saved(6, 530) if compressing else saved(20, 70)
 
 
 @pytest.fixture
@@ -147,7 +160,7 @@ def test_resume_does_only_what_is_left(run, series, name, earlier, monkeypatch):
     load, loaded = mf.Series.__getitem__, []
 
     def interrupted(self, step):
-        if step == 40:
+        if step == (300 if name == "compress" else 40):
             raise KeyboardInterrupt
         return load(self, step)
 
@@ -160,7 +173,7 @@ def test_resume_does_only_what_is_left(run, series, name, earlier, monkeypatch):
         mf.Series, "__getitem__", lambda self, step: loaded.append(step) or load(self, step)
     )
     assert run("cut", *arguments, "--resume") == expected
-    assert loaded == list(range(32 if name == "compress" else 40, 70))
+    assert loaded == ([0, *range(256, 530)] if name == "compress" else list(range(40, 70)))
 
 
 def test_resume_redoes_what_has_changed(run, series, tmp_path):

@@ -1,93 +1,24 @@
-"""The archive as a file: a header, checksummed records, and an index of where each step is."""
+"""Reading an archive of any version as groups of steps."""
 
-import hashlib
-import json
 import os
-import struct
-import zlib
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 from ...errors import InputError
-from ..wire import Cursor, damaged, number, parsed_json
+from ..wire import damaged
+from . import frames, indexed, table
+from .frames import HEADER, START, Place, Slot
+from .groups import Contents, Group, Packed
+from .records import Record
+from .table import Shared, Table
 
-MAGIC = b"\x89MFZ\r\n\x1a\n"
-VERSION = 2
-KEY_INTERVAL = 16  # every step whose number is a multiple of this depends on no other
-
-_HEADER, _TRAILER = 14, 12
-_CHECK_AT_ONCE = 64 << 20
-
-
-def _sealed(data: bytes) -> bytes:
-    return data + struct.pack("<I", zlib.crc32(data))
-
-
-def _intact(data: bytes) -> bool:
-    return len(data) >= 4 and struct.pack("<I", zlib.crc32(memoryview(data)[:-4])) == data[-4:]
-
-
-def record_size(body: bytes) -> int:
-    """Return the bytes that a record takes in the file."""
-    return len(number(len(body))) + len(body) + 4
-
-
-@dataclass(frozen=True)
-class Packed:
-    """The records of one step."""
-
-    time: float | None
-    cells: bytes
-    points: bytes
-    records: Sequence[bytes]
-
-
-class _Entry(NamedTuple):
-    """A step in the index: where its cells, its points and its own records start, and their number."""
-
-    time: float | None
-    cells: int
-    points: int
-    start: int
-    records: int
-
-
-class Writer:
-    """Writes steps one by one. Cells or points that have been written before are not repeated."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._known: dict[bytes, int] = {}
-        self._last: dict[str, tuple[bytes, int]] = {}
-        self._steps: list[_Entry] = []
-        file.write(_sealed(MAGIC + struct.pack("<H", VERSION)))
-
-    def add(self, step: Packed) -> None:
-        """Append a step."""
-        mesh = self._shared("cells", step.cells), self._shared("points", step.points)
-        self._steps.append(_Entry(step.time, *mesh, self._file.tell(), len(step.records)))
-        for body in step.records:
-            self._record(body)
-
-    def finish(self) -> None:
-        """Write the index, without which the file is no archive."""
-        index = self._record(json.dumps(self._steps, separators=(",", ":")).encode())
-        self._file.write(_sealed(struct.pack("<Q", index)))
-
-    def _shared(self, kind: str, body: bytes) -> int:
-        if kind not in self._last or self._last[kind][0] is not body:
-            digest = hashlib.sha256(body).digest()
-            if digest not in self._known:
-                self._known[digest] = self._record(body)
-            self._last[kind] = body, self._known[digest]
-        return self._last[kind][1]
-
-    def _record(self, body: bytes) -> int:
-        start = self._file.tell()
-        self._file.write(_sealed(number(len(body)) + body))
-        return start
+_CHECK_AT_ONCE = 64 << 20  # in a larger file, each record is checked when it is read
+_SKIPPED = b"\x80"  # a record whose first byte is below this may be skipped
+_TRIES = 20  # to open an archive whose writer changes it meanwhile
 
 
 class Reader:
@@ -95,87 +26,148 @@ class Reader:
 
     Attributes
     ----------
+    groups : list of Group
     times : list of float, or [None]
-    meshes : list of (int, int)
+    meshes : list of (Place, Place)
         Where each step's cells and points are.
     size, version : int
+    unfinished : bool
+        Whether its writer is still at work, or was killed.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path.absolute()
-        with path.open("rb") as file:
-            header, self.size = file.read(_HEADER), os.fstat(file.fileno()).st_size
-            if not MAGIC.startswith(header[:8]):
-                raise InputError(
-                    "this is not a meshframelets archive, or its first bytes are damaged"
-                )
-            if self.size < _HEADER + _TRAILER:
-                raise InputError("the archive is cut short")
-            if (version := struct.unpack("<H", header[8:10])[0]) > VERSION:
-                cause = "" if _intact(header) else "is damaged, or "
-                raise InputError(
-                    f"the archive {cause}has format version {version}, and this release reads up "
-                    f"to {VERSION}; upgrade meshframelets"
-                )
-            if not _intact(header) or not version:
-                raise damaged("its header fails its checksum")
-            file.seek(-_TRAILER, os.SEEK_END)
-            if not _intact(trailer := file.read()):
-                raise InputError("the archive is cut short or damaged: its end is not as written")
-        self.version: int = version
-        self._steps = _parse_index(self.record(struct.unpack("<Q", trailer[:8])[0]))
-        self.times: list[Any] = [step.time for step in self._steps]
-        self.meshes = [(step.cells, step.points) for step in self._steps]
-        if self.size <= _CHECK_AT_ONCE:  # in a larger file, each record is checked when it is read
-            for _ in self.steps():
-                pass
+        for left in reversed(range(_TRIES)):
+            try:
+                return self._open()
+            except InputError:
+                if not left or not self._changed():
+                    raise
 
-    def record(self, start: int) -> bytes:
-        """Return the body of the record at a position."""
-        return self._records(start, 1)[0]
-
-    def records(self, step: int) -> list[bytes]:
-        """Return a step's own records."""
-        return self._records(self._steps[step].start, self._steps[step].records)
-
-    def steps(self) -> Iterator[Packed]:
-        """Yield each step as it was given to the writer."""
-        places, mesh = None, (b"", b"")
-        for step, time in enumerate(self.times):
-            if places != self.meshes[step]:
-                places = self.meshes[step]
-                mesh = self.record(places[0]), self.record(places[1])
-            yield Packed(time, *mesh, self.records(step))
-
-    def _records(self, start: int, count: int) -> list[bytes]:
-        bodies = []
+    def _open(self) -> None:
         with self._path.open("rb") as file:
-            for _ in range(count):
-                if not _HEADER <= start < self.size - _TRAILER:
-                    raise damaged("its index points outside the file")
-                file.seek(start)
-                cursor = Cursor(file.read(10))
-                length = cursor.number() + cursor.position + 4
-                if start + length > self.size - _TRAILER:
-                    raise damaged("a record claims more bytes than the file has")
-                file.seek(start)
-                if not _intact(data := file.read(length)):
-                    raise damaged(f"the record at byte {start:,} fails its checksum")
-                bodies.append(data[cursor.position : -4])
-                start += length
+            self._head = file.read(START)
+            self.size, self.version = os.fstat(file.fileno()).st_size, frames.version_of(self._head)
+            self.unfinished = False
+            if self.version < 3:
+                self.arrange(indexed.groups(indexed.read_index(file, self.size), self._step))
+            else:
+                self.arrange(self._walk(file, Slot.unpack(self._head[HEADER:])))
+        if len(self.times) > 1 and None in self.times:
+            raise damaged("a step of its series has no time")
+        if self.size <= _CHECK_AT_ONCE:
+            self.records(sorted({place for mesh in self.meshes for place in mesh}))
+            for group in self.groups:
+                group.contents()
+
+    def arrange(self, groups: Sequence[Group]) -> None:
+        """Take these groups, each of which supersedes all earlier steps from its first on."""
+        self.groups: list[Group] = []
+        self.times: list[Any] = []
+        self.meshes: list[tuple[Place, Place]] = []
+        for group in groups:
+            if group.first > len(self.times):
+                raise damaged(f"the steps before step {group.first:,} are not there")
+            while self.groups and self.groups[-1].first >= group.first:
+                self.groups.pop()
+            self.groups.append(group)
+            self.times[group.first :] = group.times
+            self.meshes[group.first :] = [(group.cells, points) for points in group.points]
+        self._firsts = [group.first for group in self.groups]
+
+    def locate(self, step: int) -> tuple[Group, int]:
+        """Return a step's group, and its number in that."""
+        group = self.groups[bisect_right(self._firsts, step) - 1]
+        return group, step - group.first
+
+    def steps_of(self, group: Group) -> range:
+        """Return a group's steps, less those that are superseded."""
+        later = bisect_right(self._firsts, group.first)
+        return range(
+            group.first, self._firsts[later] if later < len(self.groups) else len(self.times)
+        )
+
+    def record(self, place: Place) -> bytes:
+        """Return the body of a record."""
+        return self.records([place])[0]
+
+    def records(self, places: Sequence[Place]) -> list[bytes]:
+        """Return the bodies of some records."""
+        with self._reading() as file:
+            return [frames.read(file, place, self.size) for place in places]
+
+    def packed(self, group: Group) -> Packed:
+        """Return a group as a writer takes it."""
+        places = list({group.cells, *group.points})
+        mesh = dict(zip(places, self.records(places), strict=True))
+        (labels, tracks, summary), count = group.contents(), len(group.times)
+        points, bodies = [mesh[p] for p in group.points], [track.pack(count) for track in tracks]
+        rest = group.fingerprint or 0, summary, self.records(group.others), group.provisional
+        return Packed(group.times, mesh[group.cells], points, labels, bodies, *rest)
+
+    @contextmanager
+    def _reading(self) -> Iterator[BinaryIO]:
+        try:
+            with self._path.open("rb") as file:
+                yield file
+        except InputError:
+            if self._changed():
+                raise InputError(
+                    "the archive was rewritten while it was open; open it again"
+                ) from None
+            raise
+
+    def _changed(self) -> bool:
+        with self._path.open("rb") as file:
+            return file.read(START) != self._head
+
+    def _step(self, entry: indexed.Entry) -> list[bytes]:
+        """Return the records of a step of version 1 or 2."""
+        bodies, start = [], entry.start
+        with self._reading() as file:
+            for _ in range(entry.records):
+                bodies.append(frames.read(file, Place(start), self.size))
+                start += frames.record_size(bodies[-1])
         return bodies
 
+    def _walk(self, file: BinaryIO, slot: Slot) -> list[Group]:
+        """Return the groups of version 3. Only their tables are read."""
+        if self.size < slot.end:
+            raise frames.cut_short()
+        if self.size > slot.end and not slot.unfinished:
+            raise damaged("there are bytes after its end")
+        self.size, self.unfinished = slot.end, slot.unfinished
+        groups, known, others = [], dict[bytes, Place](), list[Place]()
 
-def _parse_index(data: bytes) -> list[_Entry]:
-    rows = parsed_json(data)
-    if not (isinstance(rows, list) and rows and all(map(_is_entry, rows))):
-        raise damaged("its index cannot be read")
-    if len(rows) > 1 and any(row[0] is None for row in rows):
-        raise damaged("a step of its series has no time")
-    return [_Entry(*row) for row in rows]
+        def following() -> Place:
+            nonlocal start
+            place, start = frames.skip(file, start, end)
+            return place
 
+        def found(shared: Shared) -> Place:
+            if shared.new:
+                place = following()
+                known[place.crc] = place
+            if shared.crc not in known or (shared.new and place.crc != shared.crc):
+                raise damaged("a step's cells or points are not there")
+            return known[shared.crc]
 
-def _is_entry(row: object) -> bool:
-    if not isinstance(row, list) or len(row) != len(_Entry._fields):
-        return False
-    return isinstance(row[0], float | None) and all(type(n) is int and n > 0 for n in row[1:])
+        for start, end in frames.stretches(file, slot):
+            while start < end:
+                body = frames.read(file, here := following(), end)
+                if body.startswith(table.MARK):
+                    said, others = Table.unpack(body), []
+                    cells = found(said.cells)
+                    points = [p for run, shared in said.points for p in [found(shared)] * run]
+                    read = partial(self._contents, said, [following() for _ in range(said.tracks)])
+                    rest = others, here.start, said.fingerprint, said.provisional
+                    groups.append(Group(said.first, said.times, cells, points, read, *rest))
+                elif body < _SKIPPED:
+                    others.append(here)
+                elif not body.startswith(table.COPY):
+                    raise damaged(f"the record at byte {here.start:,} is of no known kind")
+        return groups
+
+    def _contents(self, said: Table, places: list[Place]) -> Contents:
+        tracks = [Record.unpack(body, len(said.times)) for body in self.records(places)]
+        return Contents(said.labels, tracks, said.summary)

@@ -12,13 +12,11 @@ def mesh_size(points: int = 0, cells: int = 0, indices: int = 0) -> int:
     return 24 * points + 9 * cells + 8 * indices
 
 
-def least_archive(grid: Grid) -> int:
-    """Return the size of the smallest archive that may hold a grid."""
+def least_archive(grid: Grid, arrays: int) -> int:
+    """Return the size of the smallest archive that may hold a mesh, and so many bytes of arrays."""
     lists = grid.connectivity, grid.faces, grid.face_offsets
     size = mesh_size(len(grid.points), len(grid.types), sum(len(a) for a in lists if a is not None))
-    for arrays in grid.point_data, grid.cell_data, grid.field_data:
-        size += sum(values.nbytes for values in arrays.values())
-    return -(-size // EXPANSION)
+    return -(-(size + arrays) // EXPANSION)
 
 
 def check(claimed: int, archive: int) -> None:

@@ -20,11 +20,15 @@ from .spacing import Spacing
 
 
 class Encoded(NamedTuple):
-    """An array's bytes, what its next step builds on, and what it decodes to."""
+    """An array's bytes, what its next step builds on, and what it decodes to.
+
+    The `short` form has no checksum, and shows where it ends.
+    """
 
     data: bytes
     references: References
     values: Array
+    short: bytes
 
 
 def encode(
@@ -52,11 +56,12 @@ def encode(
     if len(outliers) == real.size:
         return None
     listed = outliers[~np.isnan(decoded.ravel()[outliers])]
-    patch = exact.sized(np.diff(listed, prepend=0)) if len(listed) else b""
-    patch += exact.encode(stored.ravel()[outliers]) if len(outliers) else b""
+    where = number(len(listed)) + (exact.sized(np.diff(listed, prepend=0)) if len(listed) else b"")
+    patch = exact.encode(stored.ravel()[outliers]) if len(outliers) else b""
     decoded.ravel()[outliers] = stored.ravel()[outliers]
-    data = b"".join(parts) + wire.checksum(decoded) + number(len(listed)) + patch
-    return Encoded(data, setting.done, decoded.view(values.dtype).reshape(values.shape))
+    data = b"".join(parts) + wire.checksum(decoded) + where + patch
+    short = b"".join(parts) + where + (patch and wire.sized(patch))
+    return Encoded(data, setting.done, decoded.view(values.dtype).reshape(values.shape), short)
 
 
 def _component(
@@ -84,18 +89,27 @@ def _component(
 
 
 def decode(
-    hierarchy: Hierarchy, spacing: Spacing | None, data: bytes, past: References | None, out: Array
+    hierarchy: Hierarchy,
+    spacing: Spacing | None,
+    data: bytes | Cursor,
+    past: References | None,
+    out: Array,
 ) -> References:
-    """Fill in the contiguous array `out`, and return what its next step builds on."""
-    real, cursor = real_columns(out), Cursor(data)
-    head = b"" if data[:1] >= bytes([bounded.MARK]) else cursor.take(8)  # only version 1 has one
+    """Fill in the contiguous array `out`, and return what its next step builds on.
+
+    A cursor stands before the `short` form.
+    """
+    real, cursor = real_columns(out), data if isinstance(data, Cursor) else Cursor(data)
+    short = cursor is data
+    first = isinstance(data, bytes) and data[:1] < bytes([bounded.MARK])
+    head = cursor.take(8) if first else b""  # only version 1 has one
     setting = Setting(hierarchy, spacing, float(np.finfo(real.dtype).eps), past, [])
     with np.errstate(invalid="ignore", over="ignore"):
         for k in range(real.shape[1]):
             coded = _version_1(setting, head, cursor) if head else bounded.decode(setting, cursor)
             real[:, k][hierarchy.order] = coded.values
             setting.done.append(coded.references)
-    checksum = head[4:] or cursor.take(4)
+    checksum = b"" if short else head[4:] or cursor.take(4)
 
     outliers = np.isnan(real).ravel()
     if count := cursor.number():
@@ -104,8 +118,9 @@ def decode(
             raise damaged("a field has an outlier beyond its values")
         outliers[listed] = True
     if count := int(np.count_nonzero(outliers)):
-        real.ravel()[outliers] = exact.decode(cursor.rest(), real.dtype, (count,))
-    if wire.checksum(real) != checksum:
+        patch = cursor.sized() if short else cursor.rest()
+        real.ravel()[outliers] = exact.decode(patch, real.dtype, (count,))
+    if checksum and wire.checksum(real) != checksum:
         raise damaged("a field does not decode to the values that were stored")
     return setting.done
 

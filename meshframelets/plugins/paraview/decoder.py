@@ -140,7 +140,7 @@ def serve() -> None:
     """Answer requests on standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must stay out of the answers
-    import_module("...codec.steps", __package__)  # a missing library is no fault of an archive
+    import_module("...codec.decoder", __package__)  # a missing library is no fault of an archive
     with suppress(EOFError, BrokenPipeError):
         while True:
             path, step = _receive(sys.stdin.buffer)

@@ -1,0 +1,19 @@
+"""How many steps are coded together."""
+
+from ..mesh.grid import Grid
+
+_USUAL, _LONGEST = 96, 256  # steps; small meshes need more, to outweigh what a group costs
+_SMALL = 16e6  # bytes of a group that may be longer than usual
+_COMPONENT = 32e6  # values of one component, which a coder across time holds several times over
+_BUFFER = 1e9  # bytes of the steps that wait for their group
+_ROUND = 16  # the steps between key steps, so that a group's end adds none
+
+
+def group_length(grid: Grid, moving: bool = False) -> int:
+    """Return the most steps like this one in a group, in which the points may be `moving`."""
+    arrays = [*grid.point_data.values(), *grid.cell_data.values(), *grid.field_data.values()]
+    size = sum(values.nbytes for values in arrays) + moving * grid.points.nbytes
+    rows = max((len(values) for values in arrays if values.ndim), default=0)
+    wanted = min(max(_SMALL / max(size, 1), _USUAL), _LONGEST)
+    length = int(min(wanted, _COMPONENT / max(rows, 1), _BUFFER / max(size, 1)))
+    return length - length % _ROUND or max(length, 1)

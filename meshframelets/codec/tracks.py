@@ -1,0 +1,85 @@
+"""The seam between the container and the coders: one array through consecutive steps."""
+
+from collections.abc import Callable, Sequence
+from math import prod
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Array, identical
+from . import exact, stepwise
+from .container.records import Method, Record
+from .fields.bounds import FieldErrors
+from .fields.tolerances import Tolerance
+from .step_mesh import StepMesh
+from .stepwise import Coded, Step, Subject
+from .wire import damaged
+
+_SMALL = 1024  # bytes of an exact array that is stacked; larger ones pay for their own headers
+_FEW = 4  # a stack of no more distinct arrays may be larger than they are one by one
+
+
+class Track(Protocol):
+    """Decodes a track. Its steps are counted from its first."""
+
+    def at(self, step: int) -> Array:
+        """Return a new array with one step's values."""
+
+    def rows(self, indices: Array) -> Array:
+        """Return ``(count, m, ...)`` values of ``m`` rows, the same bits as `at` gives."""
+
+
+def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject) -> Coded:
+    """Return a track in its smallest form. Its steps have the same cells, dtype and shape."""
+    distinct = len({id(step.values) for step in steps})
+    if (tolerance and tolerance.lossy) or distinct == 1 or steps[0].values.nbytes > _SMALL:
+        return stepwise.encode(steps, tolerance, subject)
+    stack = np.stack([step.values for step in steps])
+    timed = identical(stack, _times([step.time for step in steps], stack.dtype, stack.shape))
+    reports = [FieldErrors(error=0.0, bound=0.0)] * len(steps)
+    found = [
+        Coded(Method.STACKED, b"" if timed else exact.encode(stack), reports, steps[-1].values)
+    ]
+    if distinct <= _FEW:
+        found.append(stepwise.encode(steps, tolerance, subject))
+    return min(found, key=lambda coded: len(coded.data))
+
+
+def open(
+    record: Record, shape: tuple[int, ...], meshes: Callable[[int], StepMesh], times: Sequence[Any]
+) -> Track:
+    """Return the decoder of a track, whose steps have arrays of this shape, and these times.
+
+    ``meshes(k)`` decodes the mesh of its step ``k``, unless that was the last to be asked for.
+    """
+    if record.method == Method.STACKED:
+        return _Stacked(record, shape, times)
+    return stepwise.Stepwise(record, shape, meshes)
+
+
+def _times(times: Sequence[Any], dtype: np.dtype, shape: tuple[int, ...]) -> Array | None:
+    """Return the stack in which each step's array is its time, as VTK's ``TimeValue`` is."""
+    if dtype.kind != "f" or prod(shape) != len(times) or None in times:
+        return None
+    with np.errstate(over="ignore"):
+        return np.array(times, float).astype(dtype).reshape(shape)
+
+
+class _Stacked:
+    """Small exact arrays, stored as one."""
+
+    def __init__(self, record: Record, shape: tuple[int, ...], times: Sequence[Any]) -> None:
+        whole, dtype = (record.count, *shape), record.dtype
+        stack = None
+        if prod(shape) * dtype.itemsize <= _SMALL and len(whole) <= 32:
+            stack = None if record.data else _times(times, dtype, whole)
+            stack = exact.decode(record.data, dtype, whole) if stack is None else stack
+        if stack is None:
+            raise damaged("an array is too large to be stacked")
+        self._stack = stack
+
+    def at(self, step: int) -> Array:
+        return self._stack[step, ...].copy()
+
+    def rows(self, indices: Array) -> Array:
+        return self._stack[:, indices]

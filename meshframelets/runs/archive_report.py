@@ -1,0 +1,67 @@
+"""What `compress` reports: an archive's bytes, and each field's errors at each step."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from ..io import mfz
+from .analysis import Measure
+from .history import History, Step
+
+if TYPE_CHECKING:
+    from ..codec.fields.bounds import FieldErrors
+    from ..codec.steps import Finished
+
+USED = Measure("used", "the largest error for its bound", {})
+
+
+class Row(TypedDict):
+    """A stored step, fit for JSON: each field's raw bytes and errors, and its group's moves."""
+
+    time: float | None
+    fingerprint: int
+    fields: "dict[str, tuple[int, FieldErrors]]"
+    move: float
+    share: float
+
+
+def rows_of(group: "Finished") -> list[Row]:
+    """Return the rows of a group's steps."""
+    steps = zip(group.packed.times, group.fingerprints, group.fields, strict=True)
+    return [
+        Row(time=time, fingerprint=own, fields=fields, move=group.move, share=group.share)
+        for time, own, fields in steps
+    ]
+
+
+def report_of(path: Path, rows: Sequence[Row], size: int = 0, first: int = 0) -> dict[str, Any]:
+    """Return the report on an archive's steps from `first` on, whose input files had this size."""
+    found: dict[str, Any] = {}
+    steps = [Step(i, row["time"], {}) for i, row in enumerate(rows, first)]
+    for step, row in zip(steps, rows, strict=True):
+        for name, (raw, errors) in row["fields"].items():
+            step.fields[name] = errors | {"used": _used(errors)}
+            entry = found.get(name, {"raw": 0})
+            found[name] = _worst(entry, errors) | {"raw": entry["raw"] + raw}
+    moves = {
+        "move": max((row["move"] for row in rows), default=0.0),
+        "share": max((row["share"] for row in rows), default=0.0),
+    }
+    report = {"bytes": mfz.sizes(path, found), "fields": found, "input": size or None}
+    return report | {"mesh": moves} | History(steps, USED).json()
+
+
+def _used(errors: "FieldErrors") -> float:
+    """Return the largest of a field's errors, each as a share of its bound."""
+    pairs = errors, errors.get("pointwise"), errors.get("gradient"), *errors.get("components", ())
+    return max((x["error"] / x["bound"] for x in pairs if x and x["bound"]), default=0.0)
+
+
+def _worst(a: Any, b: Any) -> Any:
+    """Return the larger of each number in two steps' reports, either of which may lack some."""
+    if a is None or b is None:
+        return b if a is None else a
+    if isinstance(a, dict):
+        return {key: _worst(a.get(key), b.get(key)) for key in a | b}
+    return [_worst(*pair) for pair in zip_longest(a, b)] if isinstance(a, list) else max(a, b)
