@@ -28,12 +28,14 @@ if _TYPE_CHECKING:
     from .core.coefficients import Coefficients
     from .core.filters import FilterBank
     from .core.transform import FrameletTransform
+    from .runs.archive_writer import ArchiveWriter
     from .runs.compression import compress
     from .runs.decompression import decompress
 
 __version__ = "0.2.0"
 
 __all__ = [
+    "ArchiveWriter",
     "ArgumentError",
     "Coefficients",
     "Comparison",
@@ -68,6 +70,7 @@ __all__ = [
 
 # Loaded on first use, so that the command's help starts without NumPy.
 _HOMES = {
+    "ArchiveWriter": "runs.archive_writer",
     "Coefficients": "core.coefficients",
     "Convergence": "api.convergence",
     "converge": "analyses.converge",

@@ -1,6 +1,7 @@
 """Work through many elements in pieces that fit the cache, on all cores."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -18,6 +19,8 @@ T = TypeVar("T")
 
 def thread_count() -> int:
     """Return how many threads to use: the cores at hand, or fewer if OMP_NUM_THREADS says so."""
+    if not threading.main_thread().is_alive():  # Python is ending, and its pools take no work
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores or 1, int(wanted) if wanted.isdigit() else 8))

@@ -32,6 +32,12 @@ def encode(values: Array) -> bytes:
     return min(_encode_run(flat), split, key=len) if flat.nbytes <= _SMALL else split
 
 
+def quickly(values: Array) -> bytes:
+    """Return an encoding that takes little more time than a copy, for what is soon replaced."""
+    raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes()
+    return raw and bytes([_ZSTD]) + zstandard.compress(raw, 1)
+
+
 def decode(data: bytes, dtype: DTypeLike, shape: tuple[int, ...]) -> Array:
     """Return the array that `encode` was given."""
     stored, count = np.dtype(dtype).newbyteorder("<"), prod(map(int, shape))

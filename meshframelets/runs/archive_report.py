@@ -11,7 +11,7 @@ from .history import History, Step
 
 if TYPE_CHECKING:
     from ..codec.fields.bounds import FieldErrors
-    from ..codec.steps import Finished
+    from ..codec.packing import Finished
 
 USED = Measure("used", "the largest error for its bound", {})
 

@@ -1,11 +1,13 @@
 """`compress`: a mesh or a series as one archive, with a report of its errors."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..api.info import survey
 from ..api.outline import with_summary
@@ -28,13 +30,16 @@ from ..codec.grouping import group_length
 from ..errors import collecting, naming, note
 from ..io.writing import marks, reruns
 from ..io.writing.claims import Claim, claiming
-from ..io.writing.staging import Staging, check_target
+from ..io.writing.staging import NO_INPUTS, Staging, check_target
 from ..mesh.fields import catalogue, floating, floating_data, quoted, unknown_field
 from ..mesh.grid import Grid
 from ..progress import advance
 from .archive_report import Row, report_of, rows_of
 from .journal import Part, run_parts, scratch
 from .workers import Execution, run_tasks
+
+if TYPE_CHECKING:
+    from ..codec.steps import Encoder
 
 
 def compress(
@@ -60,7 +65,9 @@ def compress(
 
     Parameters
     ----------
-    mesh : path, pattern, sequence of paths, `Series`, or an object that `read` takes
+    mesh : anything that `read` takes, or a list, tuple or generator of meshes
+        Each mesh of a list is a step, at its own ``time`` or else at 0, 1, 2, … A generator is
+        gone through once, and may change one mesh in place.
     path : path
         The archive to write.
     rel_tol, abs_tol : float or dict
@@ -100,6 +107,11 @@ def compress(
         rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component
     )
     mesh_tol = checked_tolerance(mesh_tol)
+    mesh, in_memory = _peeked(mesh)
+    if in_memory:
+        if jobs > 1 or client or resume:
+            note("meshes in memory are compressed by this process alone, from the first")
+        return _compress_meshes(mesh, target, tolerances, mesh_tol, fill_value)
     series = for_fields(read(mesh, fill_value=fill_value), tolerances.names)
     inputs = files_of(series)
     check_target(target, inputs, [".mfz"])
@@ -109,14 +121,48 @@ def compress(
     return report_of(target, rows, sum(file.stat().st_size for file in files if file.is_file()))
 
 
+def _peeked(source: Any) -> tuple[Any, bool]:
+    """Return an input, still whole, and whether it lists meshes and not files."""
+    if isinstance(source, Iterator):
+        # Not `chain([first], source)`, which would keep the first mesh to the end.
+        ahead = deque(islice(source, 1))
+        meshes = bool(ahead) and not isinstance(ahead[0], str | os.PathLike)
+        return chain((ahead.pop() for _ in range(len(ahead))), source), meshes
+    listed = isinstance(source, list | tuple) and len(source) > 0
+    return source, listed and not isinstance(source[0], str | os.PathLike)
+
+
+def _compress_meshes(
+    meshes: Iterable[Any], target: Path, tolerances: Tolerances, mesh_tol: float, fill: float | None
+) -> dict[str, Any]:
+    from ..codec.steps import Encoder
+
+    def steps() -> Iterator[tuple[int, Grid, float]]:
+        last, grids = None, (grid for mesh in meshes for grid in read(mesh, fill_value=fill))
+        for step, grid in enumerate(grids):
+            if step == 0 and isinstance(meshes, Sequence):
+                _check_names(grid, lambda i: read(meshes[i])[-1], len(meshes), tolerances.names)
+            elif step == 0:
+                note_absent(grid, tolerances.names)
+            time = (0.0 if last is None else last + 1) if grid.time is None else float(grid.time)
+            if last is not None and not time > last:
+                note("the meshes' times do not always rise")
+            yield step, grid, (last := time)
+
+    check_target(target, NO_INPUTS, [".mfz"])
+    with claiming(target, NO_INPUTS, marks.COMPRESS) as claim:
+        rows = _store(Encoder(tolerances, mesh_tol, lent=True), steps(), target, claim)
+    return report_of(target, rows)
+
+
 def _write_archive(
     series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim, how: Execution
 ) -> list[Row]:
     """Write the archive, and return the report of each step."""
     sent, every = claim.absolute() if how.client else claim, range(len(series))
-    task = _Task(series, tolerances, mesh_tol, sent)
     with collecting():  # said when the step is stored
         span = group_length(series[0]) if len(series) > 1 else 1
+    task = _Task(series, tolerances, mesh_tol, span, sent)
     if len(series) <= span:
         return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
     # Each span of steps is an archive of its own, and these are then copied into one.
@@ -145,36 +191,57 @@ class _Task:
     """
 
     def __init__(
-        self, series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim
+        self, series: Series, tolerances: Tolerances, mesh_tol: float, span: int, claim: Claim
     ) -> None:
-        self._mesh_tol = mesh_tol
+        self._mesh_tol, self._span = mesh_tol, span
         self._series, self._tolerances, self._claim = series, tolerances, claim
 
     @cached_property
-    def _encoder(self) -> Any:
+    def _encoder(self) -> "Encoder":
         from ..codec.steps import Encoder
 
-        return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0])
+        return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0], span=self._span)
 
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
         (steps, _, ends), (path,) = item
-        series, rows, known = self._series, list[Row](), list[tuple[float | None, int]]()
-        self._encoder.discard()  # what a task that failed has left
-        with naming(path_of(series)), _archive(path, self._claim, known) as writer:
+        series = self._series
+
+        def loaded() -> Iterator[tuple[int, Grid, float | None]]:
             for step in steps:
                 grid = series[step]
                 if step == 0:
-                    _check_names(series, grid, self._tolerances.names)
-                self._encoder.add(step, grid, grid.time)
-                for group in self._encoder.finished(everything=step == steps[-1]):
-                    rows += rows_of(group)
-                    last = ends and len(rows) == len(steps)
-                    writer.add(
-                        with_summary(group.packed, survey(group.last)) if last else group.packed
-                    )
+                    _check_names(grid, series.__getitem__, len(series), self._tolerances.names)
+                yield step, grid, grid.time
                 advance(step + 1, len(series))
-            known += [(row["time"], row["fingerprint"]) for row in rows]
-        return rows
+
+        self._encoder.restart()
+        with naming(path_of(series)):
+            return _store(self._encoder, loaded(), path, self._claim, ends)
+
+
+def _store(
+    encoder: "Encoder",
+    steps: Iterable[tuple[int, Grid, float | None]],
+    path: Path,
+    claim: Claim,
+    ends: bool = True,
+) -> list[Row]:
+    """Write steps as an archive, which has a summary if it `ends` the run; return their report."""
+    rows, known = list[Row](), list[tuple[float | None, int]]()
+    with _archive(path, claim, known) as writer:
+
+        def write(everything: bool) -> None:
+            for group in encoder.finished(everything):
+                rows.extend(rows_of(group))
+                last = everything and ends
+                writer.add(with_summary(group.packed, survey(group.last)) if last else group.packed)
+
+        for step in steps:
+            encoder.add(*step)
+            write(everything=False)
+        write(everything=True)
+        known += [(row["time"], row["fingerprint"]) for row in rows]
+    return rows
 
 
 @contextmanager
@@ -198,17 +265,29 @@ def _join(item: tuple[list[Path], list[tuple[float | None, int]], Claim]) -> Non
                 writer.add(reader.packed(group))
 
 
-def _check_names(series: Series, first: Grid, names: Sequence[str]) -> None:
-    def kinds(grid: Grid) -> dict[str, bool]:
-        every, inexact = [*catalogue(grid), *grid.field_data], floating(grid) + floating_data(grid)
-        return dict.fromkeys(every, False) | dict.fromkeys(inexact, True)
+def _kinds(grid: Grid) -> dict[str, bool]:
+    """Return the names that may be given a tolerance, and whether each can be lossy."""
+    every, inexact = [*catalogue(grid), *grid.field_data], floating(grid) + floating_data(grid)
+    return dict.fromkeys(every, False) | dict.fromkeys(inexact, True)
 
-    known = kinds(first)
+
+def note_absent(first: Grid, names: Sequence[str]) -> None:
+    """Tell of named fields that a first step lacks, where the later steps cannot be looked at."""
+    known = _kinds(first)
+    for name in names:
+        if name not in known:
+            note(f"in the first step, {unknown_field(name, list(known))}")
+
+
+def _check_names(
+    first: Grid, load: Callable[[int], Grid], count: int, names: Sequence[str]
+) -> None:
+    known = _kinds(first)
     # A field may appear only later; a long series is sampled, so that a typo fails soon.
-    for step in range(len(series) - 1, 0, -1 - len(series) // 32):
+    for step in range(count - 1, 0, -1 - count // 32):
         if known.keys() >= set(names):
             break
-        known |= kinds(series[step])
+        known |= _kinds(load(step))
     for name in names:
         if name not in known:
             raise unknown_field(name, list(known))

@@ -1,5 +1,6 @@
 """Reading an archive of any version as groups of steps."""
 
+import io
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -33,7 +34,11 @@ class Reader:
     size, version : int
     unfinished : bool
         Whether its writer is still at work, or was killed.
+    shared : dict
+        In version 3, the `Place` of the latest cells or points with each CRC.
     """
+
+    _copy: bytes | None = None  # of a small file whose writer may soon replace its last groups
 
     def __init__(self, path: Path) -> None:
         self._path = path.absolute()
@@ -48,7 +53,7 @@ class Reader:
         with self._path.open("rb") as file:
             self._head = file.read(START)
             self.size, self.version = os.fstat(file.fileno()).st_size, frames.version_of(self._head)
-            self.unfinished = False
+            self.unfinished, self._copy = False, None
             if self.version < 3:
                 self.arrange(indexed.groups(indexed.read_index(file, self.size), self._step))
             else:
@@ -108,7 +113,7 @@ class Reader:
     @contextmanager
     def _reading(self) -> Iterator[BinaryIO]:
         try:
-            with self._path.open("rb") as file:
+            with io.BytesIO(self._copy) if self._copy else self._path.open("rb") as file:
                 yield file
         except InputError:
             if self._changed():
@@ -137,7 +142,12 @@ class Reader:
         if self.size > slot.end and not slot.unfinished:
             raise damaged("there are bytes after its end")
         self.size, self.unfinished = slot.end, slot.unfinished
+        if slot.unfinished and slot.end <= _CHECK_AT_ONCE:
+            file.seek(0)
+            file = io.BytesIO(copy := file.read(slot.end))
+            self._copy = copy
         groups, known, others = [], dict[bytes, Place](), list[Place]()
+        self.shared = known
 
         def following() -> Place:
             nonlocal start

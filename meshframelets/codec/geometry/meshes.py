@@ -58,6 +58,8 @@ class Stored(NamedTuple):
         The points after and before they moved, both in the new order.
     move, share : float
         The largest move, and the largest as a share of the point's smallest cell height.
+    orders : pair of int arrays or None
+        The old index of each point and of each cell, if they are renumbered.
     """
 
     cells: bytes
@@ -66,6 +68,7 @@ class Stored(NamedTuple):
     original: Array
     move: float = 0.0
     share: float = 0.0
+    orders: tuple[Array | None, Array | None] = (None, None)
 
 
 class MeshEncoder:
@@ -135,15 +138,17 @@ def _points(
     grid: Grid, numbering: Numbering, room: _Room | None = None, past: Array | None = None
 ) -> Stored:
     """Store the points within their room, or else exactly."""
-    new = numbering.apply(bare(grid))
+    new, orders = numbering.apply(bare(grid)), (numbering.points, numbering.cells)
     if room:
         order = slice(None) if numbering.points is None else numbering.points
         places = firsts(room.places[order])
         if found := moved.encode(numbering.layout, new.points, places, room.bounds[order], past):
             moves, heights = moved.distances(found[1], new.points), room.heights[order]
             share = (moves[moves > 0] / heights[moves > 0]).max(initial=0)
-            return Stored(numbering.data, *found, new.points, float(moves.max()), float(share))
-    return Stored(numbering.data, points.encode(new), new.points, new.points)
+            return Stored(
+                numbering.data, *found, new.points, float(moves.max()), float(share), orders
+            )
+    return Stored(numbering.data, points.encode(new), new.points, new.points, orders=orders)
 
 
 def _same_cells(a: Grid, b: Grid) -> bool:
