@@ -11,6 +11,7 @@ from conftest import ROOT
 PINNED = {
     "adaptive_ngsolve": ([-1.77, 1.4], 0.15),
     "adaptive_refinement": ([2, -2 / 3, -1 / 3, 2, -1, -1 / 2], 0.05),
+    "archive_while_solving": ([120, 0.8], 0.25),
     "compress_series": ([28, 1], 0.05),
     "paper_figures": ([0, 1.048, 1, 1.720, 2, 0.524], 0.002),
     "postprocess_solve": ([0.020725, 0.991, 0.093], 0.001),

@@ -18,6 +18,7 @@ from ..codec.container.appender import Appender
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
 from ..errors import ArgumentError, MeshFrameletsError, as_float, collecting, moment
+from ..io.objects.skfem import unpaired
 from ..io.writing import marks
 from ..io.writing.claims import claiming, writing
 from ..io.writing.staging import NO_INPUTS, check_target
@@ -110,7 +111,7 @@ class ArchiveWriter:
 
         Parameters
         ----------
-        mesh : anything that `read` takes
+        mesh : anything that `read` takes, or scikit-fem's ``(basis, solution)``
             With several steps, all are added, at their own times.
         time : float, optional
             After that of the step before. The default is the mesh's own, or else 0, 1, 2, …
@@ -118,7 +119,7 @@ class ArchiveWriter:
             As for `read`.
         """
         self._check_open()
-        series = read(mesh, surface=surface, fill_value=self._fill)
+        series = read(unpaired(mesh), surface=surface, fill_value=self._fill)
         if time is not None and len(series) > 1:
             raise ArgumentError(
                 f"one `time=` cannot serve {len(series):,} steps; append each alone"

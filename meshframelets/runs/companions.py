@@ -18,8 +18,7 @@ from ..api.series import (
     taken_steps,
 )
 from ..errors import ArgumentError, collecting, naming
-from ..io.objects import is_instance
-from ..io.objects.skfem import from_skfem
+from ..io.objects.skfem import unpaired
 from ..mesh.elements import Elements
 from .across import Across, readings
 from .pairing import Run, paired_steps, unnamed
@@ -71,12 +70,7 @@ def opened(
     names = [name for word in analysis.fields for pair in readings(word) for name in pair]
     runs = []
     for i, source in enumerate(sources):
-        if (
-            isinstance(source, tuple)
-            and len(source) == 2
-            and is_instance(source[0], "skfem", "AbstractBasis")
-        ):
-            source = from_skfem(source[0], source[1], "u")
+        source = unpaired(source)
         series = read(source, surface=surface, fill_value=fill_value)
         path = source if isinstance(source, str | os.PathLike) else path_of(series)
         label = os.fsdecode(path) if path else unnamed(i, len(sources))

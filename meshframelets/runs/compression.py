@@ -28,6 +28,7 @@ from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
 from ..codec.grouping import group_length
 from ..errors import collecting, naming, note
+from ..io.objects.skfem import unpaired
 from ..io.writing import marks, reruns
 from ..io.writing.claims import Claim, claiming
 from ..io.writing.staging import NO_INPUTS, Staging, check_target
@@ -107,7 +108,7 @@ def compress(
         rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component
     )
     mesh_tol = checked_tolerance(mesh_tol)
-    mesh, in_memory = _peeked(mesh)
+    mesh, in_memory = _peeked(unpaired(mesh))
     if in_memory:
         if jobs > 1 or client or resume:
             note("meshes in memory are compressed by this process alone, from the first")
@@ -138,10 +139,15 @@ def _compress_meshes(
     from ..codec.steps import Encoder
 
     def steps() -> Iterator[tuple[int, Grid, float]]:
-        last, grids = None, (grid for mesh in meshes for grid in read(mesh, fill_value=fill))
+        last, grids = (
+            None,
+            (grid for mesh in meshes for grid in read(unpaired(mesh), fill_value=fill)),
+        )
         for step, grid in enumerate(grids):
             if step == 0 and isinstance(meshes, Sequence):
-                _check_names(grid, lambda i: read(meshes[i])[-1], len(meshes), tolerances.names)
+                _check_names(
+                    grid, lambda i: read(unpaired(meshes[i]))[-1], len(meshes), tolerances.names
+                )
             elif step == 0:
                 note_absent(grid, tolerances.names)
             time = (0.0 if last is None else last + 1) if grid.time is None else float(grid.time)

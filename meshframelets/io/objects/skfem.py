@@ -11,6 +11,7 @@ from ...core.nodes import equispaced
 from ...errors import ArgumentError, note
 from ...mesh.grid import Grid
 from ...mesh.kinds import output_type
+from . import is_instance
 from .sampling import Function, Part, interpolated
 
 _CELLS = {
@@ -21,6 +22,18 @@ _CELLS = {
     "RefWedge": WEDGE,
 }
 _LAGRANGE = re.compile(r"Element(TriP[1-4]|TetP[12]|Quad[12]|Hex[12]|Wedge1)")
+
+
+def unpaired(source: Any) -> Any:
+    """Return a pair of a basis and its solution as a grid with the field ``u``; else the source."""
+    if is_instance(source, "skfem", "AbstractBasis"):
+        raise ArgumentError(
+            "give a scikit-fem basis with its vector, as the pair (basis, solution)"
+        )
+    pair = isinstance(source, tuple) and len(source) == 2
+    if pair and is_instance(source[0], "skfem", "AbstractBasis"):
+        return from_skfem(source[0], source[1], "u")
+    return source
 
 
 def from_skfem(basis: Any, solution: Any, name: str) -> Grid:
