@@ -83,6 +83,7 @@ def measure(path, mesh, name, folder):
     archive, sizes = folder / "x.mfz", {}
     for tolerance in TOLERANCES:
         bound = tolerance * float(np.ptp(u))
+        archive.unlink(missing_ok=True)  # or it would be kept as a backup
         ours = mf.compress(one, archive, abs_tol=bound)["bytes"]["fields"][name]
         assert np.abs(mf.decompress(archive)[0].point_data[name] - u).max() <= bound
         sizes[tolerance] = {
@@ -91,6 +92,7 @@ def measure(path, mesh, name, folder):
             "SZ3": sz3(u, bound),
             "ZFP": len(zfpy.compress_numpy(u, tolerance=bound)),
         }
+    archive.unlink()
     start = time.process_time()
     report = mf.compress(path, archive, rel_tol=1e-4)
     middle = time.process_time()

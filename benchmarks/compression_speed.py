@@ -46,6 +46,12 @@ def _first(run, steps=1):
     return run._replace(times=run.times[:steps], values=run.values[:steps])
 
 
+def _fresh(path):
+    """Clear an archive's place, so that no check of the old one and no backup is timed."""
+    path.unlink(missing_ok=True)
+    return path
+
+
 def _decode(path):
     for _ in mf.decompress(path):
         pass
@@ -95,7 +101,7 @@ def library(folder, tiny):
         parts = {"one": _first(run), "all": run}
 
         def pack(which):
-            mf.compress(parts[which].meshes(), folder / f"{which}.mfz", abs_tol=bound)
+            mf.compress(parts[which].meshes(), _fresh(folder / f"{which}.mfz"), abs_tol=bound)
 
         return _against_sz3(title, run, bound, pack, lambda which: _decode(folder / f"{which}.mfz"))
 
@@ -103,17 +109,12 @@ def library(folder, tiny):
 
 
 def _save_xdmf(run, path):
-    """Write a run with its mesh once, as FEniCS does."""
-    kind = {5: "triangle", 10: "tetra", 13: "wedge"}[run.types[0]]
+    """Write a run on triangles with its mesh once, as FEniCS does."""
     # meshio puts the .h5 file into the current folder.
     with contextlib.chdir(path.parent), meshio.xdmf.TimeSeriesWriter(path.name) as writer:
-        writer.write_points_cells(
-            run.points, [(kind, run.connectivity.reshape(len(run.types), -1))]
-        )
+        writer.write_points_cells(run.points, [("triangle", run.connectivity.reshape(-1, 3))])
         for t, u in zip(run.times, run.values, strict=True):
-            writer.write_data(
-                t, **{"cell_data": {"u": [u]}} if run.on_cells else {"point_data": {"u": u}}
-            )
+            writer.write_data(t, point_data={"u": u})
 
 
 def command(folder, tiny):
@@ -125,14 +126,8 @@ def command(folder, tiny):
         os.sync()  # or the system writes these files to disk while we are timed
 
         def pack(which):
-            ours(
-                "compress",
-                folder / f"{which}.xdmf",
-                "-o",
-                folder / f"{which}.mfz",
-                "--abs-tol",
-                bound,
-            )
+            archive = _fresh(folder / f"{which}.mfz")
+            ours("compress", folder / f"{which}.xdmf", "-o", archive, "--abs-tol", bound)
 
         def unpack(which):
             ours("decompress", folder / f"{which}.mfz", "-o", folder / f"back_{which}.pvd")
@@ -146,7 +141,7 @@ def command(folder, tiny):
 
 def step_time(run, bound, path, release=False):
     """Return the mean time to open an archive of a run and decode one of eight steps."""
-    mf.compress(released.series(run) if release else run.meshes(), path, abs_tol=bound)
+    mf.compress(released.series(run) if release else run.meshes(), _fresh(path), abs_tol=bound)
     # Evenly over the run, and over the 16 places from one key step of the release to the next.
     steps = np.arange(8) * (len(run.times) // 16) // 8 * 16 + [0, 9, 4, 13, 2, 11, 6, 15]
     return np.mean(best_of(2, *(lambda k=k: mf.decompress(path)[k] for k in steps.tolist())))
@@ -171,7 +166,7 @@ def probe(folder, tiny):
             folder / "probed.mfz",
             run.points.min(axis=0) + PLACE * np.ptp(run.points, axis=0),
         )
-        mf.compress(run.meshes(), path, abs_tol=bound)
+        mf.compress(run.meshes(), _fresh(path), abs_tol=bound)
         history, everything = best_of(2, lambda: mf.probe(path, point), lambda: _decode(path))
         return [
             _label(title, run),
@@ -189,7 +184,7 @@ def memory(folder, tiny):
     cases = [(200, 100, False), (200, 1000, False), (1000, 100, True)]
 
     def row(side, steps, vector):
-        peaks = run_memory.peaks(folder / "long.mfz", side, steps, vector)
+        peaks = run_memory.peaks(_fresh(folder / "long.mfz"), side, steps, vector)
         raw = side**2 * steps * 8 * (4 if vector else 1)
         title = f"{steps:,} × {side**2:,}, a scalar" + " and a vector" * vector
         return [title, *(f"{size / 1e6:,.0f}" for size in (raw, *peaks))]
@@ -207,7 +202,7 @@ def snapshot(folder, tiny):
     source = save_raw(mesh, folder / "in.vtu")
     pack, unpack = best_of(
         2,
-        lambda: ours("compress", source, "-o", archive, "--rel-tol", TOLERANCE),
+        lambda: ours("compress", source, "-o", _fresh(archive), "--rel-tol", TOLERANCE),
         lambda: ours("decompress", archive, "-o", folder / "back.vtu"),
     )
     rows = [
