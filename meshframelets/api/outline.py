@@ -20,7 +20,7 @@ from .facts import FieldFacts, StepFacts
 _STORED = slice(3, None)  # of a field's facts; its record has the others
 _SMALL = 50_000  # points and cells, which take a few seconds uncompiled
 UNTIL_COMPILED = (
-    "as the kernels are not compiled yet; after one run of compress or decompress, info shows them"
+    "as the kernels are not compiled yet; once it has been decompressed, info shows them"
 )
 
 

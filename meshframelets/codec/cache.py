@@ -5,8 +5,6 @@ damaged file. Numba has no public way to replace it, so each use of its internal
 kernels are then compiled in every run.
 """
 
-import hashlib
-import inspect
 import os
 import pickle
 import shutil
@@ -17,20 +15,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
 import numba
 import numpy as np
 
 from ..errors import MeshFrameletsError, note
+from . import sharing
+from .fingerprints import digest, fingerprint
 
 _PACKAGE = Path(__file__).parents[1]
-_COMPILER = ("jit.py", "cache.py")  # the files that decide how any kernel is compiled and kept
+_COMPILER = (
+    "jit.py",
+    "compiler.py",
+    "cache.py",
+)  # the files that decide how any kernel is compiled and kept
 _NAME = "meshframelets-kernels"
 _KEPT = 8  # versions of the tools, and of each kernel: several installations may share a cache
 _COMPILING = "compiling the compression kernels"
-_FIRST = f"{_COMPILING}, which takes some seconds; later runs load them from a cache"
+_FIRST = f"{_COMPILING}, which takes a few seconds; later runs load them from a cache"
 _REMEDY = "to make later runs quick, set NUMBA_CACHE_DIR to a writable folder with room"
 _said: set[str] = set()
 _bans: list[None] = []  # not a context variable, since kernels are also called in pool threads
@@ -71,12 +74,13 @@ def _say_once(topic: str, message: str) -> None:
 def folder() -> Path | None:
     """Return the folder for these versions of the tools, or None if none can be written."""
     files = [Path(__file__).with_name(name) for name in _COMPILER]
+    settings = [getattr(numba.config, name, None) for name in ("OPT", "BOUNDSCHECK")]
     for root in _roots():
         with suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=root).close()
-            versions = f"{sys.version} {numba.__version__} {np.__version__}".encode()
-            return root / _digest(b"\0".join([versions, *map(Path.read_bytes, files)]))
+            versions = f"{sys.version} {numba.__version__} {np.__version__} {settings}".encode()
+            return root / digest(b"\0".join([versions, *map(Path.read_bytes, files)]))
     return None
 
 
@@ -101,60 +105,9 @@ def _roots() -> Iterator[Path]:
                     yield root
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]
-
-
 def _sealed(data: bytes) -> bytes:
     """Return an entry behind its checksum, since damaged machine code would crash the process."""
-    return _digest(data).encode() + b"\n" + data
-
-
-@cache
-def _as_loaded(kernel: Any) -> str:
-    """Return a digest of a kernel's options and bytecode, and of all that it names.
-
-    The source would not do: it differs from these after an edit during the run, or one that fooled
-    Python's own cache. Nor does an edit elsewhere, or to a comment, change the digest.
-    """
-    function = kernel.py_func
-    code, cells = function.__code__, [cell.cell_contents for cell in function.__closure__ or ()]
-    names = _names(code)
-    found = [function.__globals__.get(name) for name in names] + cells
-    for value in found:  # it grows by what modules hold under those names
-        if inspect.ismodule(value) and value is not np:
-            inner = [vars(value).get(name) for name in names]
-            found += [x for x in inner if not (inspect.ismodule(x) and any(x is y for y in found))]
-    options = sorted(kernel.targetoptions.items())
-    own = function.__module__, function.__qualname__, options, code, function.__defaults__
-    return _digest(_spelt((own, found)).encode())
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (name for each in code.co_consts if inspect.iscode(each) for name in _names(each))
-    return [*code.co_names, *inner]
-
-
-def _spelt(value: Any) -> str:
-    """Return all of a value that compiled code can depend on, as text that every process shares."""
-    if hasattr(value, "py_func"):
-        return _as_loaded(value)
-    if inspect.iscode(value):
-        return _spelt((value.co_code, value.co_argcount, value.co_names, value.co_consts))
-    if isinstance(value, np.ndarray | np.generic):
-        return f"{value.dtype} {value.shape} {value.strides} {_digest(value.tobytes())}"
-    if isinstance(value, tuple | list):
-        return f"{_spelt(type(value))}({', '.join(map(_spelt, value))})"
-    if isinstance(value, numba.types.BaseNamedTuple):
-        return _spelt((value.instance_class, value.types))
-    if isinstance(value, numba.types.BaseTuple):
-        return _spelt(value.types)
-    if inspect.isclass(value):
-        fields = [getattr(value, name, None) for name in ("_fields", "_field_defaults")]
-        return f"{value.__module__}.{value.__qualname__}{fields}"
-    if inspect.ismodule(value) or inspect.isroutine(value):
-        return value.__name__
-    return repr(value)
+    return digest(data).encode() + b"\n" + data
 
 
 def _drop_oldest(paths: Iterator[Path], remove: Callable[[Path], None]) -> None:
@@ -162,6 +115,12 @@ def _drop_oldest(paths: Iterator[Path], remove: Callable[[Path], None]) -> None:
     with suppress(OSError):  # another process is doing the same
         for stale in sorted(paths, key=os.path.getmtime)[: 1 - _KEPT]:
             remove(stale)
+
+
+def _prepare(here: Path) -> None:
+    if not here.exists():
+        _drop_oldest(here.parent.iterdir(), shutil.rmtree)
+        here.mkdir(exist_ok=True)
 
 
 class KernelCache:
@@ -180,9 +139,31 @@ class KernelCache:
 
     def _name(self, signature: Any) -> str:
         processor = self._kernel.targetctx.codegen().magic_tuple()
-        return (
-            f"{self._stem()}-{_digest(_spelt((self._kernel, signature, processor)).encode())}.nbc"
-        )
+        return f"{self._stem()}-{fingerprint(self._kernel, signature, processor)}.nbc"
+
+    def _lacking(self, signature: Any) -> Path | None:
+        """Return the file for a signature's code, if that could be kept and is not yet."""
+        with suppress(Exception):
+            if (here := folder()) and not (path := here / self._name(signature)).exists():
+                return path
+        return None
+
+    def unclaimed(self, signature: Any) -> bool:
+        """Return whether a signature's code is not kept, and no process is compiling it."""
+        return (path := self._lacking(signature)) is not None and not sharing.is_claimed(path)
+
+    @contextmanager
+    def turn(self, signature: Any) -> Iterator[None]:
+        """Wait for a process that is compiling the same code, and keep others waiting meanwhile."""
+        if not (path := self._lacking(signature)):
+            yield
+            return
+        announce()
+        with suppress(OSError):
+            _prepare(path.parent)
+        sharing.start_second_process(path.parent)
+        with sharing.claimed(path):
+            yield
 
     def load_overload(self, *arguments: Any, **_: Any) -> Any:
         """Return the compiled code for a signature and a context, or None."""
@@ -213,9 +194,7 @@ class KernelCache:
             if compiled.library.has_dynamic_globals:
                 raise ValueError("a kernel holds an address")
             data = pickle.dumps(compiled._reduce())
-            if not here.exists():
-                _drop_oldest(here.parent.iterdir(), shutil.rmtree)
-                here.mkdir(exist_ok=True)
+            _prepare(here)
             _drop_oldest(here.glob(f"{self._stem()}-*.nbc"), Path.unlink)
             hidden.write_bytes(_sealed(data))
             hidden.replace(here / self._name(signature))

@@ -15,7 +15,7 @@ from numba.core import event
 from .cache import KernelCache, announce
 
 F = TypeVar("F", bound=Callable[..., Any])
-wide: Any = np.int64  # a constant or a narrow integer would compile its callee once more
+wide: Any = np.int64  # a narrow integer would compile its callee once more
 _KERNELS: dict[Any, KernelCache | None] = {}
 
 
@@ -41,27 +41,48 @@ def _known(**options: bool) -> dict[str, bool]:
     return {}
 
 
-_UNWRAPPED, _UNCOUNTED = _known(no_cfunc_wrapper=True), _known(_nrt=False)
+_USUAL = {"nogil": True, "error_model": "numpy"} | _known(no_cfunc_wrapper=True)
+_UNCOUNTED, _INLINED = _known(_nrt=False), _known(forceinline=True)
 
 
-def kernel(function: F, **options: bool) -> F:
+def kernel(function: F, unroll: bool = False, **options: bool) -> F:
     """Compile a function on first use. It checks no index, and releases the interpreter lock."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **_UNWRAPPED, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    try:
+        from .compiler import Kernel
+
+        compiled: Any = Kernel(function, _USUAL | options, unroll)
+    except (ImportError, AttributeError, TypeError):  # Numba's internals have changed
+        compiled = numba.njit(**_USUAL, **options)(function)
     _KERNELS[compiled] = None
     with suppress(AttributeError):
         if compiled._cache.load_overload and compiled._cache.save_overload:
-            compiled._cache = _KERNELS[compiled] = KernelCache(compiled)
+            compiled._cache = _KERNELS[compiled] = kept = KernelCache(compiled)
+            compiled.turn = kept.turn
     return compiled
 
 
 def lean(function: F) -> F:
-    """Compile a `kernel` that makes no array, and so need not count references at every call."""
+    """Compile a `kernel` that makes and returns no array, and so need not count references."""
     return kernel(function, **_UNCOUNTED)
 
 
+def unrolled(function: F) -> F:
+    """Compile a `lean` kernel with its loops unrolled, which pays where they have a few turns."""
+    return kernel(function, True, **_UNCOUNTED)
+
+
 def inlined(function: F) -> F:
-    """Make a small function part of the kernels that call it."""
-    return numba.njit(inline="always", error_model="numpy")(function)
+    """Make a small `lean` function part of the kernels that call it."""
+    return kernel(function, **_UNCOUNTED, **_INLINED)
+
+
+def compile_ahead(compiled: Any, *arguments: Any) -> None:
+    """Compile a kernel for such arguments, unless the cache has it or another process is at it."""
+    signature = tuple(map(numba.typeof, arguments))
+    if (kept := _KERNELS[compiled]) and kept.unclaimed(signature):
+        compiled.compile(signature)
 
 
 def kernels() -> list[Any]:

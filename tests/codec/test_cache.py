@@ -1,19 +1,20 @@
 """The cache of kernels saves time, and no fault of it or change in Numba costs more than time."""
 
 import errno
+import importlib
 import os
 import runpy
-import shutil
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import numba
 import numpy as np
 import pytest
 
-import meshframelets as mf
-from meshframelets.codec import cache
+from meshframelets.chunks import thread_count
+from meshframelets.codec import cache, sharing
 from meshframelets.errors import collecting
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
@@ -33,6 +34,7 @@ def run(tmp_path, monkeypatch):
     (tmp_path / "tiny.py").write_text(SOURCE)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # no second process
     monkeypatch.syspath_prepend(tmp_path)
 
     def call(value=21):
@@ -74,13 +76,31 @@ def test_a_full_disk(run, tmp_path, monkeypatch):
     assert "compiling" in run(0.25)  # and the code for integers is not taken for it
 
 
-def test_only_the_latest_versions_are_kept(run, tmp_path):
+@pytest.mark.parametrize("changed", ["kernel", "tools"])
+def test_only_the_latest_versions_are_kept(run, tmp_path, monkeypatch, changed):
+    def run_version(version):
+        if changed == "tools":
+            monkeypatch.setattr(sys, "version", str(version))
+        else:
+            (tmp_path / "tiny.py").write_text(SOURCE.replace("* x", "* x" + " + 0" * version))
+        return run()
+
     for version in range(11):
-        (tmp_path / "version.py").write_text(str(version))
-        assert "compiling" in run()
+        assert "compiling" in run_version(version)
     assert len(list(tmp_path.rglob("*.nbc"))) == 8
-    (tmp_path / "version.py").write_text("9")
-    assert not run()
+    assert not run_version(9)
+
+
+@posix
+def test_a_suspended_process_is_not_waited_for_without_end(run, tmp_path, monkeypatch):
+    run()
+    (file,) = tmp_path.rglob("*.nbc")
+    file.unlink()
+    monkeypatch.setattr(sharing, "_PATIENCE", 0.1)
+    with sharing.claimed(file):
+        assert sharing.is_claimed(file)
+        assert "compiling" in run()
+    assert list(file.parent.iterdir()) == [file]
 
 
 @pytest.fixture
@@ -121,72 +141,135 @@ def test_with_no_safe_folder_no_cache_is_promised(run, private, tmp_path, fault)
 
 
 PROBE = {
-    "mesh/probe.py": "CONSTANT = 100\n",
-    "codec/probe_parts.py": """
-from .jit import inlined, lean
+    "constants.py": """
+from typing import NamedTuple
+import numpy as np
+
+CONSTANT, TABLE, UNUSED = 100, np.array([[0, 0], [1000, 0]]), 7
+Made = NamedTuple("Made", [("a", int), ("b", int)])
+Given = NamedTuple("Given", [("c", int), ("d", int)])
+""",
+    "parts.py": """
+from meshframelets.codec.jit import inlined, lean
+import constants
 
 @inlined
-def inner():
-    return 20
+def inner(extra=0):
+    return 20 + extra + constants.TABLE[1, 0]
 
 @lean
 def called():
-    return 3
+    return 3 + constants.Made(0, 10000).a
 """,
-    "codec/probe.py": """
-from ..mesh.probe import CONSTANT
-from . import probe_parts
-from .jit import kernel
-from .probe_parts import inner
+    "probe.py": """
+from meshframelets.codec.jit import kernel
+import parts
+from constants import CONSTANT
+from parts import inner
 
 @kernel
-def total():
-    return CONSTANT + inner() + probe_parts.called()  # a remark
+def total(given):
+    return CONSTANT + inner() + parts.called() + given.c  # a remark
 """,
 }
 
 
-def python(code, folder, *arguments):
-    """Run code in a process with a cache of its own; return its output and its notes."""
-    names = os.environ.keys() - {"PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX"}
-    env = {name: os.environ[name] for name in names} | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+@pytest.mark.parametrize(
+    ("name", "old", "new", "expected"),
+    [
+        ("constants.py", "= 100", "= 400", 1423),
+        ("constants.py", "[1000", "[2000", 2123),
+        ("constants.py", "[[0, 0], [1000, 0]]", "[[0], [0], [1000], [0]]", 123),
+        ("constants.py", '"a", int), ("b"', '"b", int), ("a"', 11123),
+        ("constants.py", '"c", int), ("d"', '"d", int), ("c"', 1128),
+        ("parts.py", "20", "50", 1153),
+        ("parts.py", "extra=0", "extra=1", 1124),
+        ("parts.py", "3 +", "6 +", 1126),
+        ("probe.py", "given.c", "given.d", 1128),
+        ("constants.py", ", 7", ", 8", None),
+        ("probe.py", "a remark", "a change\n", None),
+    ],
+)
+def test_a_kernel_is_compiled_again_if_and_only_if_it_changes(
+    run, tmp_path, monkeypatch, name, old, new, expected
+):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for file, text in PROBE.items():
+        (tmp_path / file).write_text(text)
+
+    def total(meanwhile=lambda: None):
+        monkeypatch.setattr(cache, "_said", set())
+        cache.folder.cache_clear()
+        importlib.invalidate_caches()
+        probe = importlib.import_module("probe")
+        constants, *_ = [sys.modules.pop(file.removesuffix(".py")) for file in PROBE]
+        meanwhile()
+        with monkeypatch.context() as patch, collecting() as notes:
+            for module in probe, probe.parts, constants:
+                patch.setitem(sys.modules, module.__name__, module)
+            return probe.total(constants.Given(0, 5)), bool(notes)
+
+    # The old code is running, and what that compiles must not be kept as the new.
+    assert total(lambda: (tmp_path / name).write_text(PROBE[name].replace(old, new))) == (
+        1123,
+        True,
+    )
+    assert total() == (expected or 1123, bool(expected))
+    assert total() == (expected or 1123, False)
+
+
+def start(code, folder, *arguments, threads=1):
+    """Start a process whose cache is in a folder."""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "OMP_NUM_THREADS": str(threads)}
     command = [sys.executable, "-c", code, *arguments]
-    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip(), done.stderr
+    return subprocess.Popen(command, cwd=folder, env=env, stdout=PIPE, stderr=PIPE, text=True)
 
 
-def test_no_kernel_serves_another_version_of_the_source(tmp_path):
-    package, unwanted = tmp_path / "meshframelets", shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(mf.__file__).parent, package, ignore=unwanted)
-    for name, text in PROBE.items():
-        (package / name).write_text(text)
+def finish(process):
+    """Return a process's output and its notes."""
+    out, notes = process.communicate()
+    assert process.returncode == 0, notes
+    return out.strip(), notes
 
-    def total(fresh=True):
-        for file in package.rglob("probe*.pyc") if fresh else ():
-            file.unlink()
-        out, notes = python("from meshframelets.codec.probe import total; print(total())", tmp_path)
-        return int(out), "compiling" in notes
 
-    def edit(name, old, new):
-        before = (file := package / name).stat()
-        file.write_text(file.read_text().replace(old, new))
-        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-        assert file.stat().st_size == before.st_size
+READ = """
+import sys
+import meshframelets as mf
+from meshframelets.codec import jit
 
-    assert [total(), total()] == [(123, True), (123, False)]
-    for name, old, new, expected in [
-        ("mesh/probe.py", "100", "400", 423),
-        ("codec/probe_parts.py", "20", "50", 453),
-        ("codec/probe_parts.py", "3", "6", 456),
-    ]:
-        before = total(fresh=False)[0]
-        edit(name, old, new)
-        # Python itself still runs the old bytecode, and what that compiles must not be kept as new.
-        assert total(fresh=False) == (before, True)
-        assert total() == (expected, True)
-    edit("codec/probe.py", "a remark", "a change")
-    assert total() == (456, True)
+mf.read(sys.argv[1])[0]
+print(*(f"{k.__module__}.{k.__name__}" for k in jit.kernels() if k.stats.cache_misses))
+"""
+
+
+@posix
+def test_workers_compile_only_what_is_needed_and_each_kernel_once(tmp_path):
+    workers = [start(READ, tmp_path, ARCHIVES / "v1_curved.mfz") for _ in range(2)]
+    compiled = [name for worker in workers for name in finish(worker)[0].split()]
+    assert len(compiled) == len(set(compiled)) == len(list(tmp_path.rglob("*.nbc"))) > 2
+    assert not [name for name in compiled if "topology" in name or "mixing" in name]
+
+
+BESIDE = """
+import time
+import numpy as np
+from meshframelets.codec import cache, sharing
+from meshframelets.codec.fields import tree
+
+tree.spatial_order(np.eye(3))
+deadline = time.monotonic() + 100
+while not any(cache.folder().glob("mixing.*.nbc")) and time.monotonic() < deadline:
+    time.sleep(0.05)
+print(sharing.is_claimed(cache.folder() / "ahead"))
+"""
+
+
+@posix
+@pytest.mark.skipif(thread_count() < 2, reason="it needs two cores")
+def test_a_second_process_compiles_ahead_and_ends_with_the_first(tmp_path):
+    assert finish(start(BESIDE, tmp_path, threads=2))[0] == "True"
+    (entry,) = tmp_path.rglob("mixing.*.nbc")
+    assert not sharing.is_claimed(entry.with_name("ahead"))
 
 
 CHANGED_NUMBA = {
@@ -233,7 +316,7 @@ np.savez("found.npz", points=mesh.points, connectivity=mesh.connectivity, **mesh
 @pytest.mark.parametrize("change", CHANGED_NUMBA)
 def test_an_archive_opens_when_the_internals_of_numba_change(tmp_path, change):
     path = ARCHIVES / "v1_curved.mfz"
-    out, notes = python(READ_WITH_CHANGED_NUMBA, tmp_path, CHANGED_NUMBA[change], path)
+    out, notes = finish(start(READ_WITH_CHANGED_NUMBA, tmp_path, CHANGED_NUMBA[change], path))
     assert "the kernels are not compiled yet" in out
     assert "compiling the compression kernels" in notes
     assert "keep" in notes

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.grid import Grid
 from ...mesh.hashing import firsts
-from ..jit import kernel
+from ..jit import lean
 from . import kriging
 from .tree import Tree, spatial_order
 
@@ -98,7 +98,8 @@ class Hierarchy:
         while len(members) > 1:
             tree, everyone = Tree.of(x, members), np.ones(len(members), bool)
             if len(members) > _COARSEST:
-                kept = _thin(tree.nearest(np.arange(len(members)), 2, everyone))
+                kept, dropped = np.zeros((2, len(members)), bool)
+                _thin(tree.nearest(np.arange(len(members)), 2, everyone), kept, dropped)
             else:
                 kept = np.arange(len(members)) == 0
             count = next(k for most, k in _NEIGHBOURS if len(members) <= most)
@@ -129,7 +130,10 @@ class Hierarchy:
 def centres(grid: Grid, x: Array) -> Array:
     """Return the mean ``(m, 3)`` over each cell of its points' positions `x`."""
     offsets, connectivity = (a.astype(np.int64) for a in (grid.offsets, grid.connectivity))
-    return _centres(np.ascontiguousarray(x), offsets, connectivity)
+    _centres(
+        np.ascontiguousarray(x), offsets, connectivity, result := np.zeros((len(offsets) - 1, 3))
+    )
+    return result
 
 
 def in_unit_box(positions: Array) -> Array:
@@ -158,23 +162,19 @@ def first_copies(x: Array) -> Array:
     return firsts(keys)
 
 
-@kernel
-def _thin(near: Array) -> Array:
+@lean
+def _thin(near: Array, kept: Array, dropped: Array) -> None:
     """Keep each node in turn that is still there, and drop its two nearest that are not kept."""
-    kept, dropped = np.zeros(len(near), np.bool_), np.zeros(len(near), np.bool_)
     for i in range(len(near)):
         # Between two kept nodes it would drop none, and the levels might stop shrinking.
         if not dropped[i] and not (kept[near[i, 0]] and kept[near[i, 1]]):
             kept[i] = dropped[near[i, 0]] = dropped[near[i, 1]] = True
-    return kept
 
 
-@kernel
-def _centres(x: Array, offsets: Array, connectivity: Array) -> Array:
-    result = np.zeros((len(offsets) - 1, 3))
+@lean
+def _centres(x: Array, offsets: Array, connectivity: Array, result: Array) -> None:
     for cell in range(len(result)):
         for axis in range(3):
             for k in range(offsets[cell], offsets[cell + 1]):
                 result[cell, axis] += x[connectivity[k], axis]
             result[cell, axis] /= max(offsets[cell + 1] - offsets[cell], 1)
-    return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...chunks import for_chunks
-from ..jit import inlined, kernel
+from ..jit import inlined, lean
 
 
 class Covariance(NamedTuple):
@@ -27,13 +27,38 @@ class Covariance(NamedTuple):
     gap: float = 0.0
 
 
-class _Nodes(NamedTuple):
+class Nodes(NamedTuple):
     """The arguments of `weights` that have a row for each node, or else none."""
 
     own: Array
     near: Array
     pieces: Array
     steering: Array
+
+
+class Work(NamedTuple):
+    """Scratch for the systems of `_LANES` nodes with ``k`` neighbours.
+
+    Attributes
+    ----------
+    y, used : (4, k + 1, lanes) and (k + 1, lanes) arrays
+        The places of the neighbours and the node, with their pieces; 0 for a repeated neighbour.
+    a : (k + 2, k, lanes) array
+        The lower triangle of the covariances, and below it both right-hand sides.
+    s, rest : (lanes,) arrays
+    """
+
+    y: Array
+    used: Array
+    a: Array
+    s: Array
+    rest: Array
+
+    @classmethod
+    def of(cls, k: int) -> "Work":
+        """Return the scratch for `k` neighbours."""
+        y, used = np.zeros((4, k + 1, _LANES)), np.ones((k + 1, _LANES))
+        return cls(y, used, np.empty((k + 2, k, _LANES)), *np.empty((2, _LANES)))
 
 
 # So wide a support makes them polyharmonic splines that need no polynomial part, and so they stay
@@ -82,7 +107,13 @@ def weights(
     nodes = own, near, pieces, np.zeros((0, 3, 3)) if steering is None else steering
 
     def work(part: slice) -> None:
-        _solve(x, _Nodes(*(rows[part] for rows in nodes)), covariance, result[part])
+        solve(
+            x,
+            Nodes(*(rows[part] for rows in nodes)),
+            covariance,
+            Work.of(near.shape[1]),
+            result[part],
+        )
 
     for_chunks(work, len(near), near.shape[1] ** 2 // 4)
     return result
@@ -97,13 +128,12 @@ def _covariance(squared: float, smoothness: int) -> float:
     return t2 if smoothness == 0 else once if smoothness == 1 else twice
 
 
-@kernel
-def _solve(x: Array, nodes: _Nodes, covariance: Covariance, out: Array) -> None:
+@lean
+def solve(x: Array, nodes: Nodes, covariance: Covariance, work: Work, out: Array) -> None:
+    """Fill in `weights` for some nodes."""
     (own, near, pieces, steering), (smoothness, support, nugget, gap) = nodes, covariance
     count, apart = near.shape[1], gap / support * (gap / support)
-    y, used = np.zeros((4, count + 1, _LANES)), np.ones((count + 1, _LANES))
-    # The lower triangle of the covariances, and below it both right-hand sides.
-    a, s, rest = np.empty((count + 2, count, _LANES)), np.empty(_LANES), np.empty(_LANES)
+    y, used, a, s, rest = work
     for start in range(0, len(near), _LANES):
         for lane in range(_LANES):
             row, total, found = min(start + lane, len(near) - 1), 0.0, 0.0

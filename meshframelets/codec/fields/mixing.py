@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..arithmetic import DECODE, Coder, code_bit, code_counted, code_flag
-from ..jit import inlined, lean
+from ..jit import inlined, lean, unrolled
 from .side_information import ABSENT, Signal, absent_context
 
 MOST_BYTES = 512  # for one value: 108 bits of at most four bytes
@@ -171,7 +171,7 @@ def _squared_distance(x: Array, i: int, j: int) -> float:
     return dx * dx + dy * dy + dz * dz + 1e-30
 
 
-@lean
+@unrolled
 def code_level(
     coder: Coder, signal: Signal, stencils: Stencils, tolerance: float, biases: Array, state: State
 ) -> None:
@@ -216,7 +216,8 @@ def code_level(
             offsets[k] = (centroids[near[row, k]] - nearest) * per_unit
         _predict(fixed, row, offsets, predictions)
         _predict(steered, row, offsets, last_two)
-        local[:] = 1.1
+        for e in range(_PREDICTORS):
+            local[e] = 1.1
         total = same = trend = size = spacing = hinted = gain = 0.0
         for k in range(_CLOSE):
             j, weight = near[row, k], 1.0 / ((k + 4.4) * (k + 4.4))

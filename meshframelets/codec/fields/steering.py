@@ -1,13 +1,42 @@
 """The directions in which a field changes, from its coarser levels, for predictors to follow."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
-from ..jit import inlined, kernel
+from ..jit import inlined, unrolled
 
 _NEAREST = 8  # coarser nodes that give a slope, and that share it
 _RIDGE = 1e-3  # keeps a slope defined where those nodes lie in a plane or on a line
 _ROUND = (0.2, 0.03)  # added to each map's square, so that no direction shrinks to nothing
+
+
+class Work(NamedTuple):
+    """Scratch for ``m`` new nodes. The last four serve one node's fit.
+
+    Attributes
+    ----------
+    moments : (start, 4, 4) array
+        For each coarser node, the sums of ``v vᵀ`` with ``v = (slope, 1)`` over the new nodes beside it.
+    coarse, found : (m, 8) and (m,) int arrays
+        Each new node's coarser neighbours, and their number.
+    """
+
+    moments: Array
+    coarse: Array
+    found: Array
+    sums: Array
+    v: Array
+    a: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, start: int, m: int) -> "Work":
+        """Return the scratch for `m` nodes from `start` on."""
+        lists = np.empty((m, _NEAREST), np.int64), np.zeros(m, np.int64)
+        fit = np.empty((5, 5)), np.ones(5), *np.empty((2, 3, 4))
+        return cls(np.zeros((start, 4, 4)), *lists, *fit)
 
 
 @inlined
@@ -21,7 +50,6 @@ def _cholesky(a: Array, out: Array) -> None:
             out[i, j] = np.sqrt(rest) if i == j else rest / out[i, i]
 
 
-@kernel
 def matrices(x: Array, start: int, near: Array, values: Array, unit: float) -> Array:
     """Return ``(2, m, 3, 3)`` steering matrices, which shorten distances along a field's fronts.
 
@@ -37,17 +65,31 @@ def matrices(x: Array, start: int, near: Array, values: Array, unit: float) -> A
     ----------
     Takeda, Farsiu and Milanfar (2007), for steering a kernel by local gradients.
     """
-    # For each coarser node, the sums of v vT with v = (slope, 1) over the new nodes beside it.
-    moments, result = np.zeros((start, 4, 4)), np.zeros((2, len(near), 3, 3))
-    sums, v, a, upper = np.empty((5, 5)), np.ones(5), np.empty((3, 4)), np.empty((3, 4))
-    coarse, found = np.empty((len(near), _NEAREST), np.int64), np.zeros(len(near), np.int64)
+    result = np.zeros((2, len(near), 3, 3))
+    steer(x, start, near, values, unit, Work.of(start, len(near)), result)
+    return result
+
+
+@inlined
+def _clear(sums: Array) -> None:
+    for i in range(5):
+        for j in range(5):
+            sums[i, j] = 0.0
+
+
+@unrolled
+def steer(
+    x: Array, start: int, near: Array, values: Array, unit: float, work: Work, result: Array
+) -> None:
+    """Fill in the `matrices`."""
+    moments, coarse, found, sums, v, a, upper = work
     for row in range(len(near)):
         for k in range(near.shape[1]):
             j = near[row, k]
             if j < start and found[row] < _NEAREST and (k == 0 or j != near[row, 0]):
                 coarse[row, found[row]] = j
                 found[row] += 1
-        sums.fill(0.0)
+        _clear(sums)
         for k in range(found[row]):  # a plane through the nearest, by least squares
             for i in range(3):
                 v[i] = x[coarse[row, k], i] - x[start + row, i]
@@ -75,7 +117,7 @@ def matrices(x: Array, start: int, near: Array, values: Array, unit: float) -> A
                         moments[coarse[row, k], i, j] += v[i] * v[j] / (k + 1)
 
     for row in range(len(near)):
-        sums.fill(0.0)
+        _clear(sums)
         for k in range(found[row]):
             for i in range(4):
                 for j in range(i, 4):
@@ -90,4 +132,3 @@ def matrices(x: Array, start: int, near: Array, values: Array, unit: float) -> A
                 for j in range(i, 3):
                     a[i, j] = (a[i, j] / trace if clear else 0.0) + _ROUND[centred] * (i == j)
             _cholesky(a, result[centred, row])
-    return result

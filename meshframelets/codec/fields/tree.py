@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...chunks import for_chunks, for_each
-from ..jit import inlined, kernel, lean
+from ..jit import inlined, lean
 
 _LEAF = 8
 _NONE = 2**63 - 1
@@ -16,9 +16,13 @@ _NONE = 2**63 - 1
 def spatial_order(x: Array) -> Array:
     """Order ``(n, 3)`` points by halving them again and again across their longest axis."""
     rows = np.c_[x, np.arange(len(x))]
-    _halve(rows, 0, len(x), 3)
+
+    def halve(part: slice, depth: int = 64) -> None:
+        _halve(rows, part.start, part.stop, depth, np.empty((130, 3), np.int64))
+
+    halve(slice(0, len(x)), 3)
     parts = [slice(*pair) for pair in pairwise(_bounds(len(x), 3).tolist())]
-    for_each(lambda part: _halve(rows, part.start, part.stop, 64), parts, len(x) // 50_000)
+    for_each(halve, parts, len(x) // 50_000)
     return rows[:, 3].astype(np.int64)
 
 
@@ -35,9 +39,8 @@ def _before(a: float, a_index: float, b: float, b_index: float) -> bool:
     return (a < b) | ((a == b) & (a_index < b_index))
 
 
-@kernel
-def _halve(rows: Array, first: int, last: int, depth: int) -> None:
-    stack = np.empty((130, 3), np.int64)
+@lean
+def _halve(rows: Array, first: int, last: int, depth: int, stack: Array) -> None:
     stack[0, 0], stack[0, 1], stack[0, 2] = first, last, depth
     top = 1
     while top:
@@ -97,8 +100,9 @@ class Tree(NamedTuple):
     def of(cls, x: Array, members: Array) -> "Tree":
         """Return the tree of the ascending `members` of points that are in `spatial_order`."""
         leaves = np.searchsorted(members, _bounds(len(x), (len(members) // _LEAF).bit_length()))
-        x = x.take(members, axis=0)
-        return cls(x, leaves, _boxes(x, leaves))
+        x, boxes = x.take(members, axis=0), np.empty((2 * len(leaves) - 2, 6))
+        _fill_boxes(x, leaves, boxes)
+        return cls(x, leaves, boxes)
 
     def nearest(self, queries: Array, count: int, known: Array) -> Array:
         """Return the ``(len(queries), count)`` nearest members of some members, by their places.
@@ -114,10 +118,9 @@ class Tree(NamedTuple):
         return result
 
 
-@kernel
-def _boxes(x: Array, leaves: Array) -> Array:
+@lean
+def _fill_boxes(x: Array, leaves: Array, boxes: Array) -> None:
     count = len(leaves) - 1
-    boxes = np.empty((2 * count, 6))
     for node in range(2 * count - 1, 0, -1):
         for a in range(3):
             low, high = 1e150, -1e150
@@ -128,7 +131,6 @@ def _boxes(x: Array, leaves: Array) -> Array:
                 low = min(boxes[2 * node, a], boxes[2 * node + 1, a])
                 high = max(boxes[2 * node, a + 3], boxes[2 * node + 1, a + 3])
             boxes[node, a], boxes[node, a + 3] = low, high
-    return boxes
 
 
 @inlined

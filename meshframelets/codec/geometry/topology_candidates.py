@@ -119,7 +119,8 @@ def list_nearby(front: Front, shape: int, corner: int, candidates: int) -> int:
                     if stars[2 * point, MARK] >= stamp + known:
                         work[TIES, stars[2 * point, MARK] - stamp] += weight
         at += 1
-    work[TIES, :known] = 0
+    for k in range(known):
+        work[TIES, k] = 0
     for k in range(candidates):  # these were refused
         if stars[2 * work[CANDIDATES, k], MARK] >= stamp:
             work[TIES, stars[2 * work[CANDIDATES, k], MARK] - stamp] = -1

@@ -180,7 +180,8 @@ def walk(
         gate, pose = fronts.next_gate(front), -1
         parent = entry = wide(-1)
         span = ridges = history = valence = sign = path = wide(0)
-        work[0, :8] = -1
+        for k in range(8):
+            work[0, k] = -1
         if gate:
             parent, side, span = faces[gate, CELL], faces[gate, SIDE], faces[gate, SPAN]
             if encoding:

@@ -1,0 +1,40 @@
+"""What a second process compiles, while the first is still busy with the kernels for the mesh."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from . import arithmetic
+from .fields import dpcm, kriging, mixing, steering
+from .fields.side_information import NONE, Limits, Signal
+from .jit import compile_ahead
+
+
+def _array(dimensions: int, dtype: str = "f8") -> Array:
+    return np.zeros((0,) * dimensions, dtype)
+
+
+def calls() -> list[tuple[Any, tuple[Any, ...]]]:
+    """Return the large kernels for fields, each with arguments of the types that it is given.
+
+    Those that a run needs last come first, so that the two processes meet only once.
+    """
+    x, near, weights = _array(2), _array(2, "u4"), _array(3, "f4")
+    coder, signal = arithmetic.encoder(_array(2)), Signal(NONE, False, _array(1, "u1"), Limits())
+    stencils = mixing.Stencils(0, near, x, weights, weights, 0.0)
+    windows = dpcm.Stencil(_array(1, "i8"), near[None], weights)
+    state = dpcm.State(NONE, NONE, NONE, NONE, signal.hints)
+    nodes, covariance = kriging.Nodes(x, near, _array(2, "i8"), _array(3)), kriging.PREDICTORS[0]
+    return [
+        (mixing.code_level, (coder, signal, stencils, 0.0, NONE, mixing.fresh_state(1, 0.0, 1.0))),
+        (dpcm.code_level, (coder, signal, windows, dpcm.Quantiser(0.0, 0.0), state)),
+        (steering.steer, (x, 0, near, NONE, 0.0, steering.Work.of(0, 0), _array(4))),
+        (kriging.solve, (x, nodes, covariance, kriging.Work.of(0), _array(2, "f4"))),
+    ]
+
+
+def main() -> None:
+    """Compile into the cache those that no other process has taken on."""
+    for kernel, arguments in calls():
+        compile_ahead(kernel, *arguments)
