@@ -1,0 +1,69 @@
+"""The first `compress` and `decompress`, with no kernel compiled yet, against the last release.
+
+Arguments choose among the cases by their first word, such as: first_use.py series
+"""
+
+import compileall
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import released
+from cases import save_raw, tetrahedra
+from timing import table
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def first(environment, *arguments):
+    """Return the wall time and the processor time of a command whose cache is empty."""
+    with tempfile.TemporaryDirectory() as kernels:
+        command = [sys.executable, "-m", "meshframelets", *map(str, arguments)]
+        variables = environment | {"NUMBA_CACHE_DIR": kernels}
+        used, start = sum(os.times()[2:4]), time.perf_counter()
+        subprocess.run(command, env=variables, check=True, capture_output=True)
+        return time.perf_counter() - start, sum(os.times()[2:4]) - used
+
+
+def both_commands(environment, source, options):
+    """Yield the times of `compress`, and then those of `decompress`."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive, back = Path(folder, "x.mfz"), Path(folder, f"back{source.suffix}")
+        yield first(environment, "compress", source, "-o", archive, "--rel-tol", 1e-3, *options)
+        yield first(environment, "decompress", archive, "-o", back)
+
+
+def rows(cases):
+    ours = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONSAFEPATH": "1"}
+    for name, *case in cases:
+        if not sys.argv[1:] or name.split()[0].rstrip(",") in sys.argv[1:]:
+            runs = (both_commands(each, *case) for each in (ours, released.environment()))
+            for command, (wall, used), (old, _) in zip(
+                ("compress", "decompress"), *runs, strict=True
+            ):
+                yield (
+                    name,
+                    f"`{command}`",
+                    f"{wall:.1f}",
+                    f"{used:.1f}",
+                    f"{old:.1f}",
+                    f"{wall / old:.2f}",
+                )
+
+
+if __name__ == "__main__":
+    compileall.compile_dir(ROOT / "meshframelets", quiet=1)  # as pip does
+    with tempfile.TemporaryDirectory() as temporary:
+        mesh = tetrahedra(20)
+        solid = save_raw(mesh, Path(temporary, "solid.vtu"))
+        cases = [
+            ("series, `heat.pvd`", ROOT / "data" / "heat.pvd", ()),
+            ("snapshot, `flow.vtu`", ROOT / "data" / "flow.vtu", ()),
+            (f"tetrahedra, {mesh.n_points:,} nodes", solid, ()),
+            ("moved tetrahedra, `--mesh-tol`", solid, ("--mesh-tol", 1e-3)),
+        ]
+        header = "First use", "Command", "s", "Processor s", f"{released.COMMIT}, s", "Ratio"
+        table(header, rows(cases))
