@@ -61,7 +61,7 @@ class Elements:
         self._cells, self._degrees = cells, orders_of(source)
         self.dimension, triangles, polygons = splitting.layout(source, cells)
         self.native = not triangles
-        _refuse_rational(source, self.dimension)
+        refuse_rational(source, self.dimension)
         self.repeats = Repeats.of(source, self.dimension)
         kept = None
         if self.repeats:
@@ -99,7 +99,7 @@ class Elements:
 
     def fits(self, grid: Grid, cells: str | None) -> bool:
         """Return whether these are also the elements of another grid."""
-        _refuse_rational(grid, self.dimension)
+        refuse_rational(grid, self.dimension)
         same = cells == self._cells and identical(self._degrees, orders_of(grid))
         return same and self._source.same_mesh(grid)
 
@@ -280,7 +280,8 @@ def orders_of(grid: Grid) -> Array | None:
     return degrees if degrees is not None and degrees.shape[1:] == (3,) else None
 
 
-def _refuse_rational(grid: Grid, dimension: int) -> None:
+def refuse_rational(grid: Grid, dimension: int) -> None:
+    """Raise `InputError` if some cells of this dimension have weights that differ."""
     weights = grid.point_data.get(grid.roles.get("PointData.RationalWeights", "RationalWeights"))
     if weights is None:
         return
