@@ -37,6 +37,12 @@ def compress(
     per_component_of: Annotated[
         list[str] | None, options.flag_of("per_component_of", PER_COMPONENT_OF)
     ] = None,
+    conserve: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Keep this field's integral over the mesh, at every step."
+        ),
+    ] = None,
     mesh_tol: Annotated[
         float | None,
         typer.Option(
@@ -70,6 +76,7 @@ def compress(
             pointwise_tol=by_name(pointwise_tol),
             grad_tol=by_name(grad_tol),
             per_component=per_component or per_component_of or False,
+            conserve=conserve or (),
             mesh_tol=mesh_tol,
             fields=field or (),
             fill_value=fill_value,
@@ -98,7 +105,8 @@ def compress(
     move, share = report["mesh"]["move"], report["mesh"]["share"]
     rows.append(["(mesh)", f"{stored['mesh']:,}", "", f"{move:.3g}" if move else "exact", ""])
     rows.append(["(rest)", f"{stored['rest']:,}", "", "", ""])
-    say(*table(["Field", "Bytes", "Ratio", "Largest error", "Bound"], rows))
+    heads = ["Field", "Bytes", "Ratio", "Largest error", "Bound", "Integral's drift"]
+    say(*table(heads, [row + [""] * (len(heads) - len(row)) for row in rows]))
     if move:
         say(f"Points moved by at most {move:.3g}, and {share:.3g} of their cells' smallest height.")
     say(*History([Step(**step) for step in report["steps"]], archive_report.USED).lines())
@@ -112,7 +120,8 @@ def _rows(name: str, entry: "FieldErrors", raw: int, stored: int) -> list[list[s
     further = {f"component {k}": part for k, part in enumerate(entry.get("components", ()))}
     relative = {"pointwise": entry.get("pointwise"), "gradient": entry.get("gradient")}
     further |= {f"{kind}, relative": part for kind, part in relative.items() if part}
-    rows = [[name, f"{stored:,}", f"{raw / stored:,.1f}", *_beside(entry)]]
+    drift = "" if (share := entry.get("drift")) is None else f"{share:.2g}"
+    rows = [[name, f"{stored:,}", f"{raw / stored:,.1f}", *_beside(entry), drift]]
     return rows + [[f"  {label}", "", "", *_beside(part)] for label, part in further.items()]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..mesh.grid import Grid, bare
-from . import exact, tracks
+from . import conservation, exact, tracks
 from .container import limits
 from .container.chains import Chain, Kind
 from .container.fingerprints import joined
@@ -96,6 +96,8 @@ def encode(steps: list[Held], coder: Coder = tracks.encode) -> Finished:
     ):
         subject = Subject(section, name, steps[start].plan.components.get(name, ()))
         coded = coder(arrays, tolerance, subject)
+        if dtype.kind in "fc" and section != "field_data" and not (tolerance and tolerance.lossy):
+            coded = coded._replace(reports=conservation.exact_reports(arrays, tolerance, subject))
         head = section, name, dtype, shape[section != "field_data" :]
         bodies.append(Record(*head, coded.method, coded.data, start, len(arrays)).pack(len(steps)))
         reports.append(iter(coded.reports))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, identical
 from ..mesh.grid import Grid, bare
+from ..mesh.integrals import shaped
 from .fields.hierarchy import Hierarchy, centres, in_unit_box
 from .fields.pieces import NodeHierarchy
 from .fields.spacing import Spacing
@@ -24,12 +25,19 @@ class StepMesh:
     shelf : list, optional
         The meshes that keep what they have built. When it is full, the latest makes room: each
         track goes through the steps in order, so the earliest are needed soonest.
+
+    Attributes
+    ----------
+    moved : bool
+        Whether any point differs from its original.
     """
 
     def __init__(
         self, grid: Grid, original: Array | None = None, shelf: list["StepMesh"] | None = None
     ) -> None:
         self.grid, self._original, self._shelf = bare(grid), original, shelf
+        self._shaped = shaped(grid)
+        self.moved = original is not None and not identical(original, grid.points)
         self._hierarchies: dict[str, Hierarchy] = {}
         self._spacings: dict[str, Spacing] = {}
 
@@ -51,7 +59,7 @@ class StepMesh:
         """Return the distances between an array's rows, of which field data has none."""
         if section != "field_data" and section not in self._spacings:
             self._shelve()
-            self._spacings[section] = Spacing(self.grid, section == "cell_data", self._original)
+            self._spacings[section] = Spacing(self._shaped, section == "cell_data", self._original)
         return self._spacings.get(section)
 
     def _shelve(self) -> None:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..mesh.fields import catalogue, floating, floating_data
 from ..mesh.grid import MESH_ARRAYS, Grid, bare
 from ..mesh.missing import missing
-from . import packing
+from . import conservation, packing
 from .container.chains import KEY_INTERVAL
 from .container.fingerprints import Fingerprints
 from .container.groups import Packed
@@ -21,7 +21,7 @@ from .geometry import meshes
 from .grouping import group_length
 from .packing import Column, Finished, Held, Plan
 from .step_mesh import StepMesh
-from .stepwise import Step
+from .stepwise import Step, Subject
 
 
 class Encoder:
@@ -73,6 +73,8 @@ class Encoder:
         arrays = []
         for column in plan.columns:
             (section, name), before = column.key, past.get(column)
+            if not step and column.tolerance and column.tolerance.conserve:
+                conservation.check(mesh, Subject(section, name))
             values = getattr(grid, section)[name]
             # A copy also lets go of the whole file that an array may be a view of.
             values = before.values if before and _same(before.values, values) else values.copy()

@@ -61,6 +61,10 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
         if before and _unchanged(before, step, tolerance):
             found[-1].repeat()
             reports.append(reports[-1])
+            if step.mesh is not before.mesh and tolerance and "drift" in reports[-1]:
+                spacing = step.mesh.spacing(subject.section)
+                bounds = Bounds(step.values, step.fills, tolerance, spacing)
+                reports[-1] = bounds.report(coded.values if coded else None)
             continue
         # References are in the order of the key step's hierarchy.
         builds = step.mesh is key_mesh and length < KEY_INTERVAL

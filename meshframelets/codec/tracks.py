@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array, identical
-from . import exact, stepwise
+from . import conservation, exact, stepwise
 from .container.records import Method, Record
 from .fields.bounds import FieldErrors
 from .fields.tolerances import Tolerance
@@ -31,6 +31,8 @@ class Track(Protocol):
 
 def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject) -> Coded:
     """Return a track in its smallest form. Its steps have the same cells, dtype and shape."""
+    if tolerance and tolerance.conserve and tolerance.lossy and steps[0].values.size:
+        return conservation.encode(steps, tolerance, subject, encode, open)
     distinct = len({id(step.values) for step in steps})
     if (tolerance and tolerance.lossy) or distinct == 1 or steps[0].values.nbytes > _SMALL:
         return stepwise.encode(steps, tolerance, subject)
@@ -52,6 +54,8 @@ def open(
 
     ``meshes(k)`` decodes the mesh of its step ``k``, unless that was the last to be asked for.
     """
+    if record.method == Method.CONSERVED:
+        return conservation.Conserved(record, shape, meshes, times, open)
     if record.method == Method.STACKED:
         return _Stacked(record, shape, times)
     return stepwise.Stepwise(record, shape, meshes)

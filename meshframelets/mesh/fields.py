@@ -148,10 +148,15 @@ def array_of(grid: Grid, where: str, name: str) -> Array:
     return (grid.point_data if where == "point" else grid.cell_data)[name]
 
 
+def structural(grid: Grid) -> set[str | None]:
+    """Return the names that the arrays which describe the cells may have."""
+    active = [grid.roles.get(f"{d}Data.{r}") for d in ("Point", "Cell") for r in _STRUCTURAL]
+    return {*_STRUCTURAL, *active}
+
+
 def floating(grid: Grid) -> list[str]:
     """Return the names of the floating-point fields."""
-    active = [grid.roles.get(f"{d}Data.{r}") for d in ("Point", "Cell") for r in _STRUCTURAL]
-    skip = {*_STRUCTURAL, *active}
+    skip = structural(grid)
     arrays = {k: array_of(grid, *at) for k, at in catalogue(grid).items() if at.name not in skip}
     return [key for key, values in arrays.items() if values.dtype.kind in "fc"]
 

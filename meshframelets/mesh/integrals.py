@@ -4,6 +4,7 @@ Only the cells of the highest dimension count, each as often as it is stored.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ..errors import InputError, NoCells, collecting
 from . import cells as vtk
 from .blocks import blocks_of, groups
 from .elements import orders_of, refuse_rational
+from .fields import structural
 from .geometry import cross, dot
 from .grid import Grid, bare
 from .kinds import MAX_DEGREE
@@ -37,6 +39,16 @@ class _Cells(NamedTuple):
     conversion: Array | None  # as in a `Kind`
     owners: Array
     nodes: Array
+
+
+def shaped(grid: Grid) -> Grid:
+    """Return the mesh with no arrays but copies of those that say what its cells are."""
+    names = structural(grid)
+    points, cells = (
+        {name: values.copy() for name, values in data.items() if name in names}
+        for data in (grid.point_data, grid.cell_data)
+    )
+    return replace(grid, point_data=points, cell_data=cells, field_data={})
 
 
 def weights(grid: Grid, on_cells: bool) -> Array:
@@ -62,9 +74,10 @@ def weights(grid: Grid, on_cells: bool) -> Array:
     # What there is to say of the cells is for an analysis to say.
     with collecting(), np.errstate(all="ignore"):
         found = _weights(mesh, degrees, on_cells)
-    if not np.isfinite(found).all():
+        total = np.abs(found).sum()
+    if not np.isfinite(total):
         raise InputError("some cells have no finite size")
-    if not found.any():
+    if not total:
         raise InputError("all cells have the size 0")
     if not on_cells:
         return found
@@ -176,7 +189,9 @@ def _rule(cell: Cell, degree: int, embedded: bool, whole: bool) -> tuple[Array, 
     """
     d, simplex = cell.dimension, len(cell.factors) == 1
     jacobian = d * (degree - 1) if simplex else d * degree - 1
-    count = (degree + jacobian) // 2 + 1 + (embedded and jacobian > 0)
+    count = (degree + jacobian) // 2 + 1
+    if embedded and jacobian:  # on a curve, more points cost little
+        count += _MOST_EXTRA if d == 1 else 1
     rule = gauss(cell, min(count, degree + _MOST_EXTRA))
     found = shape_functions(cell, degree, rule.points.T).swapaxes(1, 2)
     return (1.0 if whole else found[0]) * (rule.weights * cell.volume)[:, None], found[1:].copy()

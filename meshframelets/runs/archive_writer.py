@@ -43,7 +43,7 @@ class ArchiveWriter:
     Parameters
     ----------
     path : path
-    rel_tol, abs_tol, pointwise_tol, grad_tol, per_component, mesh_tol, fields, fill_value
+    rel_tol, abs_tol, pointwise_tol, grad_tol, per_component, conserve, mesh_tol, fields, fill_value
         As for `compress`.
     resume : bool, optional
         An archive that is there is carried on: with a note by default, and without one if True.
@@ -67,13 +67,14 @@ class ArchiveWriter:
         pointwise_tol: float | Mapping[Any, float] | None = None,
         grad_tol: float | Mapping[Any, float] | None = None,
         per_component: bool | Sequence[str] | str = False,
+        conserve: Sequence[str] | str = (),
         mesh_tol: float | None = None,
         fields: Sequence[str] | str = (),
         fill_value: float | None = None,
         resume: bool | None = None,
     ) -> None:
         tolerances = Tolerances.of(
-            rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component
+            rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component, conserve
         )
         if resume not in (True, False, None):
             raise ArgumentError(f"resume is True, False or None, not {resume!r}")

@@ -52,6 +52,7 @@ def compress(
     pointwise_tol: float | Mapping[Any, float] | None = None,
     grad_tol: float | Mapping[Any, float] | None = None,
     per_component: bool | Sequence[str] | str = False,
+    conserve: Sequence[str] | str = (),
     mesh_tol: float | None = None,
     fields: Sequence[str] | str = (),
     fill_value: float | None = None,
@@ -79,6 +80,8 @@ def compress(
         error's gradient between neighbours as a share of the field's largest.
     per_component : bool or sequence of str
         For all fields or the named ones, take each component's own range and largest gradient.
+    conserve : str or sequence of str, optional
+        These fields keep each component's integral over the mesh at every step, to rounding.
     mesh_tol : float, optional
         Let each point move by this share, up to 0.1, of the smallest height of its cells, and let
         points and cells be renumbered.
@@ -96,7 +99,9 @@ def compress(
         ``"bytes"`` has the archive's ``"total"``, and its parts: the ``"mesh"``, each of the
         ``"fields"``, of the exact ``"field_data"`` and of the ``"text"`` arrays, and the ``"rest"``.
         ``"fields"`` has each field's ``"raw"`` bytes, and its largest ``"error"`` and ``"bound"``
-        at any step. ``"input"`` is the size of the input files, or None. ``"mesh"`` has the
+        at any step, and its largest ``"drift"``: the change in a component's integral over the
+        integral of its magnitude, or None if the mesh has no integral.
+        ``"input"`` is the size of the input files, or None. ``"mesh"`` has the
         largest ``"move"`` of a point, and the largest ``"share"`` of a point's smallest height.
         Where they were asked for, a field also has ``"pointwise"``, ``"gradient"`` and a list of
         ``"components"``, each with an ``"error"`` and a ``"bound"``. ``"steps"`` has these for each
@@ -105,7 +110,7 @@ def compress(
     """
     target, how = Path(path), Execution(jobs, client, resume)
     tolerances = Tolerances.of(
-        rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component
+        rel_tol, abs_tol, as_names(fields), pointwise_tol, grad_tol, per_component, conserve
     )
     mesh_tol = checked_tolerance(mesh_tol)
     mesh, in_memory = _peeked(unpaired(mesh))

@@ -73,6 +73,11 @@ def test_a_range_within_the_bound_is_a_constant(tmp_path, middle):
     assert np.nanmax(np.abs(back - third)) <= 1e-3
 
 
+def test_a_constant_0_with_gaps_under_a_pointwise_bound(tmp_path):
+    back = stored(tmp_path / "x.mfz", np.where(X < 0.3, np.nan, NOISE), pointwise_tol=3)[1]
+    assert np.array_equal(back, np.where(X < 0.3, np.nan, 0), equal_nan=True)
+
+
 def test_the_shortest_double_lies_between():
     rng = np.random.default_rng(0)
     for low, digits in zip(rng.normal(size=200), rng.uniform(1, 17, 200), strict=True):

@@ -26,6 +26,7 @@ class Method(IntEnum):
     LOSSY = 1
     CHAINS = 2
     STACKED = 3
+    CONSERVED = 5
 
 
 @dataclass(frozen=True)

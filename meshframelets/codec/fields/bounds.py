@@ -10,6 +10,7 @@ from ...arrays import Array, columns, extremes
 from ...errors import note
 from ..wire import shortest
 from .bounded import Allowance
+from .measure import Weights
 from .spacing import Spacing
 from .tolerances import Tolerance
 
@@ -32,11 +33,16 @@ class ErrorAndBound(TypedDict):
 
 
 class FieldErrors(ErrorAndBound, total=False):
-    """A field's absolute error and bound, and those of the other kinds that were asked for."""
+    """A field's absolute error and bound, and those of the other kinds that were asked for.
+
+    The `drift` is the largest change in a component's integral, over the integral of its magnitude.
+    It is None on a mesh that cannot be integrated over, and field data has none.
+    """
 
     components: list[ErrorAndBound]
     pointwise: ErrorAndBound
     gradient: ErrorAndBound
+    drift: float | None
 
 
 def real_columns(values: Array) -> Array:
@@ -71,6 +77,7 @@ class Bounds:
             note("an array whose values have no neighbours has no gradient to bound")
             tolerance = tolerance._replace(gradient=None)
         self.tolerance, count = tolerance, values.shape[1]
+        self._measure = spacing and spacing.measure
         self.spacing = None if tolerance.gradient is None else spacing
         self.parts, self._width = real_columns(values), 1 + (values.dtype.kind == "c")
         self._scale = _MARGIN / self._width**0.5
@@ -100,6 +107,12 @@ class Bounds:
     def loose(self) -> bool:
         """Whether any bound leaves room for an error."""
         return self.tolerance.lossy and any(self.absolute.tolist())
+
+    @property
+    def weights(self) -> Weights | None:
+        """The weights of the values in an integral, if they have any."""
+        found = self._measure and self._measure.weights
+        return found if isinstance(found, Weights) else None
 
     def of_part(self, k: int, sizes: Array) -> tuple[Allowance, Array | float]:
         """Return the allowance of part `k`, and the error allowed to values of these `sizes`."""
@@ -165,7 +178,17 @@ class Bounds:
             if self.spacing and asked.gradient is not None:
                 rises = np.zeros(1) if decoded is None else self.spacing.steepest(residuals)
                 found["gradient"] = _pair(rises / self.steepest, asked.gradient)
+            if self._measure:
+                found["drift"] = self._drift(w, residuals) if (w := self.weights) else None
         return found
+
+    def _drift(self, weights: Weights, residuals: Array) -> float:
+        """Return the worst of the components that are more than rounding."""
+        worst = 0.0
+        for column, own, rounding in zip(self.values.T, residuals.T, self.rounding, strict=True):
+            if not rounding and (change := abs(weights.change(column, own))):
+                worst = max(worst, change / (weights.magnitude(column) or change))
+        return worst
 
     def _largest(self, k: int) -> float:
         """Return a component's absolute bound or, if it has none, the most that the others allow."""

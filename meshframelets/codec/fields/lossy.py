@@ -44,9 +44,11 @@ def encode(
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for k, column in enumerate(real.T):
             allowance, allowed = bounds.of_part(k, column)
-            flat = bounds.constant(k, allowed)
-            target = column if flat is None else np.where(np.isfinite(column), flat, column)
-            coded = _component(setting, target, allowance, allowed)
+            if (flat := bounds.constant(k, allowed)) is None:
+                coded = _component(setting, column, allowance, allowed)
+            else:  # only its missing values are left to code, for which any bound will do
+                target, wide = np.where(np.isfinite(column), flat, column), max(abs(flat), 1.0)
+                coded = _component(setting, target, Allowance(wide), wide)
             decoded[:, k][hierarchy.order] = coded.values
             wrong[:, k] = ~bounds.sound(k, decoded[:, k], allowed)
             parts.append(coded.data)

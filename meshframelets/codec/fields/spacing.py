@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...mesh.grid import Grid
 from .hierarchy import centres, distinct, first_copies, in_unit_box
+from .measure import Measure
 from .neighbours import cell_pairs, node_pairs
 from .tree import Tree
 
@@ -25,10 +26,16 @@ class Spacing:
     on_cells : bool
     original : (n, 3) array, optional
         Where the points were before they were moved. The encoder measures on both.
+
+    Attributes
+    ----------
+    measure : Measure
+        The weights of the same positions in an integral.
     """
 
     def __init__(self, grid: Grid, on_cells: bool, original: Array | None = None) -> None:
         self._grid, self._on_cells = grid, on_cells
+        self.measure = Measure(grid, on_cells, original)
         self._versions = [grid.points] if original is None else [grid.points, original]
 
     @cached_property

@@ -24,6 +24,8 @@ class Tolerance(NamedTuple):
         share of the largest gradient.
     per_component : bool
         Whether the range and the largest gradient are each component's own.
+    conserve : bool
+        Whether each component keeps its integral.
     """
 
     relative: float | None = None
@@ -31,12 +33,19 @@ class Tolerance(NamedTuple):
     pointwise: float | None = None
     gradient: float | None = None
     per_component: bool = False
+    conserve: bool = False
 
     @property
     def lossy(self) -> bool:
         """Whether a bound is given, and none is 0."""
         given = self.relative, self.absolute, self.pointwise, self.gradient
         return min((bound for bound in given if bound is not None), default=0) > 0
+
+    def scaled(self, share: float) -> "Tolerance":
+        """Return it with a share of each bound."""
+        given = self.relative, self.absolute, self.pointwise, self.gradient
+        relative, absolute, pointwise, gradient = (bound and share * bound for bound in given)
+        return Tolerance(relative, absolute, pointwise, gradient, self.per_component, self.conserve)
 
     def bounds(self, ranges: Sequence[float] | Array) -> Array:
         """Return the bound on every error, which may be infinite, for each of some `spans`."""
@@ -65,6 +74,7 @@ class Tolerances:
         pointwise_tol: Setting = None,
         grad_tol: Setting = None,
         per_component: bool | Sequence[str] = False,
+        conserve: Sequence[str] | str | None = (),
     ) -> "Tolerances":
         """Check and combine a caller's settings."""
         relative, absolute = _table(rel_tol, "relative"), _table(abs_tol, "absolute")
@@ -84,13 +94,16 @@ class Tolerances:
             if name is not None and not bounds:
                 raise ArgumentError(f"the field {name!r} has no tolerance")
             if bounds and (name is not None or not fields):
-                found[name] = Tolerance(**bounds, per_component=name in apart or None in apart)
+                own = name in apart or None in apart
+                found[name] = Tolerance(**bounds, per_component=own, conserve=False)
         if apart and not any(
             t.per_component and (t.relative, t.gradient) != (None, None) for t in found.values()
         ):
             raise ArgumentError(
                 "`per_component=True` refines `rel_tol=` or `grad_tol=`; give one of them"
             )
+        for name in _conserved(conserve):  # one that has no tolerance stays exact
+            found[name] = found.get(name, found.get(None, Tolerance()))._replace(conserve=True)
         return cls(found)
 
     @property
@@ -121,3 +134,10 @@ def _apart(setting: Any) -> list[str | None]:
     if setting not in (True, False, None):
         raise ArgumentError(f"per_component is True, False or the names of fields, not {setting!r}")
     return [None] if setting else []
+
+
+def _conserved(setting: Any) -> list[str]:
+    names = [setting] if isinstance(setting, str) else () if setting is None else setting
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ArgumentError(f"`conserve=` takes the name of a field, or several, not {setting!r}")
+    return list(names)

@@ -28,12 +28,12 @@ def encode(decoded: Array, bounds: Array | float, target: Array, allowed: Array 
     kept = ~(np.abs(target) <= allowed)
     breaks = np.flatnonzero(np.diff(np.cumsum(kept[near])[places]))
     starts, stops = places[np.r_[0, breaks + 1]], places[np.r_[breaks, -1]] + 1
-    return _packed(np.diff(np.c_[starts, stops].ravel(), prepend=-1))
+    return packed(np.diff(np.c_[starts, stops].ravel(), prepend=-1))
 
 
 def restore(decoded: Array, bounds: Array | float, cursor: Cursor) -> None:
     """Read the runs, and set them to 0 in `decoded`."""
-    near, ends = _candidates(decoded, bounds), np.cumsum(_unpacked(cursor)) - 1
+    near, ends = _candidates(decoded, bounds), np.cumsum(unpacked(cursor)) - 1
     if len(ends) % 2 or ends.max() > len(near):
         raise damaged("a field has more zeros than values")
     decoded[near[ragged_range(ends[::2], ends[1::2] - ends[::2])]] = 0
@@ -43,7 +43,7 @@ def _shifts(widths: Array) -> Array:
     return ragged_range(np.zeros_like(widths), widths)
 
 
-def _packed(numbers: Array) -> bytes:
+def packed(numbers: Array) -> bytes:
     """Return the gamma code of Elias (1975), with all the lengths before all the lower bits.
 
     A number ``n ≥ 1`` is ``⌊log₂ n⌋`` zeros and a one, and its bits below the highest.
@@ -55,7 +55,8 @@ def _packed(numbers: Array) -> bytes:
     return number(len(numbers)) + sized(np.packbits(np.r_[lengths, bits]).tobytes())
 
 
-def _unpacked(cursor: Cursor) -> Array:
+def unpacked(cursor: Cursor) -> Array:
+    """Read the numbers that `packed` wrote."""
     count = cursor.number()
     bits = np.unpackbits(np.frombuffer(cursor.sized(), np.uint8))
     ends = np.flatnonzero(bits)[:count]
