@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from operator import is_
 from typing import Any
 
 from ..arrays import Array, identical
@@ -60,7 +61,11 @@ class Encoder:
             group = []
         key = len(group) % KEY_INTERVAL == 0
         fingerprint = self._fingerprint(given := replace(grid, **source), time)
-        stored, grid = self._meshes.encode(step, given, key)
+        resting = not self._exactly and all(map(is_, source.values(), self._source.values()))
+        if last and resting:
+            stored, grid = last.stored, given
+        else:
+            stored, grid = self._meshes.encode(step, given, key)
         same = last and (last.stored.cells, len(last.stored.decoded))
         if same != (stored.cells, len(stored.decoded)):
             group = []

@@ -73,6 +73,40 @@ def mixed():
     return bent(Grid.from_blocks(points, blocks))
 
 
+def run(count):
+    """Return steps that are smooth in time, with small exact arrays."""
+    mesh, steps = mixed(), []
+    for step in range(count):
+        new = filled(mesh, time := step / 20)
+        points = {name: new.point_data[name] for name in ("u", "zeros", "velocity", "gaps")}
+        data = {"TimeValue": np.array([time]), "iterations": np.array([step % 7, step])}
+        steps.append(replace(new, point_data=points, field_data=data, time=time))
+    return steps
+
+
+def coming_and_going():
+    """Return steps at uneven times, whose arrays change places, rest, and have gaps."""
+    steps = run(8)
+    for step, mesh in enumerate(steps):
+        arrays = mesh.point_data | {"zeros": steps[0].point_data["zeros"]}
+        names = ["zeros", "u"] if step == 5 else ["u", "gaps", "zeros"][: 3 - step % 3]
+        mesh.point_data, mesh.roles = {name: arrays[name] for name in names}, {}
+        mesh.time = 1.1**step
+    return steps
+
+
+def restarted_and_killed(path, **options):
+    """Write an archive with superseded steps, whose last are only flushed."""
+    steps = run(14)
+    with TemporaryDirectory() as folder:
+        mf.compress(steps, live := Path(folder, "live.mfz"), **options)
+        with mf.ArchiveWriter(live, **options) as archive:
+            for mesh in steps[10:12]:
+                archive.append(replace(mesh, point_data={"u": -mesh.point_data["u"]}))
+                archive.flush()
+            path.write_bytes(live.read_bytes())
+
+
 def cases(folder):
     """Yield the name, the input and the options of each archive."""
     flat, moved = filled(mixed()), {"rel_tol": 1e-3, "mesh_tol": 1e-3}
@@ -107,6 +141,12 @@ def cases(folder):
     yield "moved_series", files, moved
     yield "series", files, {"rel_tol": 1e-3, "pointwise_tol": 0.1}
 
+    # From version 3. A function writes the archive itself.
+    yield "run", run(40), {"rel_tol": 1e-3}
+    yield "run_of_every_bound", run(24), every | {"rel_tol": 1e-3}
+    yield "coming_and_going", coming_and_going(), {"rel_tol": 1e-3}
+    yield "restarted_and_killed", restarted_and_killed, {"rel_tol": 1e-3}
+
 
 def main(target):
     """Write the archives that are not yet in the folder `target`."""
@@ -115,7 +155,10 @@ def main(target):
         for name, source, options in cases(Path(folder)):
             if (path := target / f"v{VERSION}_{name}.mfz").exists():
                 continue
-            mf.compress(source, path, **options)
+            if callable(source):
+                source(path, **options)
+            else:
+                mf.compress(source, path, **options)
             fields = {key: [f.min, f.max] for key, f in describe(path).facts.fields.items()}
             expected = {"arrays": digests(path), "ranges": fields}
             path.with_suffix(".json").write_text(json.dumps(expected, indent=0) + "\n")

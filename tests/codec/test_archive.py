@@ -264,8 +264,8 @@ def test_a_large_archive_of_version_1_opens_unchanged():
     assert hashlib.sha256(u.tobytes()).hexdigest()[:32] == "1008bea3f2a8234800fbda726605d655"
 
 
-@pytest.mark.parametrize("path", sorted(ARCHIVES.glob("v2_*.mfz")), ids=lambda path: path.name)
-def test_archives_of_version_2_open_unchanged(path):
+@pytest.mark.parametrize("path", sorted(ARCHIVES.glob("v[2-9]_*.mfz")), ids=lambda path: path.name)
+def test_archives_from_version_2_open_unchanged(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     assert digests(path) == expected["arrays"]
     fields = describe(path).json()["fields"]

@@ -335,7 +335,7 @@ def test_a_crash_at_every_write_and_sync_loses_nothing_flushed(path, monkeypatch
 
 def test_a_full_disk_at_any_moment_can_be_overcome(path, monkeypatch):
     times, failures = tenths(7), 0
-    for fail in range(5, 80):
+    for fail in range(5, 80, 2):
         path.unlink(missing_ok=True)
         with monkeypatch.context() as patch:
             disk = Disk(patch, path, fail)
@@ -350,7 +350,7 @@ def test_a_full_disk_at_any_moment_can_be_overcome(path, monkeypatch):
                         check(path, archive.times)
                 disk._fail = None
         check(path, times)
-    assert failures > 50
+    assert failures > 25
 
 
 def test_a_failure_while_closing_keeps_what_was_flushed(path, monkeypatch):

@@ -40,7 +40,7 @@ def records_of(group: Packed, first: int, known: Known) -> Iterator[bytes]:
     yield frames.framed(said.pack())
     yield from meshes
     yield from map(frames.framed, (*group.tracks, *group.others))
-    if len(group.times) > 1:
+    if len(group.times) > 2:  # fewer steps would then take more than in version 2
         copy = frames.framed(table.COPY + replace(said, summary=b"").pack()[len(table.MARK) :])
         if _COPY_SHARE * len(copy) <= sum(map(len, (*meshes, *group.tracks))):
             yield copy
