@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..mesh import memory
@@ -52,7 +52,8 @@ class Decoder:
         arrays: dict[str, dict[str, Array]] = {section: {} for section in SECTIONS}
         for record in records:
             arrays[record.section][record.name] = self._track(opened, record).at(k - record.start)
-        return Grid(**(vars(mesh) | labels | arrays))
+        parts: dict[str, Any] = vars(mesh) | labels | arrays
+        return Grid(**parts)
 
     def mesh(self, step: int) -> Grid:
         """Return a step's points and cells, with no arrays."""
@@ -134,7 +135,8 @@ class Decoder:
         """Return a step's mesh. Moved points may build on the step before, in an earlier group too."""
         if self._mesh and self._mesh[0] == (group.cells, group.points[k]):
             return self._mesh[1]
-        chain, at, later = list[bytes](), None, None
+        chain, later = list[bytes](), None
+        at: Any = None  # the points that the earliest in the chain builds on
         for step in range(group.first + k, -1, -1):
             own = step - group.first
             places = (group.cells, group.points[own]) if own >= 0 else self._reader.meshes[step]

@@ -105,10 +105,10 @@ def encode(steps: list[Held], coder: Coder = tracks.encode) -> Finished:
 
     fields = [
         {
-            name: (array.values.nbytes, report)
+            field: (array.values.nbytes, report)
             for track, column, array in zip(order, step.plan.columns, step.arrays, strict=True)
             for report in [next(reports[track])]
-            if (name := step.plan.fields.get(column.key)) is not None
+            if (field := step.plan.fields.get(column.key)) is not None
         }
         for step, order in zip(steps, orders, strict=True)
     ]

@@ -113,7 +113,7 @@ class Encoder:
         """Let go of all steps that wait, and begin a span."""
         self._groups, self._left = [], 0
 
-    def _kept(self, name: str, values: Array | None) -> Array | None:
+    def _kept(self, name: str, values: Array | None) -> Any:
         if identical(before := self._source.get(name), values):
             return before
         return values.copy() if self._lent and values is not None else values

@@ -38,7 +38,7 @@ def rows_of(group: "Finished") -> list[Row]:
 def report_of(path: Path, rows: Sequence[Row], size: int = 0, first: int = 0) -> dict[str, Any]:
     """Return the report on an archive's steps from `first` on, whose input files had this size."""
     found: dict[str, Any] = {}
-    steps = [Step(i, row["time"], {}) for i, row in enumerate(rows, first)]
+    steps: list[Step[Any]] = [Step(i, row["time"], {}) for i, row in enumerate(rows, first)]
     for step, row in zip(steps, rows, strict=True):
         for name, (raw, errors) in row["fields"].items():
             step.fields[name] = errors | {"used": _used(errors)}

@@ -166,12 +166,12 @@ class _Run:
         self._rows: list[Row] = []
         self._first = self._flushed = 0  # steps: before the rows, and on the disk
 
-    def append(self, grid: Grid, time: Any) -> None:
-        if time is None:
-            time = self.times[-1] + 1 if self.times else 0
-        time = time.item() if getattr(time, "shape", None) == () else time
-        if not isinstance(time, Real) or not math.isfinite(time := as_float(time)):
-            raise ArgumentError(f"a step's time is a finite number, not {time!r}")
+    def append(self, grid: Grid, given: Any) -> None:
+        if given is None:
+            given = self.times[-1] + 1 if self.times else 0
+        given = given.item() if getattr(given, "shape", None) == () else given
+        if not isinstance(given, Real) or not math.isfinite(time := as_float(given)):
+            raise ArgumentError(f"a step's time is a finite number, not {given!r}")
         if not self._open:
             self._start(self._earlier.before(time), (grid, time))
         elif time <= self.times[-1]:

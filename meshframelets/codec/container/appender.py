@@ -107,7 +107,8 @@ class Appender:
     def _write(self, position: int, parts: Iterable[bytes]) -> int:
         """Put bytes on the disk, and return where they end."""
         self._file.seek(position)
-        for part in map(memoryview, parts):
+        for data in parts:
+            part = memoryview(data)
             while part:  # a disk that fills takes only some
                 part = part[self._file.write(part) :]
         os.fsync(self._file.fileno())

@@ -147,7 +147,7 @@ class Reader:
             file = io.BytesIO(copy := file.read(slot.end))
             self._copy = copy
         groups, known, others = [], dict[bytes, Place](), list[Place]()
-        self.shared = known
+        self.shared, start, end = known, START, START
 
         def following() -> Place:
             nonlocal start
@@ -162,7 +162,8 @@ class Reader:
                 raise damaged("a step's cells or points are not there")
             return known[shared.crc]
 
-        for start, end in frames.stretches(file, slot):
+        for stretch in frames.stretches(file, slot):
+            start, end = stretch
             while start < end:
                 body = frames.read(file, here := following(), end)
                 if body.startswith(table.MARK):
