@@ -144,6 +144,8 @@ def cases(folder):
     # From version 3. A function writes the archive itself.
     yield "run", run(40), {"rel_tol": 1e-3}
     yield "run_of_every_bound", run(24), every | {"rel_tol": 1e-3}
+    kept = {"rel_tol": 1e-2, "pointwise_tol": {"u": 1e-2}, "conserve": ["zeros", "u", "mean"]}
+    yield "conserved", run(14), kept
     yield "coming_and_going", coming_and_going(), {"rel_tol": 1e-3}
     yield "restarted_and_killed", restarted_and_killed, {"rel_tol": 1e-3}
 
