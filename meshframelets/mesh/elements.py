@@ -119,6 +119,10 @@ class Elements:
         """Return one of the input's point arrays on `grid`'s points."""
         return splitting.with_centres(values, self._serendipity)
 
+    def on_some_points(self, points: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return the input's points behind some ascending ones, and `on_points` for just those."""
+        return splitting.some_with_centres(points, len(self._source.points), self._serendipity)
+
     def on_cells(self, values: Array) -> Array:
         """Return one of the input's cell arrays on the elements."""
         return values if self.parents is None else values[self.parents]

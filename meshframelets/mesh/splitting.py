@@ -1,5 +1,7 @@
 """Choose the cells to analyse, and split those that are to be triangles."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
@@ -32,6 +34,16 @@ def with_centres(values: Array, serendipity: Array) -> Array:
         return np.concatenate([values, around[:, 0]])
     with np.errstate(invalid="ignore"):
         return np.concatenate([values, np.tensordot(_CENTRE, around, (0, 1)).astype(values.dtype)])
+
+
+def some_with_centres(
+    points: Array, count: int, serendipity: Array
+) -> tuple[Array, Callable[[Array], Array]]:
+    """Return which of `count` points give some of `with_centres`, and the function that does so."""
+    own, around = points[points < count], serendipity[points[points >= count] - count]
+    rows = np.union1d(own, around.ravel())
+    chosen = np.r_[np.searchsorted(rows, own), len(rows) + np.arange(len(around))]
+    return rows, lambda values: with_centres(values, np.searchsorted(rows, around))[chosen]
 
 
 def check_cells(cells: object) -> None:

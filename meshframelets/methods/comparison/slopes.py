@@ -1,17 +1,18 @@
 """The gradients of a cell field, by least squares on each cell's neighbours."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, undefined_rows
+from ...arrays import Array, offsets_of, ragged_range, undefined_rows
 from ...errors import collecting
 from ...mesh.atlas import Atlas
 from ...mesh.elements import Elements
 from ...mesh.geometry import cross, dot
 from ...mesh.linalg import matvec, pseudo_inverse
 from ...mesh.margin import best_of
-from ...mesh.rows import diagonal, per_entry, row_sums, with_entries
+from ...mesh.rows import diagonal, from_rows, per_entry, row_sums, with_entries
 
 # The centres of one layer of cells have no slope across it. A direction counts where their
 # variance along it is over this share of the cell's own.
@@ -29,11 +30,25 @@ def slopes(elements: Elements, values: Array) -> Array:
     They are exact for a linear field, in every cell. Beside a jump, a cell takes the slope of the
     neighbour that predicts its value best, as ENO schemes choose the smoothest stencil.
     """
-    if values.dtype.kind == "c":
-        return slopes(elements, values.real) + 1j * slopes(elements, values.imag)
     defined = ~undefined_rows(values)
-    fit = elements.cache.get(_Fit, lambda: _Fit(elements, defined), defined, keep=2)
-    return np.stack([fit.slopes(np.where(defined, u, 0)).T for u in values.T], axis=1)
+    return _fit(elements, defined).all(np.where(defined[:, None], values, 0))
+
+
+class LocalSlopes:
+    """Gives the `slopes` of a few cells, from finite values ``(k, c)`` on the `cells` around them.
+
+    The result has a row for each of these, of which only those of the few are right.
+    """
+
+    def __init__(self, elements: Elements, few: Array) -> None:
+        self.cells, self._fit = _fit(elements, np.ones(len(elements), bool)).around(few)
+
+    def __call__(self, values: Array) -> Array:
+        return self._fit.all(values)
+
+
+def _fit(elements: Elements, defined: Array) -> "_Fit":
+    return elements.cache.get(_Fit, lambda: _Fit(elements, defined), defined, keep=2)
 
 
 class _Fit:
@@ -63,9 +78,30 @@ class _Fit:
     def _summed(self, entries: Array | float) -> Array:
         return row_sums(with_entries(self._links, self._weights * entries))
 
+    def around(self, few: Array) -> tuple[Array, "_Fit"]:
+        """Return the cells on which the slopes of a few depend, and the fit on those alone."""
+        links, cells = self._links, np.unique(few)
+        for _ in range(_RINGS + 1):  # a slope is handed on so many times, and has its own ring
+            inner, cells = cells, np.union1d(cells, links[cells].indices)
+        sizes = np.diff(links.indptr)[cells] * np.isin(cells, inner)
+        entries, part = ragged_range(links.indptr[cells], sizes), copy(self)
+        others = np.searchsorted(cells, links.indices[entries])
+        part._links = from_rows(links.data[entries], others, offsets_of(sizes), len(cells))
+        part._offsets, part._weights = self._offsets[:, entries], self._weights[entries]
+        part._inverse = self._inverse[..., cells]
+        return cells, part
+
+    def all(self, values: Array) -> Array:
+        """Return the gradients ``(m, c, 3)`` of finite values ``(m, c)``."""
+        if values.dtype.kind == "c":
+            return self.all(values.real) + 1j * self.all(values.imag)
+        return np.stack([self.slopes(u).T for u in values.T], axis=1)
+
     def slopes(self, u: Array) -> Array:
         """Return the gradients ``(3, m)`` of finite values."""
-        links, offsets, scale = self._links, self._offsets, np.abs(u).max() or 1.0
+        # A power of two rounds nothing, so a slope has the same bits whatever lies far from it.
+        scale = np.ldexp(0.5, np.frexp(np.abs(u).max(initial=0))[1])
+        links, offsets = self._links, self._offsets
         changes = (u[links.indices] - per_entry(links, u)) / scale
         moments = np.array([self._summed(d * changes) for d in offsets])
         result = matvec(self._inverse, moments)

@@ -1,0 +1,1 @@
+"""What is left of a cut or damaged archive."""
