@@ -141,16 +141,25 @@ def decompress(
         typer.Option(metavar="NAME", help="Decode only these fields. [default: all]"),
     ] = None,
     fill_value: options.FillValue = None,
+    salvage: Annotated[
+        bool,
+        typer.Option(
+            "--salvage", help="Take all that is intact in a damaged archive, and list what is lost."
+        ),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Write an archive's mesh and fields as VTK files."""
     from ..runs import decompression
 
     with progress_bar():
-        series = decompression.decompress(
-            source, output, step=step, fields=field or (), fill_value=fill_value
+        series, losses = decompression.decompressed(
+            source, output, step, field or (), fill_value, salvage
         )
     if as_json:
-        emit({"output": output, "count": len(series), "times": series.times})
+        lost = (
+            {"lost": {str(file): own or "all" for file, own in losses.items()}} if salvage else {}
+        )
+        emit({"output": output, "count": len(series), "times": series.times} | lost)
         return
     say(f"Wrote {output}: {counted(len(series), 'step')}")

@@ -115,9 +115,9 @@ class Place(NamedTuple):
     crc: bytes = b""
 
 
-def _extent(file: BinaryIO, start: int, end: int) -> tuple[int, int]:
+def _extent(file: BinaryIO, start: int, end: int, first: int = HEADER) -> tuple[int, int]:
     """Return the bytes of a record's length, and of the whole record."""
-    if not HEADER <= start < end:
+    if not first <= start < end:
         raise damaged("a record that it lists is not there")
     file.seek(start)
     cursor = Cursor(file.read(10))
@@ -134,9 +134,9 @@ def skip(file: BinaryIO, start: int, end: int) -> tuple[Place, int]:
     return Place(start, file.read(4)), stop
 
 
-def read(file: BinaryIO, place: Place, end: int) -> bytes:
-    """Return the body of a record that lies before `end`, or refuse it."""
-    head, length = _extent(file, place.start, end)
+def read(file: BinaryIO, place: Place, end: int, first: int = HEADER) -> bytes:
+    """Return the body of a record that lies from `first` to `end`, or refuse it."""
+    head, length = _extent(file, place.start, end, first)
     file.seek(place.start)
     if not intact(data := file.read(length)) or len(data) < length or not data.endswith(place.crc):
         raise damaged(f"the record at byte {place.start:,} fails its checksum")

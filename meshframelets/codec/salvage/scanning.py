@@ -20,6 +20,7 @@ Bytes = bytes | mmap
 _SEALED = 0x2144DF1C  # the CRC of any bytes that end in their own
 _LENGTH_BYTES = 6  # enough for a record of 4 TB
 _STRIDE = 512  # the prefixes' CRCs are kept this far apart: a call to zlib costs as much as that
+_MENDED_BITS = 12  # in 4,096 bytes, worse damage passes for one wrong byte once in 4,000 times
 _FIRST_WINDOW, _LAST_WINDOW = 1 << 7, 1 << 16  # starts tried at once; most records are short
 
 
@@ -29,20 +30,22 @@ class Span(NamedTuple):
     start: int
     body: int
     end: int
+    mended: bytes = b""  # its body, where that is not as in the file
 
     def read(self, data: Bytes) -> bytes:
         """Return its body."""
-        return data[self.body : self.end - 4]
+        return self.mended or data[self.body : self.end - 4]
 
 
-def claimed(data: Bytes, start: int) -> Span | None:
-    """Return the record that the bytes at a position claim to start, if it ends in the file."""
+def claimed(data: Bytes, start: int, within: bool = True) -> Span | None:
+    """Return the record that the bytes at a position claim to start, if it ends `within` them."""
     length = 0
     for k, byte in enumerate(data[start : start + _LENGTH_BYTES]):
         length |= (byte & 127) << 7 * k
         if byte < 128:
             end = start + k + 5 + length
-            return Span(start, start + k + 1, end) if byte and end <= len(data) else None
+            fits = byte and (end <= len(data) or not within)
+            return Span(start, start + k + 1, end) if fits else None
     return None
 
 
@@ -53,6 +56,20 @@ def intact_records(data: Bytes) -> list[Span]:
         found.append(span)
         at = span.end
     return found
+
+
+def mended(data: Bytes, start: int, end: int) -> Span | None:
+    """Return the short record between two positions, if one wrong byte explains its checksum."""
+    if not 5 < end - start <= 1 << _MENDED_BITS:
+        return None
+    record = bytearray(data[start:end])
+    for distance, error in np.argwhere(_errors()[: len(record)] == zlib.crc32(record) ^ _SEALED)[
+        :1
+    ]:
+        record[-1 - distance] ^= int(error)
+        if (span := claimed(bytes(record), 0)) and span.end == len(record):
+            return Span(start, start + span.body, end, span.read(bytes(record)))
+    return None
 
 
 class _Checks:
@@ -137,6 +154,16 @@ def _zeros(bit: int) -> Array:
         return _applied(_zeros(bit - 1), _zeros(bit - 1))
     rows = [[zlib.crc32(b"\0", byte << 8 * k) for byte in range(256)] for k in range(4)]
     return np.array(rows, np.uint32) ^ np.uint32(zlib.crc32(b"\0"))
+
+
+@cache
+def _errors() -> Array:
+    """Return how a CRC changes, by a wrong byte's distance from the end and by its wrong bits."""
+    first = [zlib.crc32(bytes([bits])) ^ zlib.crc32(b"\0") for bits in range(256)]
+    table = np.array([first], np.uint32)
+    for bit in range(_MENDED_BITS):
+        table = np.concatenate([table, _applied(_zeros(bit), table)])
+    return table
 
 
 def _applied(tables: Array, crcs: Array) -> Array:

@@ -17,10 +17,10 @@ def loss(old: Path, steps: Iterable[tuple[float | None, int]]) -> str | None:
     """
     try:
         with collecting():  # its notes are not about this run
-            groups = getattr(Reader(old), "groups", ())
+            groups = Reader(old).groups
     except (InputError, OSError):
         return "is damaged, or of a newer version"
-    if not groups or any(group.fingerprint is None for group in groups):
+    if any(group.fingerprint is None for group in groups):
         return "is of an older version, and may hold another run"
     new: dict[float | None, deque[int]] = defaultdict(deque)
     for time, fingerprint in steps:
