@@ -1,14 +1,18 @@
 """What a second process compiles, while the first is still busy with the kernels for the mesh."""
 
+import gc
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from . import arithmetic
-from .fields import dpcm, kriging, mixing, steering
+from .fields import dpcm, kriging, mixing, steering, tree
 from .fields.side_information import NONE, Limits, Signal
-from .jit import compile_ahead
+from .geometry import positions, topology_walk
+from .geometry.predictors import Plan
+from .geometry.residuals import Sites
+from .jit import begun, compile_ahead
 
 
 def _array(dimensions: int, dtype: str = "f8") -> Array:
@@ -18,12 +22,13 @@ def _array(dimensions: int, dtype: str = "f8") -> Array:
 def calls() -> list[tuple[Any, tuple[Any, ...]]]:
     """Return the large kernels for fields, each with arguments of the types that it is given.
 
-    Those that a run needs last come first, so that the two processes meet only once.
+    Those that a snapshot needs last come first, so that the two processes meet only once. Those that
+    only some files need belong at the end.
     """
-    x, near, weights = _array(2), _array(2, "u4"), _array(3, "f4")
+    x, index, near, weights = _array(2), _array(1, "i8"), _array(2, "u4"), _array(3, "f4")
     coder, signal = arithmetic.encoder(_array(2)), Signal(NONE, False, _array(1, "u1"), Limits())
     stencils = mixing.Stencils(0, near, x, weights, weights, 0.0)
-    windows = dpcm.Stencil(_array(1, "i8"), near[None], weights)
+    windows = dpcm.Stencil(index, near[None], weights)
     state = dpcm.State(NONE, NONE, NONE, NONE, signal.hints)
     nodes, covariance = kriging.Nodes(x, near, _array(2, "i8"), _array(3)), kriging.PREDICTORS[0]
     return [
@@ -31,10 +36,23 @@ def calls() -> list[tuple[Any, tuple[Any, ...]]]:
         (dpcm.code_level, (coder, signal, windows, dpcm.Quantiser(0.0, 0.0), state)),
         (steering.steer, (x, 0, near, NONE, 0.0, steering.Work.of(0, 0), _array(4))),
         (kriging.solve, (x, nodes, covariance, kriging.Work.of(0), _array(2, "f4"))),
+        (tree.search, (tree.Tree(x, index, x), index, _array(1, "?"), index, _array(2, "i4"))),
+        (tree.halve, (x, 0, 0, 0, _array(2, "i8"))),
     ]
+
+
+def moved_call() -> tuple[Any, tuple[Any, ...]]:
+    """Return the kernel for a moved mesh's points, which is needed after that for its cells."""
+    x, index, table = _array(2), _array(1, "i8"), _array(2, "i4")
+    plan = Plan(index, index, table, _array(1, "i4"), x, table)
+    sites = Sites(0, False, _array(1, "?"), x, x, x, NONE)
+    return positions.code_sites, (arithmetic.encoder(x), plan, sites, positions.State.of(0, x), 0)
 
 
 def main() -> None:
     """Compile into the cache those that no other process has taken on."""
+    gc.disable()  # this process is short-lived
     for kernel, arguments in calls():
-        compile_ahead(kernel, *arguments)
+        if begun(topology_walk.walk):
+            compile_ahead(*moved_call())
+        compile_ahead(kernel, arguments)

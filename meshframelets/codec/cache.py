@@ -148,6 +148,10 @@ class KernelCache:
                 return path
         return None
 
+    def begun(self) -> bool:
+        """Return whether some version of the kernel is kept or claimed."""
+        return (here := folder()) is not None and any(here.glob(f"{self._stem()}-*"))
+
     def unclaimed(self, signature: Any) -> bool:
         """Return whether a signature's code is not kept, and no process is compiling it."""
         return (path := self._lacking(signature)) is not None and not sharing.is_claimed(path)

@@ -88,7 +88,7 @@ class _Library(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:  # a callee, which no other code calls
                 function.linkage = llvm.Linkage.internal
-        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)  # 3 makes no kernel faster
         tuning.loop_vectorization = tuning.loop_interleaving = True
         tuning.loop_unrolling = self.unroll
         tuning.slp_vectorization = False

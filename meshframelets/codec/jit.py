@@ -78,11 +78,16 @@ def inlined(function: F) -> F:
     return kernel(function, **_UNCOUNTED, **_INLINED)
 
 
-def compile_ahead(compiled: Any, *arguments: Any) -> None:
+def compile_ahead(compiled: Any, arguments: tuple[Any, ...]) -> None:
     """Compile a kernel for such arguments, unless the cache has it or another process is at it."""
     signature = tuple(map(numba.typeof, arguments))
     if (kept := _KERNELS[compiled]) and kept.unclaimed(signature):
         compiled.compile(signature)
+
+
+def begun(compiled: Any) -> bool:
+    """Return whether any process has begun to compile a kernel into the cache."""
+    return (kept := _KERNELS[compiled]) is not None and kept.begun()
 
 
 def kernels() -> list[Any]:

@@ -39,7 +39,7 @@ for old in sorted(Path(sys.argv[1]).glob("*.mfz")):
             mf.compress(other, folder / "x.mfz", rel_tol=1e-2, **options)
             mf.decompress(folder / "x.mfz")[0]
 assert not compiler.failures
-for kernel, arguments in ahead.calls():
+for kernel, arguments in *ahead.calls(), ahead.moved_call():
     assert kernel.signatures == [tuple(map(numba.typeof, arguments))], kernel
 print(*(kernel.__name__ for kernel in jit.kernels() if len(kernel.signatures) > 1))
 """.replace("OPTIONS", "[{}, {'mesh_tol': 1e-3}, {'grad_tol': 0.1, 'pointwise_tol': 0.1}]")

@@ -17,12 +17,12 @@ def spatial_order(x: Array) -> Array:
     """Order ``(n, 3)`` points by halving them again and again across their longest axis."""
     rows = np.c_[x, np.arange(len(x))]
 
-    def halve(part: slice, depth: int = 64) -> None:
-        _halve(rows, part.start, part.stop, depth, np.empty((130, 3), np.int64))
+    def work(part: slice, depth: int = 64) -> None:
+        halve(rows, part.start, part.stop, depth, np.empty((130, 3), np.int64))
 
-    halve(slice(0, len(x)), 3)
+    work(slice(0, len(x)), 3)
     parts = [slice(*pair) for pair in pairwise(_bounds(len(x), 3).tolist())]
-    for_each(halve, parts, len(x) // 50_000)
+    for_each(work, parts, len(x) // 50_000)
     return rows[:, 3].astype(np.int64)
 
 
@@ -40,7 +40,8 @@ def _before(a: float, a_index: float, b: float, b_index: float) -> bool:
 
 
 @lean
-def _halve(rows: Array, first: int, last: int, depth: int, stack: Array) -> None:
+def halve(rows: Array, first: int, last: int, depth: int, stack: Array) -> None:
+    """Put some rows ``x, y, z, index`` in `spatial_order`, down to a `depth`."""
     stack[0, 0], stack[0, 1], stack[0, 2] = first, last, depth
     top = 1
     while top:
@@ -112,7 +113,7 @@ class Tree(NamedTuple):
         result = np.empty((len(queries), count), np.int32)
 
         def work(part: slice) -> None:
-            _search(self, queries[part], known, np.empty(count + 130, np.int64), result[part])
+            search(self, queries[part], known, np.empty(count + 130, np.int64), result[part])
 
         for_chunks(work, len(queries), 4 * count)
         return result
@@ -158,7 +159,8 @@ def _margin(boxes: Array, node: int, x: Array, me: int) -> float:
 
 
 @lean
-def _search(tree: Tree, queries: Array, known: Array, scratch: Array, out: Array) -> None:
+def search(tree: Tree, queries: Array, known: Array, scratch: Array, out: Array) -> None:
+    """Fill in `Tree.nearest` for some queries."""
     x, leaves, boxes = tree
     count, first_leaf, leaf = out.shape[1], len(leaves) - 1, 0
     best, stack = scratch[:count], scratch[count:]
