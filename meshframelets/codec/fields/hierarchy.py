@@ -25,6 +25,7 @@ class Level:
     """The places ``start … start + m`` of the order, and their ``(m, k)`` earlier neighbours.
 
     `owner` is the piece of each place, if predictors are to allow for jumps between pieces.
+    An encoder keeps in `samples` the places, neighbours and weights on which it tries its choices.
     """
 
     start: int
@@ -32,6 +33,7 @@ class Level:
     x: Array
     owner: Array | None = None
     weights: dict[int, Array] = field(default_factory=dict)
+    samples: dict[object, tuple[Array, Array, Array]] = field(default_factory=dict)
 
     @property
     def places(self) -> slice:
@@ -47,16 +49,17 @@ class Level:
         """Return the ``(m, k + 1)`` pieces of some neighbours of each node, and last its own."""
         return None if self.owner is None else np.c_[self.owner[near], self.owner[self.places]]
 
-    def weights_of(self, predictor: int, part: slice | None = None) -> Array:
+    def weights_of(self, predictor: int, part: slice | Array | None = None) -> Array:
         """Return one predictor's weights; those of all nodes are kept, and those of a `part` not."""
+        rows = slice(None) if part is None else part
         if self.copies:
-            return np.zeros_like(self.near[part or slice(None)], np.float32)
+            return np.zeros_like(self.near[rows], np.float32)
         if predictor not in self.weights:
             own, kind = self.x[self.places], kriging.PREDICTORS[predictor]
             if part is not None:
                 return kriging.weights(self.x, own[part], self.near[part], kind)
             self.weights[predictor] = kriging.weights(self.x, own, self.near, kind)
-        return self.weights[predictor][part or slice(None)]
+        return self.weights[predictor][rows]
 
     @cached_property
     def all_weights(self) -> Array:
