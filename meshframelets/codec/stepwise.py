@@ -15,12 +15,16 @@ from .container.chains import BUILDS, KEY_INTERVAL, Chain, Kind
 from .container.records import Method, Record
 from .fields import lossy
 from .fields.bounded import References
-from .fields.bounds import Bounds, FieldErrors
+from .fields.bounds import Bounds, FieldErrors, real_columns
+from .fields.side_information import Reference
 from .fields.tolerances import Tolerance
 from .step_mesh import StepMesh
 from .wire import Cursor, checksum, damaged
 
 _NODE_BYTES = 128  # the least that a hierarchy takes for each row
+# For `at_least`: the changes from which sampling saves time; the share of a quick key step that the
+# blended coder may need; and the share of the sampled steps' bytes that the others may need.
+_FEW, _BLENDED, _SAMPLED = 6, 0.5, 0.9
 
 
 class Subject(NamedTuple):
@@ -81,6 +85,30 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
     if len(found) == length == 1:
         return Coded(Method.LOSSY if coded else Method.EXACT, found[0].key, reports, last)
     return Coded(Method.CHAINS, b"".join(chain.pack() for chain in found), reports, last)
+
+
+def at_least(steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes) -> float:
+    """Return fewer bytes than `encode` is likely to need, from two pairs of steps.
+
+    These are coded without a search, by the `predictors` of the first step's levels.
+    """
+    changes = [k for k in range(1, len(steps)) if not _unchanged(steps[k - 1], steps[k], tolerance)]
+    if len(changes) < _FEW or not predictors:
+        return 0.0
+    moves = sum(steps[k].mesh is not steps[k - 1].mesh for k in changes)
+    keys, sizes = moves + 1 + (len(changes) - moves) // KEY_INTERVAL, []
+    for k in changes[len(changes) // 4], changes[3 * len(changes) // 4]:
+        (rows, width), mesh = real_columns(steps[k].values).shape, steps[k].mesh
+        depth, zeros = len(mesh.hierarchy(subject.section, rows).levels), np.zeros(rows)
+        choices = predictors[:depth].ljust(depth, predictors[-1:])
+        blank = Reference(zeros.astype(np.uint8), zeros, None, choices, (2, 1))
+        past: References | None = [dict.fromkeys(("values", "magnitudes", "signs"), blank)] * width
+        for step in steps[k - 1 : k + 1]:
+            data, coded, _ = _array(step._replace(mesh=mesh), tolerance, subject, past)
+            past = coded.references if coded else past
+            sizes.append(len(coded.short if coded else data))
+    key, other = np.mean(sizes[::2]), np.mean(sizes[1::2])
+    return float(_BLENDED * key * keys + _SAMPLED * other * (len(changes) + 1 - keys))
 
 
 def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:

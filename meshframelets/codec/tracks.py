@@ -9,14 +9,18 @@ import numpy as np
 from ..arrays import Array, identical
 from . import conservation, exact, stepwise
 from .container.records import Method, Record
-from .fields.bounds import FieldErrors
+from .fields.bounds import Bounds, FieldErrors
 from .fields.tolerances import Tolerance
+from .histories import field
 from .step_mesh import StepMesh
 from .stepwise import Coded, Step, Subject
 from .wire import damaged
 
 _SMALL = 1024  # bytes of an exact array that is stacked; larger ones pay for their own headers
 _FEW = 4  # a stack of no more distinct arrays may be larger than they are one by one
+# A track is not tried step by step if its atoms cost at most this share of predicting by the step
+# before, over at least so many steps; on the tuning runs it is then at least 1.3 times smaller.
+_CLEAR, _LONG = 0.75, 12
 
 
 class Track(Protocol):
@@ -34,6 +38,8 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
     if tolerance and tolerance.conserve and tolerance.lossy and steps[0].values.size:
         return conservation.encode(steps, tolerance, subject, encode, open)
     distinct = len({id(step.values) for step in steps})
+    if tolerance and tolerance.lossy and distinct > 1 and steps[0].values.size:
+        return _lossy(steps, tolerance, subject)
     if (tolerance and tolerance.lossy) or distinct == 1 or steps[0].values.nbytes > _SMALL:
         return stepwise.encode(steps, tolerance, subject)
     stack = np.stack([step.values for step in steps])
@@ -47,6 +53,30 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
     return min(found, key=lambda coded: len(coded.data))
 
 
+def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Coded:
+    """Code a field across time, and also step by step unless samples show that to be larger."""
+    section, arrays, mesh = subject.section, [step.values for step in steps], steps[0].mesh
+    bounds = [Bounds(s.values, s.fills, tolerance, s.mesh.spacing(section)) for s in steps]
+    found = None
+    if any(each.loose for each in bounds):
+        hierarchy = mesh.hierarchy(section, len(arrays[0]))
+        found = field.encode(arrays, bounds, hierarchy, mesh.spacing(section))
+    if not found:
+        return stepwise.encode(steps, tolerance, subject)
+    # Stepwise coders also serve moving meshes, repeated steps, and fields that jump between cells.
+    usual = all(step.mesh is mesh for step in steps) and len(set(map(id, arrays))) == len(steps)
+    usual &= not any(level.copies for level in hierarchy.levels) and tolerance.gradient is None
+    clear = usual and found.share < _CLEAR and len(steps) >= _LONG
+    if not clear and stepwise.at_least(steps, tolerance, subject, found.predictors) < len(found.data):
+        other = stepwise.encode(steps, tolerance, subject)
+        if len(other.data) <= len(found.data):
+            return other
+    for each in bounds:
+        each.note_lost(subject.name, subject.components)
+    reports = [each.report(values) for each, values in zip(bounds, found.values, strict=True)]
+    return Coded(Method.HISTORIES, found.data, reports, found.values[-1].copy())
+
+
 def open(
     record: Record, shape: tuple[int, ...], meshes: Callable[[int], StepMesh], times: Sequence[Any]
 ) -> Track:
@@ -58,6 +88,8 @@ def open(
         return conservation.Conserved(record, shape, meshes, times, open)
     if record.method == Method.STACKED:
         return _Stacked(record, shape, times)
+    if record.method == Method.HISTORIES:
+        return field.Histories(record, shape, meshes)
     return stepwise.Stepwise(record, shape, meshes)
 
 

@@ -26,6 +26,7 @@ class Method(IntEnum):
     LOSSY = 1
     CHAINS = 2
     STACKED = 3
+    HISTORIES = 4
     CONSERVED = 5
 
 

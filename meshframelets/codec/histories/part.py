@@ -18,12 +18,12 @@ from .rows import NO_NEIGHBOURS, QUIET, Rows
 from .streams import Packer, Unpacker, chained
 from .synthesis import Lanes, Stage, Terms, mark_ancestors, rebuild
 
-# The flags after the family of atoms: graded levels; zeros at all steps, or at some; a wide band
-# that becomes 0; bounds that follow the spacing.
-_GRADED, _ALL_ZEROS, _SOME_ZEROS, _WIDE, _SPACED = 4, 8, 16, 32, 64
+# The flags after the family of atoms: graded levels; zeros at all steps, or at some; bounds that
+# follow the spacing.
+_GRADED, _ALL_ZEROS, _SOME_ZEROS, _SPACED = 4, 8, 16, 32
 _SHRINK, _FINEST = 0.875, 0.125  # a level's grade, as a share of the next finer one's, and at least
 _OCTAVES = 1 / 16  # by which a step's scale may lie below its bound
-_MANY_ZEROS = 0.05  # from this share on, zeros fill regions, and are not just walls
+_DENSE = 1.0  # bits a value, from which finer coarse levels no longer make the others cheaper
 _NONE = np.zeros(0)
 
 
@@ -34,15 +34,22 @@ class Target(NamedTuple):
     ----------
     values : (n, T) array
         NaN where they are free. `encode` overwrites them with what they decode to.
-    lows, highs, zeros : (T,) arrays
-        Each step's range, which is wider than its bound, and its number of exact zeros.
+    lows, highs : (T,) arrays
+        Each step's range, which is no narrower than its bound.
     """
 
     values: Array
     allowed: Allowed
     lows: Array
     highs: Array
-    zeros: Array
+
+
+class Outcome(NamedTuple):
+    """A part's bytes, their estimate over that for predicting by the last step, and its predictors."""
+
+    data: bytes
+    share: float
+    predictors: bytes
 
 
 class _Head(NamedTuple):
@@ -67,7 +74,7 @@ class _Head(NamedTuple):
         low, high = cursor.double(), cursor.double()
         slope = _long(cursor.take(3)) if flags & _SPACED else 0.0
         zeros = read_bits(cursor, count) if flags & _SOME_ZEROS else np.full(count, flags & _ALL_ZEROS > 0)
-        if flags > 127 or flags & 3 > RECURRENCE or not (0 < top < np.inf and low <= high):
+        if flags >= 2 * _SPACED or flags & 3 > RECURRENCE or not (0 < top < np.inf and low <= high):
             raise damaged("a field has settings that do not exist")
         return cls(flags, fineness, top, low, high, slope, zeros)
 
@@ -79,7 +86,7 @@ class _Head(NamedTuple):
         return np.clip(self.slope * spacing.nearest, 2.0**-60, 1.0)
 
     def lanes(self, scales: Array, rises: Array, falls: Array) -> Lanes:
-        zeros = np.where(self.zeros, (0.9375 if self.flags & _WIDE else 0.5) * scales, -1.0)
+        zeros = np.where(self.zeros, scales / 2, -1.0)
         base = min(max(0.0, self.low), self.high)
         return Lanes(scales, self.low + rises, self.high - falls, zeros, base)
 
@@ -122,7 +129,7 @@ def neighbours(hierarchy: Hierarchy) -> list[Array]:
     return [NO_NEIGHBOURS, *(level.near for level in hierarchy.levels)]
 
 
-def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> bytes:
+def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> Outcome:
     """Return a part's bytes. Nearly all values decode within their bounds; the caller checks."""
     values, allowed, (nodes, count) = target.values, target.allowed, target.values.shape
     head, packer = _head(target, spacing), Packer()
@@ -133,7 +140,9 @@ def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> byt
     lanes = head.lanes(scales, rises, streams.rounded_up(packer, head.high - target.highs, widths))
 
     problem = search.Problem(values, hierarchy, lanes, allowed, factors := head.factors(spacing))
-    family, integers, basis = search.atoms(problem, grades := head.grades(hierarchy))
+    (family, integers, basis), bits, share = search.atoms(problem, head.grades(hierarchy))
+    head = head._replace(flags=(head.flags | family) ^ _GRADED * bool(bits > search.K("DENSE", _DENSE) * values.size))
+    grades = head.grades(hierarchy)
     found, work, trials = Rows.blank(nodes, values.size), Work.blank(nodes, count), search.Trials(problem)
     quantise(values, _root(hierarchy, factors, grades), lanes, allowed, basis, found, work)
     predictors = []
@@ -142,7 +151,7 @@ def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> byt
         stage = _stage(hierarchy, k, predictors[-1], factors, grade)
         quantise(values, stage, lanes, allowed, basis, found, work)
 
-    data = head._replace(flags=head.flags | family).pack()
+    data = head.pack()
     data += np.packbits(np.array(predictors, np.uint8)[:, None] >> [1, 0] & 1).tobytes()
     if family == MODES:
         data += number(len(integers))
@@ -151,14 +160,12 @@ def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> byt
         data += integers.astype(np.int8).tobytes()
     packer.add(found, count, neighbours(hierarchy), family == MODES)
     packer.add_list(_gaps(work.corrections[: work.used[0]], found, count))
-    return data + packer.packed()
+    return Outcome(data + packer.packed(), share, bytes(predictors))
 
 
 def _head(target: Target, spacing: Spacing | None) -> _Head:
-    (bounds, shares), zeros = target.allowed, target.zeros > 0
+    (bounds, shares), zeros = target.allowed, _zeros(target)
     flags = _GRADED | (_ALL_ZEROS if zeros.all() else _SOME_ZEROS if zeros.any() else 0)
-    if search.K("FLAT", 0): flags ^= _GRADED
-    flags |= _WIDE * bool(target.zeros.sum() > search.K("MANY", _MANY_ZEROS) * target.values.size)
     slope, fineness = 0.0, 1
     if len(shares) and spacing:
         # All but one in a hundred get a step that is fine enough; corrections see to those.
@@ -170,6 +177,20 @@ def _head(target: Target, spacing: Spacing | None) -> _Head:
     room = math.ldexp(bounds.min(), -fineness - 1)
     low, high = shortest(low, low + min(room, abs(low) / 16)), shortest(high - min(room, abs(high) / 16), high)
     return _Head(flags, fineness, _long(_short(bounds.max())), low, high, slope, zeros)
+
+
+def _zeros(target: Target) -> Array:
+    """Return the steps at which values near 0 must become 0.
+
+    A wall, which is 0 throughout, needs only that 0 is in the range as it is stored.
+    """
+    lows, highs, bounds = target.lows, target.highs, target.allowed.bounds
+    if not ((lows <= 0) & (highs >= 0)).any() or not (zero := target.values == 0).any():
+        return np.zeros(len(lows), bool)
+    zero = zero[zero.any(axis=1)]
+    walls = zero.all(axis=1)
+    narrow = ((lows > -bounds) & (lows.min() != 0)) | ((highs < bounds) & (highs.max() != 0))
+    return np.asarray(zero[~walls].any(axis=0) | (narrow & walls.any()))
 
 
 def _gaps(corrections: Array, found: Rows, count: int) -> Array:

@@ -84,8 +84,11 @@ class Trials:
         return min(options, key=lambda p: self.bits(level, p, grade, basis)) if options[1:] else 0
 
 
-def atoms(problem: Problem, grades: list[float]) -> Choice:
-    """Return the atoms under which samples of all levels cost least."""
+def atoms(problem: Problem, grades: list[float]) -> tuple[Choice, float, float]:
+    """Return the atoms under which samples of all levels cost least.
+
+    Also returns their bits in all, and as a share of those for predicting by the step before.
+    """
     trials, levels = Trials(problem := _without_gaps(problem)), problem.hierarchy.levels
 
     def bits(choice: Choice) -> float:
@@ -96,8 +99,10 @@ def atoms(problem: Problem, grades: list[float]) -> Choice:
         return own + found if found == found else np.inf
 
     options = list(_options(problem.lanes.scales, *_residuals(problem, trials)))
-    if (f := os.environ.get("FORCE")): return options[min(int(f), len(options) - 1)]
-    return min(options, key=bits)
+    costs = list(map(bits, options))
+    best = costs.index(min(costs))
+    if (f := os.environ.get("FORCE")): best = min(int(f), len(options) - 1)
+    return options[best], costs[best], costs[best] / costs[0]
 
 
 def _without_gaps(problem: Problem) -> Problem:
