@@ -22,9 +22,9 @@ from .step_mesh import StepMesh
 from .wire import Cursor, checksum, damaged
 
 _NODE_BYTES = 128  # the least that a hierarchy takes for each row
-# For `at_least`: the changes from which sampling saves time; the share of a quick key step that the
-# blended coder may need; and the share of the sampled steps' bytes that the others may need.
-_FEW, _BLENDED, _SAMPLED = 6, 0.5, 0.9
+# For `at_least`: the changes from which sampling saves time, and the share of a quick key step that the
+# blended coder may need.
+_FEW, _BLENDED = 6, 0.5
 
 
 class Subject(NamedTuple):
@@ -108,7 +108,7 @@ def at_least(steps: Sequence[Step], tolerance: Tolerance, subject: Subject, pred
             past = coded.references if coded else past
             sizes.append(len(coded.short if coded else data))
     key, other = np.mean(sizes[::2]), np.mean(sizes[1::2])
-    return float(_BLENDED * key * keys + _SAMPLED * other * (len(changes) + 1 - keys))
+    return float(_BLENDED * key * keys + other * (len(changes) + 1 - keys))
 
 
 def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:
