@@ -16,6 +16,7 @@ from .synthesis import Terms, combination
 
 MODES, BISECTION, RECURRENCE = range(3)
 LAGS, LAG_UNIT = 3, 32  # the earlier steps in a recurrence, whose weights are multiples of 1/32
+BLOCK = 32  # atoms whose amplitudes the encoder finds at once, from the first-level cache
 # Each coarser level of a bisection has a finer step by this factor, as its errors spread in time.
 _SHRINK, _FINEST = 0.875, 0.25
 
@@ -29,8 +30,8 @@ class Basis(NamedTuple):
         By atom and step.
     pivots : (T,) int array, or empty
         For triangular atoms, the step of each at which all later atoms are 0.
-    duals : (T, T) array, or empty
-        For orthogonal atoms, their inverse, by step and atom.
+    duals : (blocks, T, BLOCK) array, or empty
+        For orthogonal atoms, their inverse, by step and atom; the last block is filled up with 0.
     """
 
     atoms: Array
@@ -49,7 +50,7 @@ def _triangular(order: list[int], sources: Callable[[int], dict[int, float]]) ->
 
 
 def _scaled(atoms: Array, pivots: Array, scales: Array) -> Basis:
-    return Basis(atoms * (2 * scales[pivots, None]), pivots, np.zeros((0, 0)))
+    return Basis(atoms * (2 * scales[pivots, None]), pivots, np.zeros((0, 0, 0)))
 
 
 def bisection(scales: Array) -> Basis:
@@ -155,4 +156,6 @@ class Modes:
     def basis(self) -> Basis:
         """Return the modes so far, and the rest after them."""
         steps = 2 * self._scales
-        return Basis(self._vectors * steps, np.zeros(0, np.int64), (self._vectors / steps).T.copy())
+        duals = np.r_[self._vectors / steps, np.zeros((-len(steps) % BLOCK, len(steps)))]
+        duals = duals.reshape(-1, BLOCK, len(steps)).transpose(0, 2, 1).copy()
+        return Basis(self._vectors * steps, np.zeros(0, np.int64), duals)

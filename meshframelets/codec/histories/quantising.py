@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..jit import lean
-from .bases import Basis
+from .bases import BLOCK, Basis
 from .rows import ALONE, COARSEST, CODED, FINEST, QUIET, Rows, log_16, usual_rung
 from .synthesis import Lanes, Stage, Terms, add_atoms, combination, fill, finish, predict, step_of
 
@@ -18,6 +18,7 @@ _LARGEST = 2.0**52
 _MOST_CORRECTIONS = 3  # of one value; one that needs more becomes an outlier
 # A mode's amplitude is rounded up from this fraction of a step, and from 0 a little later.
 _UP, _DEAD = 0.58, 0.64
+_SLIGHT = 0.2  # steps, in the root mean square of amplitudes that are not worth finding
 # Rough costs in bits: of an integer that is not 0, of each doubling of it or of the gap before it,
 # of a rung away from the usual one, of a correction besides its place, and of an outlier.
 _INTEGER, _DOUBLING, _GAP, _RUNG, _CORRECTION, _OUTLIER = 2.0, 1.6, 1.0, 1.5, 5.0, 64.0
@@ -54,7 +55,8 @@ class Work(NamedTuple):
     @classmethod
     def blank(cls, nodes: int, count: int) -> "Work":
         """Return that for so many nodes and steps."""
-        a, b, c, d, e = np.empty((5, count))
+        a, b, c, d = np.empty((4, count))
+        e = np.empty(count + BLOCK)
         corrections, used = np.empty(nodes * count, np.int64), np.zeros(1, np.int64)
         return cls(a, b, c, d, e, Terms.blank(count), corrections, used)
 
@@ -89,11 +91,11 @@ def quantise(
             step = step_of(stage, factor, 0)
             integers = integers[: _in_turn(own, basis, step, integers, work)]
         else:
-            _analyse(own, basis, work)
+            amplitudes = work.amplitudes[: _analyse(own, basis, lanes, stage.grade * factor, work)]
             usual = usual_rung(rows, stage.near, row)
-            rung = _best_rung(stage, factor, lanes, basis, usual, integers, work)
+            rung = _best_rung(stage, factor, lanes, basis, usual, amplitudes, integers, work)
             step = step_of(stage, factor, rung)
-            integers = integers[: _rounded(work.amplitudes, step, integers)]
+            integers = integers[: _rounded(amplitudes, step, integers)]
             rows.rungs[i] = rung if len(integers) else 0
             total += _RUNG * (1 + abs(rung - usual))
         end = rows.starts[i + 1] = at + len(integers)
@@ -153,21 +155,35 @@ def _in_turn(own: Array, basis: Basis, step: float, integers: Array, work: Work)
             q = np.floor((own[t] - sums[t]) / size + 0.5)
             q += (sums[t] + q * size < least[t]) - (sums[t] + q * size > most[t])
             q = q if abs(q) < _LARGEST else 0.0
-            atom = basis.atoms[j]
+            atom, factor = basis.atoms[j], q * step
             for other in range(len(own)):
-                sums[other] += q * step * atom[other]
+                sums[other] += factor * atom[other]
         integers[j], length = int(q), j + 1 if q else length
     return length
 
 
 @lean
-def _analyse(own: Array, basis: Basis, work: Work) -> None:
-    """Find the amplitudes of orthogonal atoms in a node's residual."""
-    for t in range(len(own)):
+def _analyse(own: Array, basis: Basis, lanes: Lanes, step: float, work: Work) -> int:
+    """Find the first amplitudes of orthogonal atoms in a node's residual, and return how many.
+
+    It stops when, by Parseval's identity, the rest are on average far below a `step`.
+    """
+    count, left = len(own), 0.0
+    for t in range(count):
         residual = own[t] - work.predicted[t]
-        work.terms.picks[t], work.terms.factors[t] = t, residual if residual == residual else 0.0
-    fill(work.amplitudes, 0.0)
-    combination(work.amplitudes, basis.duals, work.terms, len(own))
+        residual = residual if residual == residual else 0.0
+        work.terms.picks[t], work.terms.factors[t] = t, residual
+        left += 0.25 * (residual / lanes.scales[t]) * (residual / lanes.scales[t])
+    for block in range(len(basis.duals)):
+        done = BLOCK * (block + 1)
+        found = work.amplitudes[done - BLOCK : done]
+        fill(found, 0.0)
+        combination(found, basis.duals[block], work.terms, count)
+        for j in range(BLOCK):
+            left -= found[j] * found[j]
+        if done < count and left < (count - done) * (_SLIGHT * step) * (_SLIGHT * step):
+            return done
+    return count
 
 
 @lean
@@ -183,7 +199,7 @@ def _rounded(amplitudes: Array, step: float, integers: Array) -> int:
 
 @lean
 def _best_rung(
-    stage: Stage, factor: float, lanes: Lanes, basis: Basis, usual: int, integers: Array, work: Work
+    stage: Stage, factor: float, lanes: Lanes, basis: Basis, usual: int, amplitudes: Array, integers: Array, work: Work
 ) -> int:
     """Return the cheapest rung, searching up and then down from the usual one while the cost falls.
 
@@ -192,7 +208,7 @@ def _best_rung(
     best, least, rung, way = usual, np.inf, usual, 1
     while FINEST <= rung <= COARSEST:
         step = step_of(stage, factor, rung)
-        row = integers[: _rounded(work.amplitudes, step, integers)]
+        row = integers[: _rounded(amplitudes, step, integers)]
         unit, nowhere = np.sqrt(stage.grade) * factor, np.int64(-1)
         cost = _tried(basis, row, step, lanes, unit, nowhere, work) + _RUNG * abs(rung - usual)
         if cost < least:

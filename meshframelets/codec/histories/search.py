@@ -17,10 +17,11 @@ from .synthesis import Lanes, Stage, predictions
 import os
 def K(name, default): return float(os.environ.get(name, default))
 _FIRST = int(K("FIRST", 1))  # the predictor under which atoms are chosen: neither rough nor smooth
-_WINDOW = 16  # consecutive places, so that a sample has neighbours that were just coded
-_TRIED, _FITTED = (int(K("TA", 48)), int(K("TB", 16)), 256), (int(K("FA", 512)), 8, 2048)  # of a level: at least, one in so many, and at most
+_WINDOW = int(K("WI", 16))  # consecutive places, so that a sample has neighbours that were just coded
+_TRIED, _FITTED = (int(K("TA", 64)), int(K("TB", 16)), 256), (int(K("FA", 512)), 8, 2048)  # of a level: at least, one in so many, and at most
 # A mode's coordinates are multiplied by this share of what its errors would cost, and rounded.
-_PRECISION = K("PREC", 0.3)
+_PRECISION = K("PREC", 0.5)
+_SPREAD = K("SP", 8)
 _STEPS = (LAG_UNIT, *[0] * (LAGS - 1))  # each step is predicted to be the one before
 
 
@@ -70,11 +71,14 @@ class Trials:
 
     def bits(self, level: Level, predictor: int, grade: float, basis: Basis) -> float:
         """Return roughly what a level would cost."""
-        values, hierarchy, lanes, allowed, _ = self._problem
+        values, hierarchy, lanes, allowed, factors = self._problem
         stage = self.stage(level, predictor, grade, _TRIED)
         saved = values[own := hierarchy.order[stage.places]]
         self._rows.starts[stage.places[0]] = self._work.used[0] = 0
         bits = quantise(values, stage, lanes, allowed, basis, self._rows, self._work)
+        if level is not hierarchy.levels[-1]:
+            errors = (values[own] - saved) / lanes.scales / (factors[own, None] if len(factors) else 1)
+            bits += _SPREAD * float(np.fmin(errors * errors, 1.0).sum()) / len(lanes.scales) ** K("PW", 0.5)
         values[own] = saved
         return bits * len(level.near) / len(own)
 
