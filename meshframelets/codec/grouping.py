@@ -5,7 +5,7 @@ from ..mesh.grid import Grid
 _USUAL, _LONGEST = 96, 256  # steps; small meshes need more, to outweigh what a group costs
 _SMALL = 16e6  # bytes of a group that may be longer than usual
 _COMPONENT = 32e6  # values of one component, which a coder across time holds several times over
-_BUFFER = 1e9  # bytes of the steps that wait for their group
+_BUFFER = 2**30  # bytes of the steps that wait for their group
 _ROUND = 16  # the steps between key steps, so that a group's end adds none
 
 

@@ -40,6 +40,7 @@ class StepMesh:
         self.moved = original is not None and not identical(original, grid.points)
         self._hierarchies: dict[str, Hierarchy] = {}
         self._spacings: dict[str, Spacing] = {}
+        self._rooms: dict[int, Array] = {}
 
     def hierarchy(self, section: str, rows: int) -> Hierarchy:
         """Return an array's hierarchy. The rows of field data lie in a line, in their order."""
@@ -61,6 +62,12 @@ class StepMesh:
             self._shelve()
             self._spacings[section] = Spacing(self._shaped, section == "cell_data", self._original)
         return self._spacings.get(section)
+
+    def room(self, part: int, size: int) -> Array:
+        """Return scratch for so many doubles. It serves all groups, as fresh pages are slow."""
+        if len(self._rooms.get(part, ())) < size:
+            self._rooms[part] = np.empty(size)
+        return self._rooms[part]
 
     def _shelve(self) -> None:
         if (shelf := self._shelf) is None or self in shelf:

@@ -25,6 +25,7 @@ _NODE_BYTES = 128  # the least that a hierarchy takes for each row
 # For `at_least`: the changes from which sampling saves time, and the share of a quick key step that the
 # blended coder may need.
 _FEW, _BLENDED = 6, 0.5
+_SAMPLED = 0.93  # on the tuning runs, the samples overstate the whole by at most 7%
 
 
 class Subject(NamedTuple):
@@ -87,7 +88,9 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
     return Coded(Method.CHAINS, b"".join(chain.pack() for chain in found), reports, last)
 
 
-def at_least(steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes) -> float:
+def at_least(
+    steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes
+) -> float:
     """Return fewer bytes than `encode` is likely to need, from two pairs of steps.
 
     These are coded without a search, by the `predictors` of the first step's levels.
@@ -108,7 +111,7 @@ def at_least(steps: Sequence[Step], tolerance: Tolerance, subject: Subject, pred
             past = coded.references if coded else past
             sizes.append(len(coded.short if coded else data))
     key, other = np.mean(sizes[::2]), np.mean(sizes[1::2])
-    return float(_BLENDED * key * keys + other * (len(changes) + 1 - keys))
+    return _SAMPLED * float(_BLENDED * key * keys + other * (len(changes) + 1 - keys))
 
 
 def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:

@@ -11,7 +11,7 @@ from . import conservation, exact, stepwise
 from .container.records import Method, Record
 from .fields.bounds import Bounds, FieldErrors
 from .fields.tolerances import Tolerance
-from .histories import field
+from .histories import decoding, encoding
 from .step_mesh import StepMesh
 from .stepwise import Coded, Step, Subject
 from .wire import damaged
@@ -59,22 +59,23 @@ def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Cod
     bounds = [Bounds(s.values, s.fills, tolerance, s.mesh.spacing(section)) for s in steps]
     found = None
     if any(each.loose for each in bounds):
-        hierarchy = mesh.hierarchy(section, len(arrays[0]))
-        found = field.encode(arrays, bounds, hierarchy, mesh.spacing(section))
+        found = encoding.encode(arrays, bounds, mesh, section)
     if not found:
         return stepwise.encode(steps, tolerance, subject)
     # Stepwise coders also serve moving meshes, repeated steps, and fields that jump between cells.
     usual = all(step.mesh is mesh for step in steps) and len(set(map(id, arrays))) == len(steps)
-    usual &= not any(level.copies for level in hierarchy.levels) and tolerance.gradient is None
+    levels = mesh.hierarchy(section, len(arrays[0])).levels
+    usual &= not any(level.copies for level in levels) and tolerance.gradient is None
     clear = usual and found.share < _CLEAR and len(steps) >= _LONG
-    if not clear and stepwise.at_least(steps, tolerance, subject, found.predictors) < len(found.data):
+    if not clear and stepwise.at_least(steps, tolerance, subject, found.predictors) < len(
+        found.data
+    ):
         other = stepwise.encode(steps, tolerance, subject)
         if len(other.data) <= len(found.data):
             return other
     for each in bounds:
         each.note_lost(subject.name, subject.components)
-    reports = [each.report(values) for each, values in zip(bounds, found.values, strict=True)]
-    return Coded(Method.HISTORIES, found.data, reports, found.values[-1].copy())
+    return Coded(Method.HISTORIES, found.data, found.reports, found.last)
 
 
 def open(
@@ -89,7 +90,7 @@ def open(
     if record.method == Method.STACKED:
         return _Stacked(record, shape, times)
     if record.method == Method.HISTORIES:
-        return field.Histories(record, shape, meshes)
+        return decoding.Histories(record, shape, meshes)
     return stepwise.Stepwise(record, shape, meshes)
 
 

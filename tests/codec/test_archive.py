@@ -19,6 +19,7 @@ import meshframelets as mf
 from meshframelets.api.info import describe
 from meshframelets.codec.container import frames as container
 from meshframelets.codec.fields import component
+from meshframelets.codec.histories import encoding
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
 
@@ -122,10 +123,13 @@ def test_steps_come_back_in_any_order(series):
         assert back[step].point_data["still"].max() > 0.99
 
 
-def test_one_step_of_one_field_decodes_only_from_its_key_step(series, monkeypatch):
+def test_one_step_of_one_field_decodes_only_from_its_key_step(series, monkeypatch, tmp_path):
+    with monkeypatch.context() as patch:
+        patch.setattr(encoding, "encode", lambda *_: None)  # so that it is coded step by step
+        mf.compress(series[0], tmp_path / "x.mfz", rel_tol=1e-3)
     calls, decode = [], component.decode
     monkeypatch.setattr(component, "decode", lambda *args: calls.append(1) or decode(*args))
-    (mesh,) = mf.decompress(series[1], step=17, fields="u")
+    (mesh,) = mf.decompress(tmp_path / "x.mfz", step=17, fields="u")
     assert (list(mesh.point_data), mesh.time, len(calls)) == (["u"], 1.7, 2)
 
 

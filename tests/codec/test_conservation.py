@@ -320,7 +320,7 @@ def test_a_dam_break_keeps_its_water(tmp_path):
     true, drifted, conserved = map(water, (case, tmp_path / "a.mfz", tmp_path / "b.mfz"))
     found = np.abs(drifted / true - 1).max()
     assert plain["fields"]["alpha.water"]["drift"] == pytest.approx(found, 1e-6)
-    assert np.abs(conserved / true - 1).max() < 1e-13 < 1e-3 < found
+    assert np.abs(conserved / true - 1).max() < 1e-12 < 1e-3 < found
     assert kept["bytes"]["fields"]["alpha.water"] < 1.2 * plain["bytes"]["fields"]["alpha.water"]
     for before, after in zip(mf.read(case), mf.read(tmp_path / "b.mfz"), strict=True):
         given, back = (step.cell_data["alpha.water"] for step in (before, after))

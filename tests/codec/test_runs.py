@@ -250,7 +250,7 @@ def test_damage_under_valid_checksums_is_refused_on_purpose(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "columns", "moving", "length"),
     [(200, 1, 0, 256), (10**4, 1, 0, 192), (10**5, 1, 0, 96), (10**6, 1, 0, 32),
-     (10**6, 1, 1, 16), (10**6, 12, 0, 10), (10**8, 9, 0, 1)],
+     (10**6, 2, 1, 16), (10**6, 12, 0, 11), (10**8, 9, 0, 1)],
 )  # fmt: skip
 def test_a_groups_length(rows, columns, moving, length):
     points, values = (np.broadcast_to(0.0, (rows, width)) for width in (3, columns))

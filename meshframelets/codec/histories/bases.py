@@ -39,7 +39,9 @@ class Basis(NamedTuple):
     duals: Array
 
 
-def _triangular(order: list[int], sources: Callable[[int], dict[int, float]]) -> tuple[Array, Array]:
+def _triangular(
+    order: list[int], sources: Callable[[int], dict[int, float]]
+) -> tuple[Array, Array]:
     """Return the atoms of predicting steps in an order, each as a weighted sum of earlier ones."""
     by_step = np.zeros((len(order), len(order)))
     for j, step in enumerate(order):
@@ -84,7 +86,7 @@ def _lagrange(x: int, own: int, nodes: list[int]) -> float:
 
 
 def recurrence(scales: Array, weights: tuple[int, ...]) -> Basis:
-    """Return the atoms of predicting each step from the `LAGS` before it, or from step 0 for want of them."""
+    """Return the atoms of predicting each step from the `LAGS` before it; step 0 stands in for none."""
     return _scaled(*_recurrence(len(scales), weights), scales)
 
 

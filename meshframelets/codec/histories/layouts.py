@@ -15,9 +15,9 @@ def _pieces(nodes: int, count: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, nodes, size)]
 
 
-def by_node(columns: Sequence[Array]) -> Array:
-    """Return the ``(n, T)`` doubles of ``T`` steps."""
-    out = np.empty((len(columns[0]), len(columns)))
+def by_node(columns: Sequence[Array], room: Array) -> Array:
+    """Return the ``(n, T)`` doubles of ``T`` steps, in some flat `room` that is large enough."""
+    out = room[: len(columns[0]) * len(columns)].reshape(-1, len(columns))
 
     def work(piece: slice) -> None:
         out[piece] = np.array([column[piece] for column in columns]).T
@@ -26,8 +26,10 @@ def by_node(columns: Sequence[Array]) -> Array:
     return out
 
 
-def by_step(values: Array, out: Array, steps: Array, change: Callable[[Array], Array] | None) -> None:
-    """Write ``(n, L)`` values, after a `change`, to ``L`` ascending `steps` of ``(T, n)``, in its type."""
+def by_step(
+    values: Array, out: Array, steps: Array, change: Callable[[Array], Array] | None
+) -> None:
+    """Write ``(n, L)`` values, after a `change`, to ``L`` ascending `steps` of ``(T, n)``."""
     where = slice(steps[0], steps[-1] + 1) if steps[-1] - steps[0] < len(steps) else steps
 
     def work(piece: slice) -> None:

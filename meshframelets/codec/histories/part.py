@@ -65,7 +65,9 @@ class _Head(NamedTuple):
 
     def pack(self) -> bytes:
         data = bytes([self.flags, self.fineness]) + _short(self.top)
-        data += double(self.low) + double(self.high) + _short(self.slope) * bool(self.flags & _SPACED)
+        data += (
+            double(self.low) + double(self.high) + _short(self.slope) * bool(self.flags & _SPACED)
+        )
         return data + np.packbits(self.zeros).tobytes() * bool(self.flags & _SOME_ZEROS)
 
     @classmethod
@@ -73,7 +75,11 @@ class _Head(NamedTuple):
         (flags, fineness), top = cursor.take(2), _long(cursor.take(3))
         low, high = cursor.double(), cursor.double()
         slope = _long(cursor.take(3)) if flags & _SPACED else 0.0
-        zeros = read_bits(cursor, count) if flags & _SOME_ZEROS else np.full(count, flags & _ALL_ZEROS > 0)
+        zeros = (
+            read_bits(cursor, count)
+            if flags & _SOME_ZEROS
+            else np.full(count, flags & _ALL_ZEROS > 0)
+        )
         if flags >= 2 * _SPACED or flags & 3 > RECURRENCE or not (0 < top < np.inf and low <= high):
             raise damaged("a field has settings that do not exist")
         return cls(flags, fineness, top, low, high, slope, zeros)
@@ -141,9 +147,13 @@ def encode(target: Target, hierarchy: Hierarchy, spacing: Spacing | None) -> Out
 
     problem = search.Problem(values, hierarchy, lanes, allowed, factors := head.factors(spacing))
     (family, integers, basis), bits, share = search.atoms(problem, head.grades(hierarchy))
-    head = head._replace(flags=(head.flags | family) ^ _GRADED * bool(bits > search.K("DENSE", _DENSE) * values.size))
+    head = head._replace(flags=(head.flags | family) ^ _GRADED * bool(bits > _DENSE * values.size))
     grades = head.grades(hierarchy)
-    found, work, trials = Rows.blank(nodes, values.size), Work.blank(nodes, count), search.Trials(problem)
+    found, work, trials = (
+        Rows.blank(nodes, values.size),
+        Work.blank(nodes, count),
+        search.Trials(problem),
+    )
     quantise(values, _root(hierarchy, factors, grades), lanes, allowed, basis, found, work)
     predictors = []
     for k, (level, grade) in enumerate(zip(hierarchy.levels, grades, strict=True)):
@@ -175,7 +185,10 @@ def _head(target: Target, spacing: Spacing | None) -> _Head:
     # The whole range is rounded inwards, and should still look like itself.
     low, high = float(target.lows.min()), float(target.highs.max())
     room = math.ldexp(bounds.min(), -fineness - 1)
-    low, high = shortest(low, low + min(room, abs(low) / 16)), shortest(high - min(room, abs(high) / 16), high)
+    low, high = (
+        shortest(low, low + min(room, abs(low) / 16)),
+        shortest(high - min(room, abs(high) / 16), high),
+    )
     return _Head(flags, fineness, _long(_short(bounds.max())), low, high, slope, zeros)
 
 
@@ -194,7 +207,10 @@ def _zeros(target: Target) -> Array:
 
 
 def _gaps(corrections: Array, found: Rows, count: int) -> Array:
-    """Return 1 more than each correction's distance from the last, with its sign. Quiet nodes do not count."""
+    """Return 1 more than each correction's distance from the last, with its sign.
+
+    Quiet nodes do not count.
+    """
     places, lanes = np.divmod(corrections >> 1, count)
     positions = np.searchsorted(np.flatnonzero(found.kinds != QUIET), places) * count + lanes
     return (np.diff(positions, prepend=0) + 1) * (1 - 2 * (corrections & 1))
@@ -203,7 +219,9 @@ def _gaps(corrections: Array, found: Rows, count: int) -> Array:
 class Part:
     """Reads a part's integers, from which any steps at any nodes then follow."""
 
-    def __init__(self, cursor: Cursor, count: int, hierarchy: Hierarchy, spacing: Spacing | None) -> None:
+    def __init__(
+        self, cursor: Cursor, count: int, hierarchy: Hierarchy, spacing: Spacing | None
+    ) -> None:
         head, depth = _Head.read(cursor, count), len(hierarchy.levels)
         predictors = read_bits(cursor, 2 * depth).reshape(-1, 2) @ np.array([2, 1])
         family = head.flags & 3
@@ -213,7 +231,11 @@ class Part:
 
         unpacker = Unpacker(cursor)
         scales = head.top * exp2(-streams.read_rounded(unpacker, np.full(count, _OCTAVES)))
-        rises, falls = (streams.read_rounded(unpacker, np.ldexp(scales, -head.fineness)) for _ in "ab")
+        if not (scales > 0).all():
+            raise damaged("a field's tolerance is out of range")
+        rises, falls = (
+            streams.read_rounded(unpacker, np.ldexp(scales, -head.fineness)) for _ in "ab"
+        )
         self.lanes = head.lanes(scales, rises, falls)
         if family == MODES:
             turning = bases.Modes(scales)
@@ -221,7 +243,9 @@ class Part:
                 turning.turn(coordinates[: count - j])
             basis = turning.basis()
         else:
-            basis = bases.bisection(scales) if family == BISECTION else bases.recurrence(scales, lags)
+            basis = (
+                bases.bisection(scales) if family == BISECTION else bases.recurrence(scales, lags)
+            )
         self._atoms, self._hierarchy = basis.atoms, hierarchy
         self._rows = unpacker.take(count, neighbours(hierarchy), family == MODES)
 
@@ -237,7 +261,7 @@ class Part:
             self._stages.append(_stage(hierarchy, k, predictor, factors, grades[k]))
 
     def values(self, steps: Array, rows: Array | None = None) -> Array:
-        """Return the ``(n, len(steps))`` values of some ascending steps, or those of some `rows` alone."""
+        """Return the ``(n, len(steps))`` values of some ascending steps, or only some `rows`."""
         order, count = self._hierarchy.order, len(steps)
         needed = np.full(len(order), rows is None)
         if rows is not None:

@@ -63,7 +63,13 @@ class Work(NamedTuple):
 
 @lean
 def quantise(
-    values: Array, stage: Stage, lanes: Lanes, allowed: Allowed, basis: Basis, rows: Rows, work: Work
+    values: Array,
+    stage: Stage,
+    lanes: Lanes,
+    allowed: Allowed,
+    basis: Basis,
+    rows: Rows,
+    work: Work,
 ) -> float:
     """Fill in a stage's rows, and replace its ``(n, T)`` values by what they decode to.
 
@@ -113,11 +119,12 @@ def _fits(
     predicted, least, most, misses = work.predicted, work.least, work.most, 0
     for t in range(len(own)):
         x, bound, zero = own[t], bounds[t] * share, zeros[t] * factor
-        # Towards 0, a value may go as far as the zeros if it is within its bound of 0, or else stops there.
+        # A value within its bound of 0 may cross all that becomes 0; any other must stay out of it.
         size = abs(x)
         inwards = max(bound, size + zero) if size <= bound else min(bound, size - zero * 1.000001)
-        inwards, outwards = (zero, zero) if size == 0 else (inwards, bound)
-        inwards, outwards = (inwards, outwards) if zero >= 0 else (bound, bound)
+        inwards, outwards = inwards if zero >= 0 else bound, bound
+        if size == 0:
+            inwards = outwards = max(zero, 0.0)
         below, above = (inwards, outwards) if x > 0 else (outwards, inwards)
         least[t] = x - below * tight if x - below > lows[t] else -np.inf
         most[t] = x + above * tight if x + above < highs[t] else np.inf
@@ -199,7 +206,14 @@ def _rounded(amplitudes: Array, step: float, integers: Array) -> int:
 
 @lean
 def _best_rung(
-    stage: Stage, factor: float, lanes: Lanes, basis: Basis, usual: int, amplitudes: Array, integers: Array, work: Work
+    stage: Stage,
+    factor: float,
+    lanes: Lanes,
+    basis: Basis,
+    usual: int,
+    amplitudes: Array,
+    integers: Array,
+    work: Work,
 ) -> int:
     """Return the cheapest rung, searching up and then down from the usual one while the cost falls.
 
@@ -209,8 +223,8 @@ def _best_rung(
     while FINEST <= rung <= COARSEST:
         step = step_of(stage, factor, rung)
         row = integers[: _rounded(amplitudes, step, integers)]
-        unit, nowhere = np.sqrt(stage.grade) * factor, np.int64(-1)
-        cost = _tried(basis, row, step, lanes, unit, nowhere, work) + _RUNG * abs(rung - usual)
+        unit = np.sqrt(stage.grade) * factor
+        cost = _tried(basis, row, step, lanes, unit, -1, work) + _RUNG * abs(rung - usual)
         if cost < least:
             best, least = rung, cost
         if best == rung and rung + way <= COARSEST:
@@ -237,7 +251,9 @@ def _tried(
     bits, misses, made, previous = 0.0, 0, 0, -1
     for j in range(len(integers)):
         if integers[j]:
-            bits += _INTEGER + (_DOUBLING * log_16(abs(integers[j])) + _GAP * log_16(j - previous)) / 16
+            bits += (
+                _INTEGER + (_DOUBLING * log_16(abs(integers[j])) + _GAP * log_16(j - previous)) / 16
+            )
             previous = j
     for t in range(count):
         misses += (sums[t] < least[t]) | (sums[t] > most[t])
@@ -245,7 +261,9 @@ def _tried(
         negative, tries = sums[t] > most[t], 0
         while sums[t] > most[t] if negative else sums[t] < least[t]:
             if tries == _MOST_CORRECTIONS or made == count:
-                bits += _OUTLIER + log_16(max(sums[t] - most[t], least[t] - sums[t]) / lanes.scales[t] + 1)
+                bits += _OUTLIER + log_16(
+                    max(sums[t] - most[t], least[t] - sums[t]) / lanes.scales[t] + 1
+                )
                 break
             sums[t] += -unit * lanes.scales[t] if negative else unit * lanes.scales[t]
             tries, made = tries + 1, made + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..arithmetic import DECODE, Coder, Unary, code_counted, code_flag, code_length, code_plain
-from ..jit import inlined, lean
+from ..jit import inlined, lean, wide
 from ..wire import damaged
 
 QUIET, CODED, ALONE = range(3)  # a node is its prediction, that and its row, or its row alone
@@ -62,7 +62,7 @@ class Rows(NamedTuple):
 
     def table(self, width: int, dtype: type = np.int64) -> Array:
         """Return the ``(n, width)`` table."""
-        table = np.zeros((len(self.kinds), width), dtype)
+        table: Array = np.zeros((len(self.kinds), width), dtype)
         table[np.arange(width) < np.diff(self.starts)[:, None]] = self.integers[: self.starts[-1]]
         return table
 
@@ -163,7 +163,7 @@ def _code_level(
             starts[i + 1] = at
             continue
         if laddered:
-            rungs[i] = _code_rung(coder, usual_rung(rows, near, row), np.int64(rungs[i]))
+            rungs[i] = _code_rung(coder, usual_rung(rows, near, row), wide(rungs[i]))
 
         for column in range(len(around)):
             around[column] = 0
@@ -174,7 +174,7 @@ def _code_level(
             for column in range(len(own)):
                 around[column] += share * max(own[column] + shift, 8) * (own[column] > 0)
         first = near[row, 0] if close and near[row, 0] >= start else -1
-        if not _code_row(coder, rows, model, i, np.int64(first), 1 / (16 * weight)):
+        if not _code_row(coder, rows, model, i, wide(first), 1 / (16 * weight)):
             return False
     return True
 

@@ -14,15 +14,16 @@ from .quantising import Allowed, Work, quantise
 from .rows import Rows
 from .synthesis import Lanes, Stage, predictions
 
-import os
-def K(name, default): return float(os.environ.get(name, default))
-_FIRST = int(K("FIRST", 1))  # the predictor under which atoms are chosen: neither rough nor smooth
-_WINDOW = int(K("WI", 16))  # consecutive places, so that a sample has neighbours that were just coded
-_TRIED, _FITTED = (int(K("TA", 64)), int(K("TB", 16)), 256), (int(K("FA", 512)), 8, 2048)  # of a level: at least, one in so many, and at most
+_FIRST = 1  # the predictor under which atoms are chosen: neither rough nor smooth
+_WINDOW = 16  # consecutive places, so that a sample has neighbours that were just coded
+# The places of a level on which a choice is tried, and to which atoms are fitted: at least, one in
+# so many, and at most. Four times as many gain about 1% on the tuning runs.
+_TRIED, _FITTED = (64, 16, 256), (512, 8, 2048)
 # A mode's coordinates are multiplied by this share of what its errors would cost, and rounded.
-_PRECISION = K("PREC", 0.5)
-_SPREAD = K("SP", 8)
+_PRECISION = 0.5
+_SPREAD = 8.0  # bits that finer levels lose by a node's squared errors, in scales, over √T
 _STEPS = (LAG_UNIT, *[0] * (LAGS - 1))  # each step is predicted to be the one before
+_NOISE = 1.03  # what that costs beyond its trial, in which coarser nodes have no errors to double
 
 
 class Choice(NamedTuple):
@@ -62,12 +63,20 @@ class Trials:
         most = _TRIED[2] + 2 * _WINDOW
         self._rows, self._work = Rows.blank(nodes, most * count), Work.blank(most, count)
 
-    def stage(self, level: Level, predictor: int, grade: float, sizes: tuple[int, int, int]) -> Stage:
+    def stage(
+        self, level: Level, predictor: int, grade: float, sizes: tuple[int, int, int]
+    ) -> Stage:
         """Return a level's sample. Its weights serve all fields and groups."""
         if (key := (predictor, sizes)) not in level.samples:
             rows = _sample(level, sizes)
-            level.samples[key] = level.start + rows, level.near[rows], level.weights_of(predictor, rows)
-        return Stage(*level.samples[key], self._problem.hierarchy.order, self._problem.factors, grade)
+            level.samples[key] = (
+                level.start + rows,
+                level.near[rows],
+                level.weights_of(predictor, rows),
+            )
+        return Stage(
+            *level.samples[key], self._problem.hierarchy.order, self._problem.factors, grade
+        )
 
     def bits(self, level: Level, predictor: int, grade: float, basis: Basis) -> float:
         """Return roughly what a level would cost."""
@@ -77,8 +86,10 @@ class Trials:
         self._rows.starts[stage.places[0]] = self._work.used[0] = 0
         bits = quantise(values, stage, lanes, allowed, basis, self._rows, self._work)
         if level is not hierarchy.levels[-1]:
-            errors = (values[own] - saved) / lanes.scales / (factors[own, None] if len(factors) else 1)
-            bits += _SPREAD * float(np.fmin(errors * errors, 1.0).sum()) / len(lanes.scales) ** K("PW", 0.5)
+            errors = (
+                (values[own] - saved) / lanes.scales / (factors[own, None] if len(factors) else 1)
+            )
+            bits += _SPREAD * float(np.fmin(errors * errors, 1.0).sum()) / len(lanes.scales) ** 0.5
         values[own] = saved
         return bits * len(level.near) / len(own)
 
@@ -99,13 +110,12 @@ def atoms(problem: Problem, grades: list[float]) -> tuple[Choice, float, float]:
         own = np.log2(1 + 3 * np.abs(choice.integers)).sum()
         pairs = zip(levels, grades, strict=True)
         found = sum(trials.bits(level, _FIRST, grade, choice.basis) for level, grade in pairs)
-        if os.environ.get("SHOW"): print(choice.family, choice.integers.shape, int(own/8), int(found/8), end="; ")
         return own + found if found == found else np.inf
 
     options = list(_options(problem.lanes.scales, *_residuals(problem, trials)))
     costs = list(map(bits, options))
+    costs[0] *= _NOISE
     best = costs.index(min(costs))
-    if (f := os.environ.get("FORCE")): best = min(int(f), len(options) - 1)
     return options[best], costs[best], costs[best] / costs[0]
 
 
@@ -173,7 +183,9 @@ def _modes(residuals: Array, counts: Array, scales: Array) -> Choice:
     amplitudes, which costs least in all at about ``δ⁻² = Σᵢ cᵢⱼ² meanₖ 1 / (1 + cᵢₖ²)``.
     """
     count = len(scales)
-    weighted = residuals * np.sqrt(counts / np.sqrt((residuals * residuals).mean(axis=1) + 0.3))[:, None]
+    weighted = (
+        residuals * np.sqrt(counts / np.sqrt((residuals * residuals).mean(axis=1) + 0.3))[:, None]
+    )
     vectors = np.linalg.eigh(weighted.T @ weighted)[1].T[::-1]
     squares = np.square(residuals @ vectors.T)
     precisions = _PRECISION * np.sqrt((counts * (1 / (1 + squares)).mean(axis=1)) @ squares)

@@ -33,7 +33,11 @@ class Packer:
 
     def add_list(self, integers: Array) -> None:
         """Append one row of any length, which has no zeros."""
-        self.add(Rows.of(integers[None]) if len(integers) else Rows.blank(1, 0), len(integers), chained(1))
+        self.add(
+            Rows.of(integers[None]) if len(integers) else Rows.blank(1, 0),
+            len(integers),
+            chained(1),
+        )
 
     def packed(self) -> bytes:
         """Return the bytes of all."""
@@ -84,7 +88,7 @@ def _alone(widths: Array) -> tuple[Stage, Lanes, bases.Basis]:
 
 
 def rounded_up(packer: Packer, targets: Array, widths: Array) -> Array:
-    """Store a history ``(T,)`` at most `widths` too high, and 0 where it is not positive; return that."""
+    """Store and return ``(T,)`` targets, at most `widths` too high, and 0 for any below."""
     found, count = Rows.blank(1, len(targets)), len(targets)
     if targets.max() > 0:
         stage, lanes, basis = _alone(widths)
@@ -105,5 +109,7 @@ def _rebuilt(found: Rows, widths: Array) -> Array:
     if found.starts[-1]:
         stage, lanes, basis = _alone(widths)
         alone, terms = found._replace(kinds=np.full(1, ALONE, np.int8)), Terms.blank(len(widths))
-        rebuild(out, stage, lanes, basis.atoms, alone, np.zeros(0, np.int64), np.ones(1, bool), terms)
+        rebuild(
+            out, stage, lanes, basis.atoms, alone, np.zeros(0, np.int64), np.ones(1, bool), terms
+        )
     return out[0]

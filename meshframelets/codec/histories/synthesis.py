@@ -113,7 +113,7 @@ def fill(out: Array, value: float) -> None:
 @lean
 def add_atoms(out: Array, atoms: Array, integers: Array, step: float, terms: Terms) -> None:
     """Add the atoms whose integers are not 0."""
-    count = np.int64(0)
+    count = 0
     for j in range(len(integers)):
         terms.picks[count], terms.factors[count] = j, integers[j] * step
         count += integers[j] != 0
