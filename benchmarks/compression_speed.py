@@ -12,9 +12,9 @@ import time
 from functools import cache, partial
 from pathlib import Path
 
+import last_release
 import meshio
 import numpy as np
-import released
 import run_memory
 from cases import grid_mesh, save_raw
 from run_cases import TUNING, load
@@ -141,7 +141,7 @@ def command(folder, tiny):
 
 def step_time(run, bound, path, release=False):
     """Return the mean time to open an archive of a run and decode one of eight steps."""
-    mf.compress(released.series(run) if release else run.meshes(), _fresh(path), abs_tol=bound)
+    mf.compress(last_release.series(run) if release else run.meshes(), _fresh(path), abs_tol=bound)
     # Evenly over the run, and over the 16 places from one key step of the release to the next.
     steps = np.arange(8) * (len(run.times) // 16) // 8 * 16 + [0, 9, 4, 13, 2, 11, 6, 15]
     return np.mean(best_of(2, *(lambda k=k: mf.decompress(path)[k] for k in steps.tolist())))
@@ -152,10 +152,13 @@ def step(folder, tiny):
 
     def row(title, run, bound):
         now = step_time(run, bound, folder / "now.mfz")
-        then = released.call(step_time, run, bound, folder / "then.mfz", True)
+        then = last_release.call(step_time, run, bound, folder / "then.mfz", True)
         return [_label(title, run), f"{now:.3f}", f"{then:.3f}", f"{now / then:.2f}"]
 
-    table(["One step", "s", f"{released.COMMIT}, s", "Ratio"], (row(*case) for case in _runs(tiny)))
+    table(
+        ["One step", "s", f"{last_release.COMMIT}, s", "Ratio"],
+        (row(*case) for case in _runs(tiny)),
+    )
 
 
 def probe(folder, tiny):

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import released
+import last_release
 from cases import save_raw, tetrahedra
 from timing import table
 
@@ -40,7 +40,7 @@ def rows(cases):
     ours = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONSAFEPATH": "1"}
     for name, *case in cases:
         if not sys.argv[1:] or name.split()[0].rstrip(",") in sys.argv[1:]:
-            runs = (both_commands(each, *case) for each in (ours, released.environment()))
+            runs = (both_commands(each, *case) for each in (ours, last_release.environment()))
             for command, (wall, used), (old, _) in zip(
                 ("compress", "decompress"), *runs, strict=True
             ):
@@ -65,5 +65,5 @@ if __name__ == "__main__":
             (f"tetrahedra, {mesh.n_points:,} nodes", solid, ()),
             ("moved tetrahedra, `--mesh-tol`", solid, ("--mesh-tol", 1e-3)),
         ]
-        header = "First use", "Command", "s", "Processor s", f"{released.COMMIT}, s", "Ratio"
+        header = "First use", "Command", "s", "Processor s", f"{last_release.COMMIT}, s", "Ratio"
         table(header, rows(cases))

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import h5py
 import hdf5plugin
+import last_release
 import numpy as np
-import released
 import zfpy
 from pysz import sz, szAlgorithm, szConfig
 from run_cases import ASIDE, TUNING, load
@@ -87,7 +87,7 @@ def archived(run, bounds, release=False):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "run.mfz")
             report = mf.compress(
-                released.series(run) if release else run.meshes(), path, abs_tol=bound
+                last_release.series(run) if release else run.meshes(), path, abs_tol=bound
             )
             steps = [
                 (m.cell_data if run.on_cells else m.point_data)["u"] for m in mf.decompress(path)
@@ -105,7 +105,7 @@ def measure(name):
     sizes = {"ours": archived(run, bounds)}
     for rival, coder in RIVALS.items():
         sizes[rival] = [_held(*coder(values, bound), values, bound) for bound in bounds]
-    sizes[released.COMMIT] = released.call(archived, run, bounds, True)
+    sizes[last_release.COMMIT] = last_release.call(archived, run, bounds, True)
     return values.shape, sizes
 
 
@@ -136,7 +136,7 @@ if __name__ == "__main__":
     )
     halves = {"tuning": TUNING} | ({} if parser.parse_args().tuning else {"kept aside": ASIDE})
     results = {name: measure(name) for titles in halves.values() for name in titles}
-    ratios = [f"{rival} ÷ ours" for rival in (*RIVALS, released.COMMIT)]
+    ratios = [f"{rival} ÷ ours" for rival in (*RIVALS, last_release.COMMIT)]
     for k, tolerance in enumerate(TOLERANCES):
         header = [f"At {tolerance:.0e}", "Steps × nodes", "Ours, bytes", *ratios]
         table(header, _rows(halves, results, k))
