@@ -85,9 +85,11 @@ class _Library(JITCodeLibrary):
         if self.counted or not hasattr(self._codegen, "_pass_builder"):  # before Numba 0.62
             super()._optimize_final_module()
             return
+        # LLVM may change how callees take their arguments, so they must leave no symbol by which later
+        # code could reach them. Even an internal one would replace that code's own copy.
         for function in self._final_module.functions:
-            if function.linkage == llvm.Linkage.linkonce_odr:  # a callee, which no other code calls
-                function.linkage = llvm.Linkage.internal
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.private
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)  # 3 makes no kernel faster
         tuning.loop_vectorization = tuning.loop_interleaving = True
         tuning.loop_unrolling = self.unroll
