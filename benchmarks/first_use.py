@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import last_release
-from cases import save_raw, tetrahedra
+from cases import grid_mesh, save_raw, save_series, tetrahedra
 from timing import table
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -56,8 +56,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         mesh = tetrahedra(20)
         solid = save_raw(mesh, Path(temporary, "solid.vtu"))
+        run = save_series(grid_mesh(70), Path(temporary, "run.pvd"), 96)
         cases = [
             ("series, `heat.pvd`", ROOT / "data" / "heat.pvd", ()),
+            ("long run, 96 steps of 4,900 nodes", run, ()),
             ("snapshot, `flow.vtu`", ROOT / "data" / "flow.vtu", ()),
             (f"tetrahedra, {mesh.n_points:,} nodes", solid, ()),
             ("moved tetrahedra, `--mesh-tol`", solid, ("--mesh-tol", 1e-3)),

@@ -12,6 +12,7 @@ from .fields.side_information import NONE, Limits, Signal
 from .geometry import positions, topology_walk
 from .geometry.predictors import Plan
 from .geometry.residuals import Sites
+from .histories import bases, quantising, rows, synthesis
 from .jit import begun, compile_ahead
 
 
@@ -22,8 +23,7 @@ def _array(dimensions: int, dtype: str = "f8") -> Array:
 def calls() -> list[tuple[Any, tuple[Any, ...]]]:
     """Return the large kernels for fields, each with arguments of the types that it is given.
 
-    Those that a snapshot needs last come first, so that the two processes meet only once. Those that
-    only some files need belong at the end.
+    Those that the first process needs last come first, so that it seldom has to wait.
     """
     x, index, near, weights = _array(2), _array(1, "i8"), _array(2, "u4"), _array(3, "f4")
     coder, signal = arithmetic.encoder(_array(2)), Signal(NONE, False, _array(1, "u1"), Limits())
@@ -36,8 +36,23 @@ def calls() -> list[tuple[Any, tuple[Any, ...]]]:
         (dpcm.code_level, (coder, signal, windows, dpcm.Quantiser(0.0, 0.0), state)),
         (steering.steer, (x, 0, near, NONE, 0.0, steering.Work.of(0, 0), _array(4))),
         (kriging.solve, (x, nodes, covariance, kriging.Work.of(0), _array(2, "f4"))),
+        *_history_calls(),
         (tree.search, (tree.Tree(x, index, x), index, _array(1, "?"), index, _array(2, "i4"))),
         (tree.halve, (x, 0, 0, 0, _array(2, "i8"))),
+    ]
+
+
+def _history_calls() -> list[tuple[Any, tuple[Any, ...]]]:
+    x, index, near, sums = _array(2), _array(1, "i8"), _array(2, "u4"), _array(1, "i4")
+    blank, terms = rows.Rows.blank(0, 0), synthesis.Terms.blank(0)
+    model = rows.Model(_array(1, "i2"), sums, sums, sums, NONE, NONE, index)
+    stage = synthesis.Stage(index, near, _array(2, "f4"), index, NONE, 0.0)
+    given = x, stage, synthesis.Lanes(NONE, NONE, NONE, NONE, 0.0)
+    aims = quantising.Allowed(NONE, NONE), bases.Basis(x, index, _array(3))
+    return [
+        (rows.code_level, (arithmetic.encoder(x), blank, model, 0, near, False)),
+        (synthesis.rebuild, (*given, x, blank, index, _array(1, "?"), terms)),
+        (quantising.quantise, (*given, *aims, blank, quantising.Work.blank(0, 0))),
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from meshframelets.codec import cache, compiler, jit
+from meshframelets.codec.histories import synthesis
 from meshframelets.errors import collecting
 
 LATER_FILES = """
@@ -38,6 +39,10 @@ for old in sorted(Path(sys.argv[1]).glob("*.mfz")):
             other = replace(mesh, points=points, point_data=data, **cells)
             mf.compress(other, folder / "x.mfz", rel_tol=1e-2, **options)
             mf.decompress(folder / "x.mfz")[0]
+            waves = [np.maximum(np.sin(3 * points + t / 5), 0)[:, ::2] for t in range(14)]
+            run = [replace(other, point_data={"a": wave}) for wave in waves]
+            mf.compress(run, folder / "run.mfz", rel_tol=1e-2, **options)
+            mf.decompress(folder / "run.mfz")[5]
 assert not compiler.failures
 for kernel, arguments in *ahead.calls(), ahead.moved_call():
     assert kernel.signatures == [tuple(map(numba.typeof, arguments))], kernel
@@ -79,6 +84,20 @@ def test_a_callee_is_compiled_once_and_also_serves_python(uncached):
         assert jit.lean(lambda x: plus(x, 1) * plus(x, 2) * plus(x, y=x))(3) == 120
     assert sum(event.is_start for _, event in events.buffer) == 2
     assert plus(1, 2) == 3
+
+
+def test_a_callee_also_serves_numbas_own_functions(uncached):
+    """One that is called twice stays a function, and LLVM changes how it takes its arguments."""
+    x, terms = np.arange(8.0).reshape(2, 4), synthesis.Terms(np.arange(2), np.ones(2))
+    add = jit.lean(synthesis.combination.py_func)
+
+    def twice(out, table, terms):
+        add(out, table, terms, len(table))
+        add(out, table, terms, len(table) - 1)
+
+    for compiled in jit.lean(twice), numba.njit(twice), jit.kernel(twice):
+        compiled(out := np.zeros(4), x, terms)
+        assert out.tolist() == (2 * x[0] + x[1]).tolist()
 
 
 @pytest.mark.parametrize("part", ["_Library", "_CalleeLibrary"])

@@ -67,7 +67,7 @@ class Rows(NamedTuple):
         return table
 
 
-class _Model(NamedTuple):
+class Model(NamedTuple):
     """What a stream of rows has learnt. Sizes are 16 times a rough ``1 + log₂(|q| + ½)``, or 0.
 
     Attributes
@@ -111,10 +111,10 @@ def code(coder: Coder, rows: Rows, width: int, levels: Iterable[Array], rungs: b
     room, count = len(rows.integers) if coder.mode == DECODE else rows.starts[-1], len(rows.kinds)
     columns = np.zeros(width, np.int32), np.zeros(width + 1, np.int32)
     learnt = np.array(_WEIGHTS), np.ones(len(_WEIGHTS)), np.zeros(1, np.int64)
-    model = _Model(np.empty(room, np.int16), np.zeros(count, np.int32), *columns, *learnt)
+    model = Model(np.empty(room, np.int16), np.zeros(count, np.int32), *columns, *learnt)
     coder, start = coder._replace(counts=_FRESH.copy()), 0
     for near in levels:
-        if not _code_level(coder, rows, model, start, near, rungs):
+        if not code_level(coder, rows, model, start, near, rungs):
             raise damaged("a field has more numbers than it claims")
         start += len(near)
         coder.counts[:] *= np.minimum(_TRUST / (coder.counts[:, :1] + coder.counts[:, 1:]), 1.0)
@@ -141,8 +141,8 @@ def usual_rung(rows: Rows, near: Array, row: int) -> int:
 
 
 @lean
-def _code_level(
-    coder: Coder, rows: Rows, model: _Model, start: int, near: Array, laddered: bool
+def code_level(
+    coder: Coder, rows: Rows, model: Model, start: int, near: Array, laddered: bool
 ) -> bool:
     """Code each node's kind, rung and row; return whether there was room."""
     kinds, rungs, starts, _ = rows
@@ -200,7 +200,7 @@ def _code_rung(coder: Coder, usual: int, rung: int) -> int:
 
 
 @lean
-def _code_row(coder: Coder, rows: Rows, model: _Model, i: int, first: int, unit: float) -> bool:
+def _code_row(coder: Coder, rows: Rows, model: Model, i: int, first: int, unit: float) -> bool:
     """Code a row that is not empty. After each integer but 0, a flag says whether it is the last.
 
     Notes
