@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict, cast
 
 from ..errors import ArgumentError, InputError, counted, moment, note
-from ..runs.analysis import Measure, Summed
+from ..runs.analysis import Measure, Shortcut, Summed
 from ..runs.options import CELL_FIELDS, CELLS, COMPONENT, PROBE
 from ..text import number, place, table
 
 if TYPE_CHECKING:
     from ..api.probes import Probes
     from ..api.results import Origin
+    from ..api.series import Series
     from ..io.writing.staging import Staging
     from ..mesh.fields import Field
     from ..mesh.grid import Grid
@@ -67,6 +68,16 @@ class ProbeAnalysis(Summed["Samples", Reading]):
         from ..runs.probing import Last
 
         return Last.of(last, self.choose(last), *self._taken)
+
+    def shortcut(self, series: "Series") -> Shortcut | None:
+        from ..api.series import archive_of, settings_of
+
+        # Where a fill value is given, its note counts all arrays, and it may be anywhere in them.
+        if not (reader := archive_of(series)) or settings_of(series)[1] is not None:
+            return None
+        from ..runs.archive_probing import ArchiveProbe
+
+        return ArchiveProbe(self, self._taken[0], series, reader)
 
     def step(self, origin: "Origin", fields: Sequence["Field"]) -> list["Samples | None"]:
         from ..runs.probing import sampled

@@ -256,6 +256,11 @@ def is_native(series: Series) -> bool:
     return series._steps.native
 
 
+def archive_of(series: Series) -> Any:
+    """Return the `Reader` of a series that is one whole archive, or else None."""
+    return series._steps.archive if series._path else None
+
+
 def is_numbered(series: Series) -> bool:
     """Return whether a series' times are only the positions of its steps."""
     return series._steps.numbered

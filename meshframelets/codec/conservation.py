@@ -191,6 +191,10 @@ class Conserved:
             self._shifted(values, step, indices % self._length)
         return found
 
+    def missing(self) -> list[tuple[Array, Array]] | None:
+        """Return the inner track's outliers, if it lists them; no shift moves a missing value."""
+        return self._inner.missing() if hasattr(self._inner, "missing") else None
+
     def _shifted(self, values: Array, step: int, rows: Array | None) -> Array:
         for column, shift in zip(real_columns(values).T, self._shifts[step], strict=True):
             column[:] = shift.applied(column, rows)

@@ -35,7 +35,7 @@ def steps_of(reader: Reader, fields: Sequence[str] = ()) -> Steps:
         known: dict[str, Key] = {}
         for records in _lineups(reader):
             data = {r.name: r.key for r in records if r.section == "field_data"}
-            known = data | known | {name: r.key for name, r in _fields(records).items()}
+            known = data | known | {name: r.key for name, r in fields_among(records).items()}
         for name in fields:
             if name not in known:
                 raise unknown_field(name, list(known))
@@ -53,7 +53,8 @@ def steps_of(reader: Reader, fields: Sequence[str] = ()) -> Steps:
             note(f"some steps have no field {quoted(absent)}")
         return grid
 
-    return Steps(load, None if reader.times == [None] else reader.times)
+    times = None if reader.times == [None] else reader.times
+    return Steps(load, times, archive=None if fields else reader)
 
 
 class Sizes(TypedDict):
@@ -77,7 +78,7 @@ def sizes(path: Path, named: Collection[str] = ()) -> Sizes:
         keys = {
             id(record): key
             for start in {record.start for record in tracks}
-            for key, record in _fields([r for r in tracks if start in r.steps]).items()
+            for key, record in fields_among([r for r in tracks if start in r.steps]).items()
             if record.start == start
         }
         for record in tracks:
@@ -106,7 +107,7 @@ def sizes(path: Path, named: Collection[str] = ()) -> Sizes:
 def fields_at(reader: Reader, step: int) -> dict[str, Record]:
     """Return the track of each field of a step, by its name for the user."""
     group, k = reader.locate(step)
-    return _fields(group.contents().at(k))
+    return fields_among(group.contents().at(k))
 
 
 def _lineups(reader: Reader) -> Iterator[list[Record]]:
@@ -117,7 +118,7 @@ def _lineups(reader: Reader) -> Iterator[list[Record]]:
         yield from (contents.at(k) for k in sorted(changes) if k < count)
 
 
-def _fields(records: Sequence[Record]) -> dict[str, Record]:
+def fields_among(records: Sequence[Record]) -> dict[str, Record]:
     """Return those of a step's tracks that are fields, by their names for the user."""
     numeric = {r.key: r for r in records if r.dtype.kind != "U" and all(r.shape)}
     keys = field_names(*([name for at, name in numeric if at == s] for s in SECTIONS[:2]))

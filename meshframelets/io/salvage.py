@@ -23,11 +23,11 @@ class NothingLeft(InputError):
 
 
 class Salvaged(NamedTuple):
-    """The steps that are left, the number that each had among `count`, and what is lost."""
+    """The steps that are left, the number that each had among the `total`, and what is lost."""
 
     steps: Steps
     numbers: Sequence[int]
-    count: int
+    total: int
     losses: Losses
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..arrays import Array
 from ..mesh.grid import Grid
@@ -33,6 +34,8 @@ class Steps:
         Whether the `times` are only the steps' positions, as the files have none.
     described : callable or None
         Gives the field data that says what step ``i`` is, such as a mode, without loading it.
+    archive : Reader or None
+        Where these are all steps and arrays of an archive, its records.
     """
 
     load: Callable[[int], Grid]
@@ -44,6 +47,7 @@ class Steps:
     names: Callable[[int], Sequence[str]] | None = None
     numbered: bool = False
     described: Callable[[int], Mapping[str, Array]] | None = None
+    archive: Any = None
 
     def __len__(self) -> int:
         return 1 if self.times is None else len(self.times)

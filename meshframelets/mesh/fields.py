@@ -19,7 +19,7 @@ from .missing import capped, without_fills
 _MAX_LISTED = 40
 COORDINATES = "coordinates"
 # These arrays describe the cells, and are no results.
-_STRUCTURAL = ("RationalWeights", "HigherOrderDegrees")
+STRUCTURAL = ("RationalWeights", "HigherOrderDegrees")
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +150,8 @@ def array_of(grid: Grid, where: str, name: str) -> Array:
 
 def structural(grid: Grid) -> set[str | None]:
     """Return the names that the arrays which describe the cells may have."""
-    active = [grid.roles.get(f"{d}Data.{r}") for d in ("Point", "Cell") for r in _STRUCTURAL]
-    return {*_STRUCTURAL, *active}
+    active = [grid.roles.get(f"{d}Data.{r}") for d in ("Point", "Cell") for r in STRUCTURAL]
+    return {*STRUCTURAL, *active}
 
 
 def floating(grid: Grid) -> list[str]:

@@ -51,6 +51,20 @@ def missing(grid: Grid, name: str, values: Array) -> Array | None:
     return mask
 
 
+def may_be_fills(grid: Grid, name: str, values: Array) -> Array:
+    """Return which of a few values of an array are declared as fills, or else are well-known ones."""
+    declared = grid.field_data.get(f"{name}_FillValue")
+    if declared is not None and declared.dtype.kind in "fiu" and values.dtype.kind in "fiu":
+        return np.isin(values, _stored(declared, values))
+    found = np.zeros(values.shape, bool)
+    if values.dtype.kind == "f":
+        large = np.abs(values) > _NINES[0] - 1
+        sizes, back = np.unique(np.abs(values[large]).astype(float), return_inverse=True)
+        near = (np.abs(known - sizes[:, None]) <= slack * known for known, slack, _ in _KNOWN_FILLS)
+        found[large] = np.any([each.any(axis=1) for each in near], axis=0)[back]
+    return found
+
+
 def without_fills(grid: Grid, name: str, values: Array) -> Array:
     """Return an array of the grid with NaN in place of its fill values."""
     mask = missing(grid, name, values)

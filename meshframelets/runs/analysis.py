@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from ..errors import note
 from ..text import number, table
@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from typing import Self
 
     from ..api.results import Origin, Result
+    from ..api.series import Series
     from ..io.writing.staging import Staging
     from ..mesh.fields import Field
     from ..mesh.grid import Grid
     from .report import Report
+    from .task import Summary
 
 G = TypeVar("G", bound="Grid")
 R = TypeVar("R")  # one field's result in one step
@@ -222,6 +224,18 @@ class Stepwise(Analysis["Result", F]):
         yield f"Wrote {report.output.path}: {which}{report.cells}"
 
 
+class Shortcut(Protocol):
+    """Gives the results of some steps without loading them; the others are read from its `series`."""
+
+    series: "Series"
+
+    def take(self, step: int) -> tuple["Summary", Mapping[str, Any]] | None:
+        """Return a step's summary and its shares, or None if it must be analysed."""
+
+    def learn(self, step: int, origin: "Origin", summary: "Summary") -> None:
+        """Take note of a step that was analysed."""
+
+
 class Summed(Analysis[S | None, F], Generic[S, F]):
     """An analysis whose steps add up to one result.
 
@@ -237,6 +251,10 @@ class Summed(Analysis[S | None, F], Generic[S, F]):
         Each step finds it in `Origin.anchor`.
         """
         return last
+
+    def shortcut(self, series: "Series") -> Shortcut | None:
+        """Return a quicker way to the same results and notes, if this input has one."""
+        return None
 
     @abstractmethod
     def announce(self, times: Sequence[float]) -> None:

@@ -1,7 +1,7 @@
 """The steps in which a run has blown up: NaNs, infinities, and values that are merely huge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..mesh.missing import VAST, without_fills
 
 # A field has leapt if it reaches 1e20, where the huge fill values start, and this many times its
 # peak in another step.
-_HUGE, _LEAP = 1e20, 1e10
+HUGE, _LEAP = 1e20, 1e10
 
 
 def health(grid: Grid, name: str) -> tuple[int, float]:
@@ -33,19 +33,23 @@ def health(grid: Grid, name: str) -> tuple[int, float]:
     return int(count), peak
 
 
-def note_leaps(steps: Mapping[int, Mapping[str, float]]) -> None:
+def note_leaps(steps: Mapping[int, Mapping[str, float]], load: Callable[[int], Grid]) -> None:
     """Say where a field leaps to huge values, given each step's largest magnitudes by field.
 
     Its figures need not show that: a huge constant has no error, or is taken for a fill value.
+    A magnitude of NaN is not huge, and not known; only where that matters, `load` gives the step.
     """
+    huge = {name for own in steps.values() for name, peak in own.items() if HUGE <= peak < math.inf}
     peaks: dict[str, dict[int, float]] = {}
     for step, fields in steps.items():
         for name, peak in fields.items():
+            if math.isnan(peak) and name in huge:
+                peak = health(load(step), name)[1]
             if 0 < peak < math.inf:
                 peaks.setdefault(name, {})[step] = peak
     for name, at in peaks.items():
         calm = min(at, key=at.__getitem__)
-        limit = max(_HUGE, _LEAP * at[calm])
+        limit = max(HUGE, _LEAP * at[calm])
         if leaps := [i for i, peak in at.items() if peak >= limit]:
             note(
                 f"{name!r} reaches {at[leaps[0]]:.3g} in step {leaps[0]}, but only {at[calm]:.3g} in "

@@ -94,7 +94,7 @@ def decompressed(
         check_target(target, inputs, output.SUFFIXES)
     numbers, count = list[int](), 0
     for found in salvaged.values():
-        numbers, count = numbers + [count + i for i in found.numbers], count + found.count
+        numbers, count = numbers + [count + i for i in found.numbers], count + found.total
     if step is not None or (target and not collection):
         with naming(source):
             only = _left(series, step, numbers, count)

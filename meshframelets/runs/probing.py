@@ -74,32 +74,38 @@ class Last(NamedTuple):
         scalars = {field.name: _scalar(origin, field, component) for field in fields}
         if component is not None and all(field.components == 1 for field in fields):
             note("`component=` has no effect, since the fields are scalars")
-        return cls(scalars, origin.once(_places, points).bounds, origin.files)
+        return cls(scalars, places_of(origin, points).bounds, origin.files)
 
 
 def sampled(origin: Origin, field: Field, points: Points, component: str | None) -> Samples:
     """Return a field's values at some points in one step."""
-    at, extended, _ = origin.once(_places, points)
     scalar = origin.anchor.scalars.get(field.name) or _scalar(origin, field, component)
-    names = list(component_names(field.components, origin.component_names(field.name)).values())
     with np.errstate(invalid="ignore", over="ignore"):  # of infinite values
-        parts = Function(field).values(at)
-        values = scalar.of(parts)
+        parts = Function(field).values(places_of(origin, points).at)
+    found = samples_of(origin, field.name, points, scalar, parts[None])
+    return replace(found, precision=precision(field.values))
+
+
+def samples_of(origin: Origin, name: str, points: Points, scalar: Scalar, parts: Array) -> Samples:
+    """Return a field's components ``(steps, points, c)`` with all else as it is in one step."""
+    at, extended, _ = places_of(origin, points)
+    names = list(component_names(parts.shape[2], origin.component_names(name)).values())
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = scalar.of(parts.reshape(-1, parts.shape[2])).reshape(parts.shape[:2])
     if parts.dtype.kind == "c":
         names = [f"{x}_" * (len(names) > 1) + part for x in names for part in ("real", "imag")]
         parts = np.ascontiguousarray(parts).view(float)
     elif len(names) == 1:
-        names, parts = [], parts[:, :0]
+        names, parts = [], parts[..., :0]
+    times, away = np.array([origin.time or 0.0]), at.cells[None] < 0
     return Samples(
-        np.array([origin.time or 0.0]),
-        values[None],
-        at.cells[None] < 0,
-        extended[None],
-        parts[None],
-        np.array(names, str),
-        scalar.name,
-        precision(field.values),
+        times, values, away, extended[None], parts, np.array(names, str), scalar.name, 0.0
     )
+
+
+def places_of(origin: Origin, points: Points) -> Places:
+    """Return where the points lie in a step's mesh."""
+    return origin.once(_places, points)
 
 
 def gathered(last: Last, found: dict[str, Samples], points: Points, whole: bool) -> Probes:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..api.series import Series, files_at, for_fields, is_native, path_of, read, settings_of
-from ..errors import ArgumentError, counted, naming, note
+from ..errors import ArgumentError, collecting, counted, naming, note
+from ..mesh.grid import Grid
 from . import pieces
 from .across import Across
 from .analysis import Analysis, F, Stepwise, Summed
@@ -75,7 +76,7 @@ def run(
             found = dict(sorted((found | runner.survey()).items()))
         if output.cell_set and (marked := found[output.cell_set.step].marked):
             output.cell_set.save(marked)
-        note_leaps({i: summary.peaks for i, summary in found.items()})
+        note_leaps({i: summary.peaks for i, summary in found.items()}, runner.load)
         steps = [Step(i, summary.time, dict(summary.fields)) for i, summary in found.items()]
         uniform = {(i, name) for i, summary in found.items() for name in summary.uniform}
         figures = History(steps, analysis.measure, uniform)
@@ -98,6 +99,11 @@ class _Runner:
             output.cell_set and output.cell_set.step,
         )
         self._times = output.series.times or [None]
+
+    def load(self, step: int) -> Grid:
+        """Return a step again, as the task has read it."""
+        with collecting():  # said then
+            return self._task.series[step]
 
     def write(self, analysis: Stepwise) -> dict[int, Summary]:
         """Write the steps of a `Stepwise` analysis."""

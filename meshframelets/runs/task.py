@@ -175,6 +175,8 @@ class Task:
         self._analysis, self._output, self._stepper = analysis, output, Stepper(streamed=True)
         self._anchor: Any = None
         self._flat: bool | None = None  # whether the run's last step is taken as a surface
+        self._shortcut = analysis.shortcut(output.series) if isinstance(analysis, Summed) else None
+        self.series = self._shortcut.series if self._shortcut else output.series
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Task, (self._analysis, self._output)  # a worker reads the meshes for itself
@@ -183,7 +185,7 @@ class Task:
         """Return a `Summed` analysis's anchor, for which the `last` step may be at hand."""
         analysis, output = self._analysis, self._output
         if self._anchor is None and isinstance(analysis, Summed):
-            mesh = output.series[output.written[-1]] if last is None else last
+            mesh = self.series[output.written[-1]] if last is None else last
             analysis, origin = self._taken(analysis, mesh, output.written[-1])
             self._anchor, self._flat = analysis.anchor(origin), bool(origin.layer)
         return self._anchor
@@ -202,7 +204,7 @@ class Task:
         if self._flat is None and on_points and step != (last := self._output.last):
             self._flat = True
             with collecting(), suppress(ArgumentError, InputError):  # said in that step's turn
-                origin = self._taken(self._analysis, self._output.series[last], last)[1]
+                origin = self._taken(self._analysis, self.series[last], last)[1]
                 self._flat = any(each.layer for each in (origin, *origin.companions))
         return self._flat is not False
 
@@ -220,7 +222,9 @@ class Task:
             raise
 
     def _run(self, item: Item, files: list[Path]) -> Any:
-        analysis, output, series = self._analysis, self._output, self._output.series
+        analysis, output, series = self._analysis, self._output, self.series
+        if self._shortcut and (quick := self._shortcut.take(item.step)):
+            return quick
         if item.piece:
             mesh = replace(read(item.piece, fill_value=settings_of(series)[1])[0], time=item.time)
             if self._stepper.origin(mesh, analysis.layout).elements.polytopes:
@@ -259,4 +263,6 @@ class Task:
                 arrays=pieces.declared(grid),
                 sample=sample_keys(mesh) if item.piece else (),
             )
+        if self._shortcut:
+            self._shortcut.learn(item.step, origin, summary)
         return (summary, results) if isinstance(analysis, Summed) else summary

@@ -100,10 +100,10 @@ def sentences(losses: Losses, count: int) -> Iterator[str]:
 
 def _listed(ranges: list[Range], timed: bool = True) -> str:
     def words(own: Range) -> str:
-        ends = slice(1 + (own["last"] > own["first"]))
-        text = " to ".join(map(str, (own["first"], own["last"])[ends]))
+        ends = 1 + (own["last"] > own["first"])
+        text = " to ".join(map(str, (own["first"], own["last"])[:ends]))
         times = own["times"] if timed else None
-        return f"{text} (time {' to '.join(map(moment, times[ends]))})" if times else text
+        return f"{text} (time {' to '.join(map(moment, times[:ends]))})" if times else text
 
     rest = sum(own["last"] - own["first"] + 1 for own in ranges[_SHOWN:])
     several = ranges[-1]["last"] > ranges[0]["first"]

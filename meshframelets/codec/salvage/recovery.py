@@ -109,7 +109,9 @@ def _date(pieces: list[Piece], steps: list[Remnant]) -> None:
     if all(step.dated for step in steps):
         return
     told = dict(_time_values(pieces))
-    pairs = [(step.time, told[i]) for i, step in enumerate(steps) if step.dated and i in told]
+    pairs = [
+        (step.time or 0.0, told[i]) for i, step in enumerate(steps) if step.dated and i in told
+    ]
     # Some files have the same value at every step, or one in other units.
     if len(set(told.values())) == len(told) and all(np.isclose(a, b, 1e-5, 0) for a, b in pairs):
         for i, time in told.items():

@@ -60,7 +60,7 @@ def pieces_of(path: Path, data: Bytes, spans: list[Span]) -> tuple[list[Piece], 
     """Return what is left of the steps, and whether the last of them is known to be the last."""
     stretches, ended = stretches_of(data, spans)
     reader, pieces, count = Rebuilt(path), list[Piece](), 0
-    closed = False  # whether a writer closed after the latest group; the next may have gone back
+    closed = whole = False  # if a writer closed after the latest group, the next may have gone back
 
     def restarted() -> None:
         for step in (step for piece in pieces for step in piece.steps):
@@ -80,8 +80,9 @@ def pieces_of(path: Path, data: Bytes, spans: list[Span]) -> tuple[list[Piece], 
             pieces.append(Piece([Remnant(missing=None) for _ in range(group.first - count)]))
         pieces.append(_piece(reader, group))
         count, table = group.stop, group.table
-        closed = bool(table and table.summary and table.tracks == len(group.tracks))
-    if closed and not ended:
+        closed = bool(table and table.summary)
+        whole = bool(table and table.tracks == len(group.tracks))
+    if closed and whole and not ended:
         restarted()
     return pieces, ended
 
@@ -145,7 +146,7 @@ def _of_tracks(
     least = max((x.steps.stop for x in records if x.count < MOST_STEPS), default=1)
     count = told or (hole if least <= hole <= MOST_STEPS else least)
     last = before.steps[-1] if before else Remnant()
-    points = stretch.points or [last.points]
+    points: list[int | None] = [*stretch.points] or [last.points]
     if len(points) != count:
         points = [points[0] if len(points) == 1 else None] * count
     cells = stretch.cells[-1] if stretch.cells else last.cells

@@ -57,7 +57,7 @@ class Stencil(Function):
                 found += self._onwards(self._fit(self._values)[self._cells], self._offsets)
         result = np.full((steps, self._count, width), np.nan, found.dtype)
         result[:, self._inside] = found.reshape(len(found), steps, width).transpose(1, 0, 2)
-        return result, self._sure.reshape(steps, width).all(axis=1)
+        return result, np.asarray(self._sure.reshape(steps, width).all(axis=1))
 
     def _onwards(self, gradients: Array, offsets: Array) -> Array:
         changes = np.einsum("nci,ni->nc", gradients, offsets)
