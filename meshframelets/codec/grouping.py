@@ -2,7 +2,8 @@
 
 from ..mesh.grid import Grid
 
-_USUAL, _LONGEST = 96, 256  # steps; small meshes need more, to outweigh what a group costs
+# Steps. Small meshes need more to outweigh what a group costs, but damage costs a field its group.
+_USUAL, _LONGEST = 96, 128
 _SMALL = 16e6  # bytes of a group that may be longer than usual
 _COMPONENT = 32e6  # values of one component, which a coder across time holds several times over
 _BUFFER = 2**30  # bytes of the steps that wait for their group

@@ -167,7 +167,8 @@ def test_a_steps_own_cost_is_near_zero(tmp_path):
         )
         return mf.compress(timed, tmp_path / f"{count}.mfz", rel_tol=1e-3)["bytes"]["total"]
 
-    assert size(256) - size(20) < 0.25 * 236
+    assert size(128) - size(20) < 0.25 * 108
+    assert size(256) - size(128) < 2 * 128
     last = mf.read(tmp_path / "256.mfz")[255]
     assert {k: v.tolist() for k, v in last.field_data.items()} == {"TimeValue": [25.5], "n": [255]}
 
@@ -249,7 +250,7 @@ def test_damage_under_valid_checksums_is_refused_on_purpose(tmp_path):
 
 @pytest.mark.parametrize(
     ("rows", "columns", "moving", "length"),
-    [(200, 1, 0, 256), (10**4, 1, 0, 192), (10**5, 1, 0, 96), (10**6, 1, 0, 32),
+    [(200, 1, 0, 128), (17000, 1, 0, 112), (10**5, 1, 0, 96), (10**6, 1, 0, 32),
      (10**6, 2, 1, 16), (10**6, 12, 0, 11), (10**8, 9, 0, 1)],
 )  # fmt: skip
 def test_a_groups_length(rows, columns, moving, length):
