@@ -6,7 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .chunks import for_all
+
 Array: TypeAlias = NDArray[Any]
+
+_FEW_BYTES = 2**15  # are compared sooner than NumPy is called
 
 
 class Gathered:
@@ -112,9 +116,11 @@ def identical(a: Array | None, b: Array | None) -> bool:
         return a is b
     if a.dtype != b.dtype or a.shape != b.shape:
         return False
-    bits = f"u{gcd(a.dtype.itemsize, 8)}"
+    if a.nbytes <= _FEW_BYTES:
+        return a.tobytes() == b.tobytes()
+    bits = f"u{gcd(a.nbytes, 8)}"
     a, b = (np.ascontiguousarray(x).reshape(-1).view(bits) for x in (a, b))
-    return all(np.array_equal(a[i : i + 2**17], b[i : i + 2**17]) for i in range(0, len(a), 2**17))
+    return for_all(lambda part: (a[part] == b[part]).all(), len(a), 2**17)
 
 
 def unmasked(values: Any) -> Any:

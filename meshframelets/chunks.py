@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
@@ -36,21 +36,24 @@ def for_chunks(work: Callable[[slice], object], count: int, width: int) -> None:
     for_each(work, chunks, len(chunks) // 8)
 
 
-def for_each(work: Callable[[slice], object], chunks: list[slice], most: int) -> None:
-    """Call `work` on each slice, on this thread and up to ``most − 1`` others."""
+def for_each(work: Callable[[T], object], chunks: Iterable[T], most: int) -> None:
+    """Call `work` on each chunk, on this thread and up to ``most − 1`` others."""
     left = deque(chunks)
 
     def run() -> None:
         # NaN and infinities are data here: they spoil their own cells and are counted.
         with np.errstate(invalid="ignore", over="ignore"):
             try:
-                while chunk := _taken(left):
+                while (chunk := _taken(left)) is not None:
                     work(chunk)
             finally:
                 left.clear()  # after an error, the others stop too
 
     threads = thread_count() if most > 1 else 1
-    others = [_pool(threads - 1).submit(run) for _ in range(min(threads, most) - 1)]
+    # In this thread's context, their notes reach the same listener.
+    others = [
+        _pool(threads - 1).submit(copy_context().run, run) for _ in range(1, min(threads, most))
+    ]
     try:
         run()
     finally:
@@ -61,7 +64,17 @@ def for_each(work: Callable[[slice], object], chunks: list[slice], most: int) ->
         other.result()
 
 
-def _taken(left: deque[slice]) -> slice | None:
+def for_all(holds: Callable[[slice], object], count: int, step: int) -> bool:
+    """Return whether something `holds` for all slices of `step` items that cover ``range(count)``."""
+    if count <= step:
+        return bool(holds(slice(0, count)))
+    failed: list[slice] = []
+    chunks = [slice(start, start + step) for start in range(0, count, step)]
+    for_each(lambda part: failed or holds(part) or failed.append(part), chunks, len(chunks) // 4)
+    return not failed
+
+
+def _taken(left: deque[T]) -> T | None:
     try:
         return left.popleft()
     except IndexError:

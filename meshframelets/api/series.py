@@ -140,10 +140,15 @@ def read(source: Any, *, surface: bool = False, fill_value: float | None = None)
     Series
         With one step if the input is a single snapshot.
     """
+    return read_after(None, source, surface, fill_value)
+
+
+def read_after(known: Grid | None, source: Any, surface: bool, fill_value: float | None) -> Series:
+    """Do as `read`. An object with the points and cells of a `known` mesh gets its very arrays."""
     if isinstance(source, Series):
         series = copy(source)
     elif (paths := paths_of(source)) is None:
-        series = Series(steps_of(source))
+        series = Series(steps_of(source, known))
     elif len(members := several.survey(paths, _open_steps) if paths[1:] else []) > 1:
         absolute = [m._replace(path=m.path.absolute()) for m in members]
         again = partial(several.joined, absolute, _open_steps)

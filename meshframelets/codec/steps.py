@@ -101,6 +101,11 @@ class Encoder:
             self._shelf.clear()
 
     @property
+    def mesh(self) -> Grid | None:
+        """The latest points and cells. A step that has these very arrays is not compared with them."""
+        return Grid(**self._source) if self._source else None
+
+    @property
     def waiting(self) -> int:
         """The number of groups that are not yet encoded."""
         return len(self._groups)

@@ -40,15 +40,15 @@ def on_mesh(mesh: Grid, grid: Grid) -> Grid:
 
 
 def sharing_meshes(load: Callable[[int], Grid]) -> Callable[[int], Grid]:
-    """Let steps share a mesh that a writer has repeated, or that merging has copied."""
+    """Let steps share a mesh that a writer has repeated, or that merging has copied; check them."""
     mesh: Grid | None = None
 
     def shared(step: int) -> Grid:
         nonlocal mesh
         grid = load(step)
         if mesh is None or not mesh.same_mesh(grid):
-            mesh = mesh_of(grid)
-        return on_mesh(mesh, grid)
+            mesh = mesh_of(grid).check()
+        return on_mesh(mesh, grid).check_arrays()
 
     return shared
 

@@ -168,6 +168,11 @@ class Grid:
                     )
         if self.faces is None and (self.types == POLYHEDRON).any():
             raise InputError("the polyhedra have no faces")
+        return self.check_arrays()
+
+    def check_arrays(self) -> "Self":
+        """Do the part of `check` that is left when the points and cells have passed it."""
+        n, m = len(self.points), len(self.types)
         for where, data, count in (("points", self.point_data, n), ("cells", self.cell_data, m)):
             for name, values in data.items():
                 if len(values) != count:

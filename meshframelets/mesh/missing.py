@@ -22,6 +22,7 @@ _ROUND = np.array([1e20, 1e30, 1e31, 1e32, 1e33, 1e34, 1e35, 1e36, 1e37, 1e38, 1
 # How many times larger than every other value each kind must be, for the case to be evident.
 _NEAR, _FAR = 10.0, 1e10
 _KNOWN_FILLS = ((_NINES, 2e-7, _NEAR), (_HUGE, 1e-5, _NEAR), (_ROUND, 2e-7, _FAR))
+_ORDINARY = 998.0  # below all of these
 # A row of nines is also evident by its gap to the other values, as a multiple of their spread.
 # Data that passes through it, or is clipped there, leaves a gap of about one cell's share of that.
 # Less is asked where the others lie across 0 from it, since few fields jump over 0.
@@ -125,7 +126,7 @@ def _nearest(values: Array, fill: float) -> Array:
 def _evident_fills(values: Array) -> Array:
     """Return the well-known fill values that lie far beyond all the rest of an array."""
     ends = [float(f.reduce(values, axis=None)) for f in (np.fmin, np.fmax)]
-    if not any(np.isinf(end) or _least_ratio(end) for end in ends):
+    if not any(abs(end) > _ORDINARY and (np.isinf(end) or _least_ratio(end)) for end in ends):
         return np.zeros(0)
     rest, fills = values[np.isfinite(values)], []
     for outermost in (np.min, np.max):

@@ -9,11 +9,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..api.info import survey
 from ..api.outline import with_summary
-from ..api.series import as_names, read
+from ..api.series import as_names, read_after
 from ..codec.container.appender import Appender
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
@@ -27,9 +27,6 @@ from ..mesh.missing import checked_fill
 from .archive_report import Row, report_of, rows_of
 from .compression import note_absent
 from .restarts import Earlier
-
-if TYPE_CHECKING:
-    pass
 
 _SETTINGS = b"\1"  # the kind of record that tells under which bounds steps were flushed
 
@@ -120,7 +117,7 @@ class ArchiveWriter:
             As for `read`.
         """
         self._check_open()
-        series = read(unpaired(mesh), surface=surface, fill_value=self._fill)
+        series = read_after(self._run.mesh, unpaired(mesh), surface, self._fill)
         if time is not None and len(series) > 1:
             raise ArgumentError(
                 f"one `time=` cannot serve {len(series):,} steps; append each alone"
@@ -165,6 +162,10 @@ class _Run:
         self._open: tuple[Encoder, Appender] | None = None
         self._rows: list[Row] = []
         self._first = self._flushed = 0  # steps: before the rows, and on the disk
+
+    @property
+    def mesh(self) -> Grid | None:
+        return self._open[0].mesh if self._open else None
 
     def append(self, grid: Grid, given: Any) -> None:
         if given is None:

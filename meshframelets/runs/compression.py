@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from ..api.series import (
     for_fields,
     path_of,
     read,
+    read_after,
     settings_of,
     sources_at,
 )
@@ -29,6 +30,7 @@ from ..codec.geometry.heights import checked_tolerance
 from ..codec.grouping import group_length
 from ..errors import collecting, naming, note
 from ..io.objects.skfem import unpaired
+from ..io.vtk.repeats import Repeats
 from ..io.writing import marks, reruns
 from ..io.writing.claims import Claim, claiming
 from ..io.writing.staging import NO_INPUTS, Staging, check_target
@@ -143,12 +145,12 @@ def _compress_meshes(
 ) -> dict[str, Any]:
     from ..codec.steps import Encoder
 
+    encoder = Encoder(tolerances, mesh_tol, lent=True)
+
     def steps() -> Iterator[tuple[int, Grid, float]]:
-        last, grids = (
-            None,
-            (grid for mesh in meshes for grid in read(unpaired(mesh), fill_value=fill)),
-        )
-        for step, grid in enumerate(grids):
+        last = None
+        inputs = (read_after(encoder.mesh, unpaired(mesh), False, fill) for mesh in meshes)
+        for step, grid in enumerate(chain.from_iterable(inputs)):
             if step == 0 and isinstance(meshes, Sequence):
                 _check_names(
                     grid, lambda i: read(unpaired(meshes[i]))[-1], len(meshes), tolerances.names
@@ -162,7 +164,7 @@ def _compress_meshes(
 
     check_target(target, NO_INPUTS, [".mfz"])
     with claiming(target, NO_INPUTS, marks.COMPRESS) as claim:
-        rows = _store(Encoder(tolerances, mesh_tol, lent=True), steps(), target, claim)
+        rows = _store(encoder, steps(), target, claim)
     return report_of(target, rows)
 
 
@@ -213,13 +215,18 @@ class _Task:
 
         return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0], span=self._span)
 
+    @cached_property
+    def _repeats(self) -> Repeats:
+        return Repeats()
+
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
         (steps, _, ends), (path,) = item
         series = self._series
 
         def loaded() -> Iterator[tuple[int, Grid, float | None]]:
             for step in steps:
-                grid = series[step]
+                with self._repeats.step() if len(series) > 1 else nullcontext():
+                    grid = series[step]
                 if step == 0:
                     _check_names(grid, series.__getitem__, len(series), self._tolerances.names)
                 yield step, grid, grid.time

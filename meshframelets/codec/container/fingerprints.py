@@ -1,6 +1,7 @@
 """A few bytes that tell the steps of one run from those of any other, whatever the tolerance."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +10,9 @@ from ...arrays import Array
 from ...mesh.grid import MESH_ARRAYS, Grid
 from .records import SECTIONS
 
-SIZE = 6  # bytes: two runs are taken for one with a chance of 4e-15
+# Bytes. Two runs are taken for one with a chance of 4e-15, or of 2e-10 if only one array differs:
+# each array counts by its CRC-32, which is several times quicker than its SHA-256.
+SIZE = 6
 
 
 class Fingerprints:
@@ -44,6 +47,5 @@ def joined(fingerprints: Iterable[int]) -> int:
 
 def _digest(section: str, name: str, values: Array) -> bytes:
     flat = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1)
-    digest = hashlib.sha256(ascii((section, name, flat.dtype.str, values.shape)).encode())
-    digest.update(flat.tobytes() if not flat.nbytes else flat.view(np.uint8).data)
-    return digest.digest()
+    crc = zlib.crc32(flat.view(np.uint8).data) if flat.nbytes else 0
+    return ascii((section, name, flat.dtype.str, values.shape, crc)).encode()

@@ -61,6 +61,8 @@ class Bounds:
         The same, as real numbers.
     ends : list of (float, float)
         Each part's least and largest finite value.
+    finite : list of bool
+        Which parts have only finite values.
     rounding : list of bool
         Which components are only rounding. They never have a range or a gradient of their own.
     absolute, steepest : (c,) arrays
@@ -81,7 +83,7 @@ class Bounds:
         self.spacing = None if tolerance.gradient is None else spacing
         self.parts, self._width = real_columns(values), 1 + (values.dtype.kind == "c")
         self._scale = _MARGIN / self._width**0.5
-        self.ends, whole = _ends(self.parts, self._width)
+        self.ends, self.finite, whole = _ends(self.parts, self._width)
         self._spans = self._by_component(
             [min(high - low, float_info.max) for low, high in self.ends]
         )
@@ -215,18 +217,22 @@ class Bounds:
             )
 
 
-def _ends(parts: Array, width: int) -> tuple[list[tuple[float, float]], float]:
-    """Return each part's finite `extremes`, and the range of all; if complex, the wider part's."""
+def _ends(parts: Array, width: int) -> tuple[list[tuple[float, float]], list[bool], float]:
+    """Return each part's finite `extremes`, whether all its values are finite, and the range of all.
+
+    Of complex values, that is the wider part's.
+    """
     # NumPy is several times quicker along contiguous rows.
     rows = np.ascontiguousarray(parts.T)
     lows, highs = rows.min(axis=1).tolist(), rows.max(axis=1).tolist()
+    sound = [-np.inf < low <= high < np.inf for low, high in zip(lows, highs, strict=True)]
     for k, row in enumerate(rows):
-        if not -np.inf < lows[k] <= highs[k] < np.inf:
+        if not sound[k]:
             finite = row[np.isfinite(row)]
             lows[k], highs[k] = extremes(finite) if len(finite) else (np.inf, -np.inf)
     whole = max(max(highs[k::width]) - min(lows[k::width]) for k in range(width))
     ends = [(a, b) if a <= b else (0.0, 0.0) for a, b in zip(lows, highs, strict=True)]
-    return ends, min(max(whole, 0.0), float_info.max)
+    return ends, sound, min(max(whole, 0.0), float_info.max)
 
 
 def _pair(errors: Array, bound: float) -> ErrorAndBound:

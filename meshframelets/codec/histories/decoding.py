@@ -1,12 +1,14 @@
 """Any steps, or any rows, of a track that was coded across time."""
 
 from collections.abc import Callable
+from itertools import product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...chunks import for_each, thread_count
 from ...mesh import memory
 from .. import exact
 from ..container.records import Record
@@ -18,6 +20,7 @@ from .part import Part
 
 _MOST_STEPS = 1024  # of a track, whose atoms take the square of this
 _BLOCK, _LEAST_LANES = 2**23, 16  # values that are worked out at once, and steps: fewer waste time
+_SHARED = 2**18  # values of a part that are worth a thread
 _NODE_BYTES = 128  # the least that a hierarchy takes for each row
 _ORDINARY = 1e20  # larger values may be taken for a blow-up, which only whole steps would show
 
@@ -69,9 +72,12 @@ class Histories:
         self._shape, self._dtype, self._count = shape, record.dtype, count
         self._real = np.empty(0, record.dtype).real.dtype
         nodes, width = shape[0], prod(shape[1:]) * (1 + (record.dtype.kind == "c"))
-        blocks = -(-count // max(_BLOCK // nodes, _LEAST_LANES))
-        self._lanes = -(-count // blocks)
-        size = nodes * (_NODE_BYTES + 8 * (width + 1) * (self._lanes + 1))
+        # A node needs its neighbours first, so threads share components, or else halve the steps.
+        self._threads = min(thread_count(), max(width, 2)) if nodes * count >= _SHARED else 1
+        self._halves = self._threads if width == 1 else 1
+        lanes = max(_BLOCK // nodes, _LEAST_LANES) * self._halves
+        self._lanes = -(-count // -(-count // lanes))
+        size = nodes * (_NODE_BYTES + 8 * (width + self._threads) * (self._lanes + 1))
         memory.require(size, f"the array {record.name!r}", "it is too large")
         hierarchy = (mesh := meshes(0)).hierarchy(record.section, nodes)
 
@@ -129,7 +135,13 @@ class Histories:
     def _values(self, steps: Array, rows: Array | None) -> Array:
         nodes = self._shape[0] if rows is None else len(rows)
         out = np.empty((len(steps), nodes, len(self._stored)), self._real)
-        with np.errstate(all="ignore"):
-            for k, stored in enumerate(self._stored):
-                stored.fill(out[:, :, k], steps, rows)
+        size = -(-len(steps) // self._halves)
+
+        def work(task: tuple[int, int]) -> None:
+            k, own = task[0], slice(task[1], task[1] + size)
+            with np.errstate(all="ignore"):
+                self._stored[k].fill(out[own, :, k], steps[own], rows)
+
+        tasks = product(range(len(self._stored)), range(0, len(steps), size))
+        for_each(work, tasks, self._threads)
         return out.view(self._dtype).reshape(len(steps), nodes, *self._shape[1:])

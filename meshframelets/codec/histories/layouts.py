@@ -11,7 +11,7 @@ _PIECE = 2**17  # values
 
 
 def _pieces(nodes: int, count: int) -> list[slice]:
-    size = max(_PIECE // count, 1)
+    size = _PIECE // count + 8  # rows a power of two apart would evict each other from the cache
     return [slice(start, start + size) for start in range(0, nodes, size)]
 
 

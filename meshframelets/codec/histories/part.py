@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...chunks import for_chunks
 from ..fields.hierarchy import Hierarchy
 from ..fields.powers import exp2
 from ..fields.spacing import Spacing
@@ -198,9 +199,16 @@ def _zeros(target: Target) -> Array:
     A wall, which is 0 throughout, needs only that 0 is in the range as it is stored.
     """
     lows, highs, bounds = target.lows, target.highs, target.allowed.bounds
-    if not ((lows <= 0) & (highs >= 0)).any() or not (zero := target.values == 0).any():
+    if not ((lows <= 0) & (highs >= 0)).any():
         return np.zeros(len(lows), bool)
-    zero = zero[zero.any(axis=1)]
+    found = [np.zeros((0, len(lows)), bool)]
+
+    def work(rows: slice) -> None:
+        if (own := target.values[rows] == 0).any():
+            found.append(own[own.any(axis=1)])
+
+    for_chunks(work, len(target.values), len(lows) // 4)
+    zero = np.concatenate(found)
     walls = zero.all(axis=1)
     narrow = ((lows > -bounds) & (lows.min() != 0)) | ((highs < bounds) & (highs.max() != 0))
     return np.asarray(zero[~walls].any(axis=0) | (narrow & walls.any()))

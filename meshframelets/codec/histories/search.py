@@ -127,7 +127,8 @@ def _without_gaps(problem: Problem) -> Problem:
     for level in problem.hierarchy.levels:
         own = values[order[level.places]]
         values[order[level.places]] = np.where(np.isnan(own), values[order[level.near[:, 0]]], own)
-    return problem._replace(values=np.where(np.isnan(values), problem.lanes.lows, values))
+    np.copyto(values, problem.lanes.lows, where=np.isnan(values))
+    return problem._replace(values=values)
 
 
 def _residuals(problem: Problem, trials: Trials) -> tuple[Array, Array]:

@@ -57,14 +57,13 @@ def prepare(steps: Sequence[Bounds], k: int, room: Array) -> tuple[Column, Targe
             if isinstance(allowed, np.ndarray):
                 own = np.maximum(allowed - rounding / 2, allowed / 4) / (bound - rounding / 2)
                 shares = np.minimum(shares, own) if len(shares) else own
-            columns.append(column)
+            columns.append(column if step.finite[k] else np.where(np.isinf(column), np.nan, column))
             facts.append((low, high, min(bound - rounding / 2, high - low)))
     constants = np.array([flats.get(t, 0.0) for t in range(len(steps))])
     found = Column(np.isin(np.arange(len(steps)), list(flats)), constants, sign)
     if not columns:
         return found, None
     values, (lows, highs, bounds) = by_node(columns, room), np.array(facts).T.copy()
-    np.copyto(values, np.nan, where=np.isinf(values))
     return found, Target(values, Allowed(bounds, shares), lows, highs)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...errors import ArgumentError
 from ...mesh.grid import Grid
+from ..grids import on_mesh
 from ..steps import Steps
 
 
@@ -15,8 +16,8 @@ def is_instance(value: object, package: str, name: str) -> bool:
     )
 
 
-def steps_of(source: Any) -> Steps:
-    """Return the steps of any object that holds a mesh."""
+def steps_of(source: Any, known: Grid | None = None) -> Steps:
+    """Return the steps of any object that holds a mesh. `known` is as for `from_object`."""
     if any(is_instance(source, "ngsolve", name) for name in ("GridFunction", "Mesh")):
         from .ngsolve import from_ngsolve
 
@@ -25,7 +26,8 @@ def steps_of(source: Any) -> Steps:
         from .dolfinx import from_dolfinx
 
         return replace(from_dolfinx(source), native=True)
-    return replace(Steps.single(from_object(source)), native=getattr(source, "_native", False))
+    grid = from_object(source, known)
+    return Steps(lambda _: grid, native=getattr(source, "_native", False))
 
 
 def with_own_mesh(mesh: Any, field: Any) -> tuple[Any, Any]:
@@ -49,14 +51,19 @@ def _refuse_expression(value: object) -> None:
         raise ArgumentError("an expression has no degree; interpolate it into a DOLFINx Function")
 
 
-def from_object(mesh: Any) -> Grid:
-    """Return a meshio, PyVista, VTK or trimesh mesh as a grid."""
+def from_object(mesh: Any, known: Grid | None = None) -> Grid:
+    """Return a meshio, PyVista, VTK or trimesh mesh as a grid.
+
+    Points and cells that equal those of a checked, `known` mesh are neither copied nor checked.
+    """
     if isinstance(mesh, Grid):
-        return mesh.check()
+        same = known and known.same_mesh(mesh)
+        return on_mesh(known, mesh).check_arrays() if known and same else mesh.check()
     if is_instance(mesh, "vtkmodules", "vtkDataSet"):
         from .vtk import from_vtk
 
-        return from_vtk(mesh).check()
+        grid = from_vtk(mesh, known)
+        return grid.check_arrays() if known and grid.points is known.points else grid.check()
     if is_instance(mesh, "vtkmodules", "vtkDataObjectTree"):
         from .vtk import from_blocks
 

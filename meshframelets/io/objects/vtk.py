@@ -15,10 +15,10 @@ from vtkmodules.vtkCommonDataModel import (
 from ...arrays import Array, offsets_of
 from ...errors import note
 from ...mesh.cells import POLYHEDRON
-from ...mesh.grid import Grid, as_points
+from ...mesh.grid import MESH_ARRAYS, Grid, as_points
 from ...mesh.merge import merge_blocks
 from ...mesh.records import face_point_mask, face_starts
-from ..grids import empty, sections
+from ..grids import empty, mesh_of, sections
 from ..vtk.cells import face_stream
 from ..writing.vtk import storable
 
@@ -28,12 +28,14 @@ _ROLES = [
 ]
 
 
-def from_vtk(dataset: Any) -> Grid:
-    """Return a copy of any VTK or PyVista dataset as a grid."""
+def from_vtk(dataset: Any, known: Grid | None = None) -> Grid:
+    """Return a copy of any VTK or PyVista dataset as a grid, on a `known` mesh if it has that."""
     if not dataset.GetNumberOfPoints():
         grid = empty()
     else:
-        grid = _geometry(dataset if dataset.IsA("vtkUnstructuredGrid") else _unstructured(dataset))
+        whole = dataset if dataset.IsA("vtkUnstructuredGrid") else _unstructured(dataset)
+        view = _geometry(whole)
+        grid = mesh_of(known) if known and known.same_mesh(view) else _copied(view)
     for name, data in sections(grid).items():
         source = getattr(dataset, f"Get{name}")()
         for i in range(source.GetNumberOfArrays()):
@@ -131,24 +133,28 @@ def _unstructured(dataset: Any) -> Any:
     return append.GetOutput()
 
 
+def _copied(mesh: Grid) -> Grid:
+    arrays = {name: getattr(mesh, name) for name in MESH_ARRAYS}
+    return Grid(**{name: values.copy() for name, values in arrays.items() if values is not None})
+
+
 def _geometry(dataset: Any) -> Grid:
-    points = as_points(np.array(vtk_to_numpy(dataset.GetPoints().GetData())))
+    """Return the points and cells, in the dataset's own memory."""
+    points = as_points(vtk_to_numpy(dataset.GetPoints().GetData()))
     if not dataset.GetNumberOfCells():
         return Grid.from_blocks(points, [])
     try:
         types = dataset.GetCellTypes()
     except TypeError:  # before VTK 9.6
         types = dataset.GetCellTypesArray()
-    grid = Grid(points, np.array(vtk_to_numpy(types), np.uint8), *_cells(dataset.GetCells()))
+    grid = Grid(points, np.asarray(vtk_to_numpy(types), np.uint8), *_cells(dataset.GetCells()))
     if (grid.types == POLYHEDRON).any():
         grid.faces, grid.face_offsets = _faces(dataset)
     return grid
 
 
 def _cells(cells: Any) -> tuple[Array, Array]:
-    arrays = cells.GetOffsetsArray(), cells.GetConnectivityArray()
-    offsets, connectivity = (np.array(vtk_to_numpy(array)) for array in arrays)
-    return offsets, connectivity
+    return vtk_to_numpy(cells.GetOffsetsArray()), vtk_to_numpy(cells.GetConnectivityArray())
 
 
 def _faces(dataset: Any) -> tuple[Array, Array]:

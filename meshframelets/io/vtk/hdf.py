@@ -41,8 +41,8 @@ def read(path: Path) -> Steps:
             for place, (_, group) in enumerate(blocks):
                 at = position(group, _kind(group), step)
                 if place not in meshes or meshes[place][0] != at:
-                    meshes[place] = at, read_mesh(group, _kind(group), at)
-                grids.append(_with_arrays(meshes[place][1], group, at, step).check())
+                    meshes[place] = at, read_mesh(group, _kind(group), at).check()
+                grids.append(_with_arrays(meshes[place][1], group, at, step).check_arrays())
             composite = _kind(file["VTKHDF"]) not in _KINDS
         return merge_blocks(grids, [name for name, _ in blocks]) if composite else grids[0]
 

@@ -1,6 +1,7 @@
 """Read one VTK XML dataset: .vtu, .vtp, .vti, .vtr or .vts, told apart by their content."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -16,6 +17,7 @@ from ..grids import add_array, as_indices, empty, on_mesh, sections
 from ..steps import Steps
 from ..text import parse_numbers, quoted, read_head
 from . import cells as vtk_cells
+from . import repeats
 from .numbers import parse_count
 from .times import at_step, stated_time, step_times
 from .xml_arrays import ArrayDecoder, component_names, kind_of
@@ -125,13 +127,22 @@ def _read_piece(decoder: ArrayDecoder, dataset: Element, piece: Element) -> Grid
     _add_arrays(data, decoder, piece, "CellData", m)
     _add_arrays(data, decoder, piece, "FieldData", None)
     if dataset.tag == "UnstructuredGrid":
-        grid = _unstructured(decoder, piece, _points(decoder, piece, n), m)
+        grid = _once(decoder, piece, lambda: _unstructured(decoder, piece, n, m))
     elif dataset.tag == "PolyData":
-        lists = {name: _CellArrays(decoder, piece, name).runs(k) for name, k in counts.items()}
-        grid = vtk_cells.poly_grid(_points(decoder, piece, n), lists)
+        grid = _once(decoder, piece, lambda: _poly(decoder, piece, n, counts))
     else:
-        grid = _lattice(decoder, dataset, piece, extent, bool(data.point_data or data.cell_data))
-    return on_mesh(grid, data).check()
+        has_data = bool(data.point_data or data.cell_data)
+        grid = _lattice(decoder, dataset, piece, extent, has_data).check()
+    return on_mesh(grid, data).check_arrays()
+
+
+def _once(decoder: ArrayDecoder, piece: Element, decode: Callable[[], Grid]) -> Grid:
+    """Return a piece's checked mesh, which is not decoded if it repeats the last step's bytes."""
+    if not (known := repeats.active()):
+        return decode().check()
+    elements = [e for part in piece if not part.tag.endswith("Data") for e in part.iter()]
+    markup, offsets = decoder.sources(elements)
+    return known.mesh((piece.attrib, markup), decoder.appended, offsets, lambda: decode().check())
 
 
 def _points(decoder: ArrayDecoder, piece: Element, count: int) -> Array:
@@ -180,8 +191,13 @@ class _CellArrays:
         return offsets, self.indices(items, int(offsets[-1]))
 
 
-def _unstructured(decoder: ArrayDecoder, piece: Element, points: Array, count: int) -> Grid:
-    arrays = _CellArrays(decoder, piece, "Cells")
+def _poly(decoder: ArrayDecoder, piece: Element, size: int, counts: dict[str, int]) -> Grid:
+    lists = {name: _CellArrays(decoder, piece, name).runs(k) for name, k in counts.items()}
+    return vtk_cells.poly_grid(_points(decoder, piece, size), lists)
+
+
+def _unstructured(decoder: ArrayDecoder, piece: Element, size: int, count: int) -> Grid:
+    points, arrays = _points(decoder, piece, size), _CellArrays(decoder, piece, "Cells")
     grid = Grid(points, vtk_cells.as_types(arrays.values("types", count)), *arrays.runs(count))
     if not (grid.types == POLYHEDRON).any():
         return grid

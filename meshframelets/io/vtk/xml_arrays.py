@@ -53,7 +53,7 @@ class ArrayDecoder:
     """Decodes the arrays of one file, as its ``VTKFile`` element prescribes."""
 
     def __init__(self, root: Element, appended: Appended | None) -> None:
-        self._appended = appended
+        self.appended = appended
         order = root.get("byte_order") or "LittleEndian"
         header = root.get("header_type", "UInt32")
         if order not in ("LittleEndian", "BigEndian"):
@@ -63,6 +63,23 @@ class ArrayDecoder:
         sign = "<" if order == "LittleEndian" else ">"
         self._header = np.dtype(sign + _DTYPES[header.lower()])
         self._compressor = root.get("compressor", "")
+
+    def sources(self, elements: list[Element]) -> tuple[object, list[int]]:
+        """Return all markup that some elements' values depend on, and their appended offsets."""
+        markup: list[object] = [self._header, self._compressor]
+        markup.append(self.appended and self.appended.encoding)
+        offsets = []
+        for element in elements:
+            facts = dict(element.attrib)
+            if (
+                self.appended
+                and storage_of(element) == "appended"
+                and facts.get("offset", "").strip()
+            ):
+                offsets.append(parse_count(facts["offset"], "the offset of an array"))
+                facts["offset"] = "any"  # it moves with the size of the arrays before it
+            markup.append((element.tag, len(element), facts, element.text, element.tail))
+        return markup, offsets
 
     def table(self, element: Element, rows: int | None) -> Array:
         """Return ``(rows,)`` or ``(rows, components)`` values; any number of rows for None."""
@@ -110,7 +127,7 @@ class ArrayDecoder:
 
     def _bytes(self, element: Element, size: int | None, what: str) -> Array:
         """Return the content of a binary array as writable, aligned bytes."""
-        appended, word = self._appended, self._header.itemsize
+        appended, word = self.appended, self._header.itemsize
         if storage_of(element) == "binary":
             stored = _base64(_text(element), what)
         elif size == 0 and not element.get("offset", "").strip():

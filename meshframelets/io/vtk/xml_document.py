@@ -7,16 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from ...arrays import Array
+from ...arrays import Array, identical
+from ...chunks import for_all
 from ...errors import InputError
 from ..text import UTF16_MARKS, is_gzipped, quoted, read_bytes, read_exactly, without_bom
 from .numbers import parse_count
 
 _CHUNK = 1 << 20
+_COMPARED = 1 << 19  # bytes, half of a second-level cache
 _APPENDED = b"<AppendedData"
 _APPENDED_TAG = re.compile(rb"(<AppendedData[^<>]*?)(?:/>|>\s*(_)?)")
 _BASE64 = re.compile(rb"[A-Za-z0-9+/=]{8}")
@@ -115,6 +118,19 @@ class Appended:
         """Read bytes straight into an array of their own, which is aligned for any dtype."""
         self.file.seek(self.start + offset)
         return read_exactly(self.file, size)
+
+    def holds(self, offset: int, data: Array) -> bool:
+        """Return whether an array's `room` has just these bytes. It reads them through the cache."""
+        if self.room(offset) != len(data):
+            return False
+        lock = Lock()
+
+        def same(part: slice) -> bool:
+            with lock:
+                found = self.read(offset + part.start, len(data[part]))
+            return identical(found, data[part])
+
+        return for_all(same, len(data), _COMPARED)
 
 
 @contextmanager

@@ -70,7 +70,7 @@ def read(path: Path) -> Steps:
                 part = parts[leaf.branch]
                 part.append((_name(leaf.element, len(part)), grid))
         joined = [(_name(branches[k], k), combine(part, tags=False)) for k, part in parts.items()]
-        return combine(joined, tags=True).check()
+        return combine(joined, tags=True)
 
     return Steps(sharing_meshes(load), [time for time, _ in moments] or None, items.files())
 

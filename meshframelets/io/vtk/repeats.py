@@ -1,0 +1,63 @@
+"""The mesh that each file of a series repeats is decoded and checked once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from ...arrays import Array
+from ...mesh.grid import Grid
+from .xml_document import Appended
+
+
+class _Piece(NamedTuple):
+    markup: object
+    stored: list[Array]
+    mesh: Grid
+
+
+class Repeats:
+    """The meshes of the last step's pieces, and their bytes in the files.
+
+    Steps share these meshes, so it serves only a caller that changes no array in place.
+    """
+
+    def __init__(self) -> None:
+        self._pieces: list[_Piece | None] = []
+        self._next = 0
+
+    @contextmanager
+    def step(self) -> Iterator[None]:
+        """Serve the files that this thread reads meanwhile, which are those of one step."""
+        token, self._next = _ACTIVE.set(self), 0
+        try:
+            yield
+        finally:
+            _ACTIVE.reset(token)
+            del self._pieces[self._next :]
+
+    def mesh(
+        self,
+        markup: object,
+        appended: Appended | None,
+        offsets: Sequence[int],
+        decode: Callable[[], Grid],
+    ) -> Grid:
+        """Return the next piece's mesh, which follows from its markup and its appended arrays."""
+        k, self._next = self._next, self._next + 1
+        self._pieces += [None] * (self._next - len(self._pieces))
+        last, self._pieces[k] = self._pieces[k], None
+        if not (
+            last
+            and last.markup == markup
+            and (not appended or all(map(appended.holds, offsets, last.stored)))
+        ):
+            last = None  # makes room
+            stored = [appended.read(at, appended.room(at)) for at in offsets] if appended else []
+            last = _Piece(markup, stored, decode())
+        self._pieces[k] = last
+        return last.mesh
+
+
+_ACTIVE: ContextVar[Repeats | None] = ContextVar("repeats", default=None)
+active = _ACTIVE.get
