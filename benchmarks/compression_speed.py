@@ -16,7 +16,8 @@ import last_release
 import meshio
 import numpy as np
 import run_memory
-from cases import grid_mesh, save_raw
+from cases import grid_mesh, save_raw, save_series
+from compression import sz3
 from run_cases import TUNING, load
 from run_sizes import along_curve, sz3_packed, sz3_unpacked
 from timing import best_of, ours, process, table
@@ -26,6 +27,8 @@ import meshframelets as mf
 TOLERANCE = 1e-4
 SIDE, STEPS = 500, 128  # of the large smooth run
 REAL = "wake", "weld", "waves"
+LONG = 8  # times that a real run is repeated, each a little larger, to make a long one
+REPEATED = 33  # files that each hold the mesh
 PLACE = 0.4  # of the probe, as a share of the mesh's box
 
 
@@ -94,18 +97,53 @@ _COLUMNS = (
 )
 
 
+def _in_memory(folder, title, run, bound):
+    parts = {"one": _first(run), "all": run}
+
+    def pack(which):
+        mf.compress(parts[which].meshes(), _fresh(folder / f"{which}.mfz"), abs_tol=bound)
+
+    return _against_sz3(title, run, bound, pack, lambda which: _decode(folder / f"{which}.mfz"))
+
+
 def library(folder, tiny):
     """From meshes in memory to an archive, and back."""
+    rows = (row for case in _runs(tiny) for row in _in_memory(folder, *case))
+    table(["In memory", *_COLUMNS], rows)
 
-    def rows(title, run, bound):
-        parts = {"one": _first(run), "all": run}
 
-        def pack(which):
-            mf.compress(parts[which].meshes(), _fresh(folder / f"{which}.mfz"), abs_tol=bound)
+def long(folder, tiny):
+    """A small mesh through several groups, where the first step no longer hides their cost."""
+    title, run, bound = _runs(tiny)[1]
+    values = np.concatenate([run.values * (1 + k / 100) for k in range(LONG)])
+    run = run._replace(times=np.arange(len(values), dtype=float), values=values)
+    table(["In memory, repeated", *_COLUMNS], _in_memory(folder, title, run, bound))
 
-        return _against_sz3(title, run, bound, pack, lambda which: _decode(folder / f"{which}.mfz"))
 
-    table(["In memory", *_COLUMNS], (row for case in _runs(tiny) for row in rows(*case)))
+def inputs(folder, tiny):
+    """The other ways in from memory. A generator of `Mesh` objects is in `library`."""
+    _, run, bound = _runs(tiny)[0]
+    parts, grid = {"one": _first(run), "all": run}, next(run.meshes()).to_pyvista()
+
+    def datasets(which):
+        for u in parts[which].values:
+            grid["u"][:] = u
+            yield grid
+
+    def listed(which):
+        mf.compress(list(parts[which].meshes()), _fresh(folder / "x.mfz"), abs_tol=bound)
+
+    def generated(which):
+        mf.compress(datasets(which), _fresh(folder / "x.mfz"), abs_tol=bound)
+
+    def appended(which):
+        with mf.ArchiveWriter(_fresh(folder / "x.mfz"), abs_tol=bound) as archive:
+            for mesh in parts[which].meshes():
+                archive.append(mesh)
+
+    ways = {"A list": listed, "PyVista's, changed in place": generated, "`ArchiveWriter`": appended}
+    rows = (next(_against_sz3(title, run, bound, pack, None)) for title, pack in ways.items())
+    table(["Other inputs", *_COLUMNS], rows)
 
 
 def _save_xdmf(run, path):
@@ -137,6 +175,23 @@ def command(folder, tiny):
     # Half the steps, since each .vtu repeats the mesh; smaller runs drown in Python's start.
     title, run, bound = _runs(tiny)[0]
     table(["Commands", *_COLUMNS], rows(title, _first(run, len(run.times) // 2), bound))
+
+
+def repeated(folder, tiny):
+    """The command on a .pvd of raw .vtu files, each with its mesh. SZ3 takes one step in memory."""
+    mesh, archive = grid_mesh(30 if tiny else 1000), folder / "x.mfz"
+    u = np.array(mesh["u"])
+    sources = save_raw(mesh, folder / "in.vtu"), save_series(mesh, folder / "run.pvd", REPEATED)
+    os.sync()
+
+    def pack(source):
+        ours("compress", source, "-o", _fresh(archive), "--rel-tol", TOLERANCE)
+
+    one, whole = best_of(3, *(partial(pack, source) for source in sources))
+    further = (whole - one) / (REPEATED - 1)
+    (rival,) = best_of(5, lambda: sz3(u, TOLERANCE * np.ptp(u)))
+    row = [f"{REPEATED} × {len(u):,}", "compress", f"{1e3 * further:.1f}", f"{1e3 * rival:.1f}"]
+    table([".vtu files", *_COLUMNS[:4]], [[*row, f"{further / rival:.1f}"]])
 
 
 def step_time(run, bound, path, release=False):
@@ -215,7 +270,10 @@ def snapshot(folder, tiny):
     table([f"One step of {mesh.n_points:,} nodes", "s", "Ratio"], rows)
 
 
-PARTS = {part.__name__: part for part in (library, command, step, probe, memory, snapshot)}
+PARTS = {
+    part.__name__: part
+    for part in (library, long, inputs, command, repeated, step, probe, memory, snapshot)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..api.info import survey
 from ..api.outline import with_summary
 from ..api.series import (
+    Mesh,
     Series,
     as_names,
     files_at,
@@ -173,10 +174,8 @@ def _write_archive(
 ) -> list[Row]:
     """Write the archive, and return the report of each step."""
     sent, every = claim.absolute() if how.client else claim, range(len(series))
-    with collecting():  # said when the step is stored
-        span = group_length(series[0]) if len(series) > 1 else 1
-    task = _Task(series, tolerances, mesh_tol, span, sent)
-    if len(series) <= span:
+    task = _Task(series, tolerances, mesh_tol, sent)
+    if len(series) <= (span := task.span):
         return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
     # Each span of steps is an archive of its own, and these are then copied into one.
     settings, times = (tolerances, mesh_tol, settings_of(series)), series.times or ()
@@ -204,20 +203,22 @@ class _Task:
     """
 
     def __init__(
-        self, series: Series, tolerances: Tolerances, mesh_tol: float, span: int, claim: Claim
+        self, series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim
     ) -> None:
-        self._mesh_tol, self._span = mesh_tol, span
         self._series, self._tolerances, self._claim = series, tolerances, claim
+        self._mesh_tol, self._repeats = mesh_tol, Repeats()
+        with collecting():  # said when the step is stored
+            self.span = group_length(self._load(0)) if len(series) > 1 else 1
 
     @cached_property
     def _encoder(self) -> "Encoder":
         from ..codec.steps import Encoder
 
-        return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0], span=self._span)
+        return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0], span=self.span)
 
-    @cached_property
-    def _repeats(self) -> Repeats:
-        return Repeats()
+    def _load(self, step: int) -> Mesh:
+        with self._repeats.step() if len(self._series) > 1 else nullcontext():
+            return self._series[step]
 
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
         (steps, _, ends), (path,) = item
@@ -225,8 +226,7 @@ class _Task:
 
         def loaded() -> Iterator[tuple[int, Grid, float | None]]:
             for step in steps:
-                with self._repeats.step() if len(series) > 1 else nullcontext():
-                    grid = series[step]
+                grid = self._load(step)
                 if step == 0:
                     _check_names(grid, series.__getitem__, len(series), self._tolerances.names)
                 yield step, grid, grid.time

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from ...arrays import Array
+from ...errors import collecting, note
 from ...mesh.grid import Grid
 from .xml_document import Appended
 
@@ -14,10 +15,11 @@ class _Piece(NamedTuple):
     markup: object
     stored: list[Array]
     mesh: Grid
+    notes: list[str]
 
 
 class Repeats:
-    """The meshes of the last step's pieces, and their bytes in the files.
+    """The meshes of the last step's pieces, with their bytes in the files and their notes.
 
     Steps share these meshes, so it serves only a caller that changes no array in place.
     """
@@ -25,6 +27,9 @@ class Repeats:
     def __init__(self) -> None:
         self._pieces: list[_Piece | None] = []
         self._next = 0
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Repeats, ()  # another process reads for itself
 
     @contextmanager
     def step(self) -> Iterator[None]:
@@ -52,10 +57,15 @@ class Repeats:
             and last.markup == markup
             and (not appended or all(map(appended.holds, offsets, last.stored)))
         ):
-            last = None  # makes room
+            before, last = last and last.mesh, None  # its bytes make room
             stored = [appended.read(at, appended.room(at)) for at in offsets] if appended else []
-            last = _Piece(markup, stored, decode())
+            with collecting() as notes:
+                mesh = decode()
+            mesh = before if before and before.same_mesh(mesh) else mesh
+            last = _Piece(markup, stored, mesh, notes)
         self._pieces[k] = last
+        for text in last.notes:
+            note(text)
         return last.mesh
 
 
