@@ -21,6 +21,10 @@ _FEW = 4  # a stack of no more distinct arrays may be larger than they are one b
 # A track is not tried step by step if its atoms cost at most this share of predicting by the step
 # before, over at least so many steps; on the tuning runs it is then at least 1.3 times smaller.
 _CLEAR, _LONG = 0.75, 12
+_LEAP = (
+    30  # of the bound from one step to the next, but for the first, which often starts from rest
+)
+_SAMPLE = 2048  # rows that show whether a field has few distinct values
 
 
 class Track(Protocol):
@@ -62,11 +66,7 @@ def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Cod
         found = encoding.encode(arrays, bounds, mesh, section)
     if not found:
         return stepwise.encode(steps, tolerance, subject)
-    # Stepwise coders also serve moving meshes, repeated steps, and fields that jump between cells.
-    usual = all(step.mesh is mesh for step in steps) and len(set(map(id, arrays))) == len(steps)
-    levels = mesh.hierarchy(section, len(arrays[0])).levels
-    usual &= not any(level.copies for level in levels) and tolerance.gradient is None
-    clear = usual and found.share < _CLEAR and len(steps) >= _LONG
+    clear = found.share < _CLEAR and _ordinary(steps, bounds, section, len(found.data))
     if not clear and stepwise.at_least(steps, tolerance, subject, found.predictors) < len(
         found.data
     ):
@@ -76,6 +76,28 @@ def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Cod
     for each in bounds:
         each.note_lost(subject.name, subject.components)
     return Coded(Method.HISTORIES, found.data, found.reports, found.last)
+
+
+def _ordinary(steps: Sequence[Step], bounds: Sequence[Bounds], section: str, size: int) -> bool:
+    """Return whether a track of this `size` across time has nothing that suits the stepwise coders.
+
+    Those follow a moving mesh, copies of nodes and a leaping bound, and store a repeated step for
+    nothing, and a field of few distinct values exactly.
+    """
+    mesh, middle = steps[0].mesh, steps[len(steps) // 2].values
+    if len({id(step.values) for step in steps}) < max(len(steps), _LONG):
+        return False
+    if any(step.mesh is not mesh for step in steps) or bounds[0].tolerance.gradient is not None:
+        return False
+    limits = np.array([each.absolute for each in bounds])
+    if ((limits[1:] > _LEAP * limits[:-1]) | (limits[:-1] > _LEAP * limits[1:]))[1:].any():
+        return False
+    if any(level.copies for level in mesh.hierarchy(section, len(middle)).levels):
+        return False
+    sample = middle[len(middle) // 3 :][:_SAMPLE]
+    if 2 * len(np.unique(sample)) > sample.size:
+        return True
+    return len(exact.encode(sample)) * len(middle) / len(sample) * len(steps) > 3 * size
 
 
 def open(

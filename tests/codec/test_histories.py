@@ -131,12 +131,14 @@ def test_a_run_of_two_modes_costs_little_more_when_it_is_longer():
 @pytest.mark.parametrize(
     "tolerance", [Tolerance(relative=1e-2), Tolerance(pointwise=1e-2), Tolerance(gradient=1e-2)]
 )
-@pytest.mark.parametrize("name", ["waves", "front", "noise", "labels", "rare"])
+@pytest.mark.parametrize("name", ["waves", "front", "noise", "labels", "rare", "zones", "leaps"])
 def test_a_track_is_never_larger_than_step_by_step(name, tolerance):
     rng = np.random.default_rng(0)
     arrays = {
         "noise": [rng.random(len(X)) for _ in range(14)],
         "labels": [1.0 + (k / 14 < X) for k in range(14)],
+        "zones": [rng.normal(size=3)[(3 * X).astype(int) % 3] for _ in range(14)],
+        "leaps": [a * 1e4 ** (k % 5) for k, a in enumerate(run("waves", 14))],
         "rare": [a for a in run("waves", 2) for _ in range(7)],
     }.get(name) or run(name, 14)
     steps = [stepwise.Step(MESH, values, None, None) for values in arrays]

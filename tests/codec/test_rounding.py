@@ -32,9 +32,15 @@ def test_rounding_costs_nothing_and_brings_no_note(tmp_path, dtype, apart, kind)
     assert size == plain
     assert not back.any()
     assert all(part["error"] <= part["bound"] for part in report.get("components", ()))
-    given, back, size, _ = stored(path, 1e-15 * (2 + NOISE), dtype, **asked)
-    assert size <= plain + 3
-    assert given.real.min() <= back.real.min() == back.real.max() <= given.real.max()
+
+
+def test_a_trace_of_one_sign_keeps_its_own_bound(tmp_path):
+    given, back, *_ = stored(tmp_path / "x.mfz", 1e-17 * (1 + Y), rel_tol=1e-3, per_component=True)
+    assert np.abs(back - given).max() <= 1e-3 * np.ptp(given)
+
+
+def test_the_rounding_of_single_precision_brings_no_note(tmp_path):
+    assert not stored(tmp_path / "x.mfz", 1e-8 * NOISE, "f4", rel_tol=1e-3)[1].any()
 
 
 def test_the_bound_of_rounding_is_the_fields(tmp_path):

@@ -18,7 +18,7 @@ from .tolerances import Tolerance
 _MARGIN = 1 - 2.0**-20
 # A component is lost when its range is below this many bounds, and so many times below another's.
 _LOST = 10
-# A component below this share of the field's largest size is only rounding. In four of OpenFOAM's
+# A component about 0 and below this share of the field's size is only rounding. In four of OpenFOAM's
 # 2-D tutorials, U_z reaches 10⁻¹⁸ to 10⁻¹⁵ of it. Single precision often stores what doubles computed.
 _ROUNDING = 2.0**-43
 # From here up, values are taken for markers of missing data, and kept as they are.
@@ -89,7 +89,12 @@ class Bounds:
         )
         sizes = self._by_component([max(-low, high) for low, high in self.ends])
         floor = _ROUNDING * max((size for size in sizes if size < MARKER), default=0.0)
-        self.rounding = [0 < size <= floor * self._scale for size in sizes]
+        # A small quantity of one sign, such as a trace species, is data.
+        signed = self._by_component([float(low > 0 or high < 0) for low, high in self.ends])
+        self.rounding = [
+            0 < size <= floor * self._scale and not one
+            for size, one in zip(sizes, signed, strict=True)
+        ]
         self.absolute = tolerance.bounds(
             self._spans if tolerance.per_component else [whole] * count
         )
@@ -209,7 +214,10 @@ class Bounds:
         if not asked.relative or asked.per_component or asked.pointwise or len(self.absolute) < 2:
             return
         limit = min(_LOST * float(self.absolute[0]), max(self._spans) / _LOST)
-        lost = [k for k, own in enumerate(self._spans) if 0 < own < limit and not self.rounding[k]]
+        # What lies below the precision of the field's type is most likely its rounding too.
+        size = max(max(-low, high) for low, high in self.ends)
+        noise = max(4 * float(np.finfo(self.parts.dtype).eps), 2 * _ROUNDING) * size
+        lost = [k for k, own in enumerate(self._spans) if noise < own < limit]
         for k in lost[:1]:
             note(
                 f"component {labels[k] if k < len(labels) else k} of {name!r} varies so little that "
