@@ -14,7 +14,9 @@ def exp2(exponents: Array) -> Array:
     z, series = (y - whole) * _LN2, np.ones_like(y)
     for k in range(13, 0, -1):
         series = 1.0 + series * z / k
-    return np.ldexp(series, whole.astype(np.int32))
+    # Some C libraries' ldexp cuts a subnormal result short. Here only the last product rounds.
+    half = (exponent := whole.astype(np.int32)) >> 1
+    return np.ldexp(series, half) * np.ldexp(1.0, exponent - half)
 
 
 def log2(sizes: Array) -> Array:

@@ -69,7 +69,10 @@ class Shift(NamedTuple):
     def moved(self, values: Array, dtype: np.dtype) -> Array:
         """Return where some doubles go if they move, rounded to a type."""
         step = self.amount * np.minimum(np.abs(values), self.knee) if self.knee else self.amount
-        return np.clip(values + step, self.low, self.high).astype(dtype, copy=False)
+        found = np.clip(sums := values + step, self.low, self.high)
+        if not (self.low and self.high):  # NumPy's versions differ in the zero that they keep
+            np.copyto(found, sums, where=found == sums)
+        return found.astype(dtype, copy=False)
 
     def pack(self) -> bytes:
         """Return its bytes."""

@@ -127,7 +127,7 @@ def _root(hierarchy: Hierarchy, factors: Array, grades: list[float]) -> Stage:
 
 def _stage(hierarchy: Hierarchy, k: int, predictor: int, factors: Array, grade: float) -> Stage:
     level = hierarchy.levels[k]
-    places = np.arange(level.places.start, level.places.stop)
+    places = np.arange(level.places.start, level.places.stop, dtype=np.int64)
     return Stage(places, level.near, level.weights_of(predictor), hierarchy.order, factors, grade)
 
 
