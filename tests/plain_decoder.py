@@ -1,59 +1,54 @@
-"""The container and exact meshes, decoded as their pages say, with none of the package's code."""
+"""A whole decoder that follows the format's pages, with none of the package's code.
 
-import io
+This module has the containers. The other ``plain_*`` modules have a page of docs/format/ each.
+"""
+
 import json
 import math
 import struct
-from collections import defaultdict, deque
-from itertools import accumulate
+import zlib
+from functools import cached_property
+from itertools import accumulate, pairwise
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
-import zstandard
-from pcodec import standalone
+import plain_exact
+import plain_histories
+import plain_moved
+from plain_bounds import lossy, shift
+from plain_exact import Bytes, array
+from plain_order import Order, cube, distances, means
+from plain_streams import USED
 
 TYPES = ["b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16"]
-FLAT = {5, 6, 7, 8, 9, 22, 23, 28, 30, 34, 36, 69, 70, 76, 77}
-DEGREES = {(p + 1) * (p + 2) // 2: p for p in range(2, 33)}
-
-
-class Bytes(io.BytesIO):
-    def number(self):
-        byte = self.read(1)[0]
-        return byte if byte < 128 else byte - 128 + 128 * self.number()
-
-    def sized(self):
-        return self.read(self.number())
-
-    def streams(self, dtype, count):
-        lengths = (self.number() for _ in range(count))
-        return [deque(array(self.sized(), dtype, n).tolist() if n else ()) for n in lengths]
-
-
-def array(data, dtype, count):
-    size = np.dtype(dtype).itemsize
-    if not count or data[0] == 0:
-        return np.frombuffer(data[1:], dtype)
-    if data[0] == 1:
-        return np.frombuffer(data[1:].ljust(size, b"\0") * count, dtype)
-    if data[0] == 2:
-        return np.frombuffer(zstandard.decompress(data[1:], size * count), dtype)
-    return standalone.simple_decompress(data[1:])
+SECTIONS = "point_data", "cell_data", "field_data"
 
 
 def indexed(whole):
-    """Return the time, cells and points of each step of version 1 or 2."""
+    """Return the steps of version 1 or 2. Each array is a track of one step."""
 
-    def record(position):
-        return Bytes(whole[position:]).sized()
+    def at(position, count=1):
+        stream = Bytes(whole[position:])
+        return [(stream.sized(), stream.read(4))[0] for _ in range(count)]
 
-    index = json.loads(record(int.from_bytes(whole[-12:-4], "little")))
-    return [(time, record(cells), record(points)) for time, cells, points, *_ in index]
+    steps = []
+    for time, cells, points, *own in json.loads(*at(int.from_bytes(whole[-12:-4], "little"))):
+        labels, *arrays = at(*own)
+        steps.append(Step(steps[-1] if steps else None, time, *at(cells), *at(points), labels))
+        for data in map(Bytes, arrays):
+            flags, kind, size = data.number(), chr(data.number()), data.number()
+            shape = tuple(data.number() for _ in range(flags >> 4))
+            head = flags & 3, data.sized().decode(), np.dtype(f"{kind}{size}"), shape
+            steps[-1].tracks.append(Single(head, flags >> 2 & 3, data, steps[-1:]))
+    return steps
 
 
 def records(whole):
     """Yield the body and the CRC of each committed record of version 3."""
     slot = int.from_bytes(whole[14:20], "little")
     data = whole[24 : slot >> 2]
+    USED.update(name for bit, name in ((1, "unfinished"), (2, "gap")) if slot & bit)
     if slot & 2:
         start, stop = struct.unpack("<QQ", data[-20:-4])
         data = data[: start - 24] + data[stop - 24 : -20]
@@ -64,6 +59,7 @@ def records(whole):
 
 def times(table, count):
     way = table.read(1)[0]
+    USED.add(f"times {min(way, 2) + (way > 24)}")
     if way == 0:
         return [None]
     unit, terms = struct.unpack(">d", (table.sized() if way == 1 else b"").ljust(8, b"\0"))[0], []
@@ -77,7 +73,7 @@ def times(table, count):
 
 
 def grouped(whole):
-    """Return the time, cells, points, labels and tracks' heads of each step of version 3."""
+    """Return the steps of version 3."""
     steps, known, stream = [], {}, records(whole)
 
     def shared(new, crc):
@@ -87,9 +83,11 @@ def grouped(whole):
 
     for body, _ in stream:
         if not body.startswith(b"\xf1MG"):
+            USED.add("copy of a table" if body[0] == 0xF2 else f"other record {body[0]}")
             continue
         table = Bytes(body[3:])
         first, flags = table.number(), table.number()
+        USED.update(["provisional"] * (flags >> 1 & 1), ["superseded"] * (first < len(steps)))
         count, points, labels = flags >> 2, [], []
         when, cells = times(table, count), shared(flags & 1, table.read(4))
         while len(points) < count:
@@ -98,233 +96,193 @@ def grouped(whole):
         while len(labels) < count:
             run = table.number() if count > 1 else 1
             labels += [table.sized()] * run
-        tracks = [head(Bytes(next(stream)[0]), count) for _ in range(table.number())]
-        arrays = [[track for track, span in tracks if k in span] for k in range(count)]
-        steps[first:] = zip(when, [cells] * count, points, labels, arrays, strict=True)
+        del steps[first:]
+        for time, *rest in zip(when, points, labels, strict=True):
+            steps.append(Step(steps[-1] if steps else None, time, cells, *rest))
+        for _ in range(table.number()):
+            track = Track.read(Bytes(next(stream)[0]), steps[first:])
+            for step in steps[first:]:
+                step.tracks.append(track if step in track.steps else None)
+        for step in steps[first:]:
+            USED.update({"order"} & step.labels.keys())
+            order = step.labels.get("order", range(len(step.tracks)))
+            step.tracks = [step.tracks[k] for k in order if step.tracks[k]]
     return steps
 
 
-def head(track, steps):
-    """Return a track's section, name, type and dimensions, and its steps in the group."""
-    section, flags, code = track.read(1)[0] - 0xF4, track.number(), track.number()
-    rank = flags >> 1 & 7
-    shape = tuple(track.number() for _ in range(track.number() if rank == 7 else rank))
-    start, count = (track.number(), track.number()) if flags & 1 else (0, steps)
-    dtype = np.dtype(TYPES[code] if code < 14 else f"U{code - 14}")
-    return (section, track.sized().decode(), dtype, shape), range(start, start + count)
+def decode(whole):
+    """Return the steps in an archive's bytes. Each decodes its parts when it is asked."""
+    return (indexed if whole[8] < 3 else grouped)(whole)
 
 
-def mesh(whole, step):
-    """Return the types, offsets, connectivity and points of a step, from an archive's bytes."""
-    data, at = map(Bytes, (indexed if whole[8] < 3 else grouped)(whole)[step][1:3])
-    count = data.number()
-    types = array(data.sized(), "u1", count).tolist()
-    data.read(3)
-    sizes = array(data.sized(), "<u4", count).tolist()
-    offsets = [0, *accumulate(sizes)]
-    cells = [
-        (start, size, DEGREES.get(size, 0) if code in (22, 69, 76) else 0, code in FLAT)
-        for start, size, code in zip(offsets, sizes, types, strict=False)
-    ]
-    own = indices(Bytes(data.sized()), cells)
-    return types, offsets, own, points(at, cells, own)
+def labels_of(data):
+    if data[:1] != b"\1":
+        return json.loads(data.split(b"\0")[0].strip() or b"{}")
+    page = (Path(__file__).parents[1] / "docs/archive.md").read_text("utf-8")
+    preset = "".join(
+        line[1:-1] for line in page.split("```text\n")[1].split("\n```")[0].split("\n")
+    )
+    inflater = zlib.decompressobj(-15, preset.encode())
+    text = inflater.decompress(Bytes(data[1:]).sized())
+    floats = Bytes(inflater.unused_data)
+    return json.loads(text, parse_float=lambda _: floats.double())
 
 
-def indices(data, cells):
-    c = [0] * sum(cell[1] for cell in cells)
-    if not data.number():
-        return array(data.read(), "<i8", len(c)).tolist()
-    streams, edges = data.streams("<i4", 21), defaultdict(list)
+class Layout:
+    """What the lossy arrays of one section take from the mesh."""
 
-    def touch(a, b, note, flat):
-        found = [pair for pair in edges[a] if pair[0] == b]
-        rest = [pair for pair in edges[a] if pair[0] != b]
-        edges[a] = rest if found and flat else [(b, note), *rest][:8]
-        return found[0][1] if found else 0
+    def __init__(self, mesh, section, rows):
+        self.points, self.cells, self.section, self.rows = mesh.points, mesh.cells, section, rows
 
-    last = first = fresh = kind = 0
-    recent, twins = [0] * 8, {}
-    for start, size, p, flat in (cell for cell in cells if cell[1]):
-        corners, inner = (3, p - 1) if p else (size, 0)
-        turn = streams[0].popleft()
-        for j in range(size):
-            if j < corners:
-                here = start + (j + turn) % corners
-                candidates, stream = [last, fresh, *recent], 1 + 4 * min(j, 2) + kind
-            else:
-                here = start + j
-                step = c[here - size] - c[here - size - 1] if here > size else 0
-                candidates, stream = [c[here - 1] + step, fresh, c[here - 1]], 15
-                if j < 3 + 3 * inner:
-                    stream, twin = 14, twins[(j - 3) // inner]
-                    if twin and (source := abs(twin + (j - 3) % inner)) < start:
-                        candidates[0], stream = c[source], 13
-            token = streams[stream].popleft()
-            if token < 16:
-                node, kind = edges[last if token < 8 else first][token % 8][0], 0
-            elif token < 26:
-                node, kind = candidates[token - 16], 1
-            else:
-                g = token - 26
-                difference = streams[16 + min(g, 2) if j < corners else 19 + (g == 1)].popleft()
-                node, kind = candidates[g] + difference, 2 if abs(difference) < 16 else 3
-            c[here] = last = node
-            fresh, first = max(fresh, node + 1), first if j else node
-            if j < corners:
-                recent = [node, *recent[:7]]
-            for i in range(corners if j == corners - 1 else 0):
-                a, b = c[start + i], c[start + (i + 1) % corners]
-                ahead = start + 3 + i * inner
-                twins[i] = touch(a, b, ahead if p else 0, flat)
-                touch(b, a, -(ahead + inner - 1) if p else 0, flat)
-    assert not any(streams)
-    return c
+    @cached_property
+    def order(self):
+        if self.section == 2:
+            return Order(np.arange(self.rows)[:, None] * [1, 0, 0])
+        if self.section == 1:
+            return Order(means(cube(self.points), self.cells))
+        return Order(self.points, self.cells)
+
+    @cached_property
+    def h(self):
+        x = np.where(abs(x := self.points.astype(float)) < 1e150, x, 0)
+        found = distances(means(x, self.cells) if self.section else x)
+        return [found[row] for row in self.order.rows]
 
 
-def points(data, cells, own):
-    size, count, places = data.read(1)[0], data.number(), data.sized()
-    nodes = own
-    if places:
-        lowest, places = {}, indices(Bytes(places), cells)
-        for place, point in zip(places, own, strict=True):
-            lowest[place] = min(point, lowest.get(place, point))
-        nodes = [lowest[place] for place in places]
-    stages, columns = plan(cells, nodes, own, count), []
-    for _ in range(3):
-        part = Bytes(data.sized())
-        if part.read(1)[0]:
-            columns.append(predicted(part, size, count, stages))
+class Step:
+    def __init__(self, before, time, cells, points, labels):
+        self.before, self.time, self.records = before, time, (cells, points)
+        self.labels, self.tracks = labels_of(labels), []
+
+    @cached_property
+    def mesh(self):
+        if self.before and self.before.records == self.records:
+            return self.before.mesh
+        data, at = map(Bytes, self.records)
+        count, mesh = data.number(), SimpleNamespace(layouts={}, keys=None, parents=None)
+        if renumbered := count and data.getvalue()[data.tell()] == 0:
+            USED.add("renumbered cells")
+            dtypes, _ = data.read(4)[1:], data.number()
+        mesh.types = array(data.sized(), "u1", count).tolist()
+        dtypes = dtypes if renumbered else data.read(3)
+        mesh.sizes = array(data.sized(), "<u4", count).tolist()
+        offsets, cells = [0, *accumulate(mesh.sizes)], plain_exact.cells_of(mesh.types, mesh.sizes)
+        if renumbered:
+            own = plain_moved.cells(data, mesh)
         else:
-            columns.append(array(part.read(), f"<f{size}", count))
-    return np.stack(columns, axis=1)
+            own = plain_exact.indices(Bytes(data.sized()), cells)
+        mesh.cells = [own[start:stop] for start, stop in pairwise(offsets)]
+        if self.records[1][0] & 16:
+            mesh.points = plain_moved.points(at, mesh, lambda: self.before.mesh.points)
+        else:
+            mesh.points = plain_exact.points(at, cells, own)
+        parts = zip(
+            ("types", "offsets", "connectivity"), (mesh.types, offsets, own), dtypes, strict=True
+        )
+        mesh.arrays = {name: np.array(values, TYPES[1 + code]) for name, values, code in parts}
+        return mesh
+
+    def layout(self, section, rows):
+        return self.mesh.layouts.setdefault((section, rows), Layout(self.mesh, section, rows))
+
+    def arrays(self):
+        """Return the mesh's arrays, and the others as ``section/name``."""
+        found = {"points": self.mesh.points, **self.mesh.arrays}
+        for track in sorted(self.tracks, key=lambda track: track.head[0]):
+            section, name = track.head[:2]
+            found[f"{SECTIONS[section]}/{name}"] = track.values[track.steps.index(self)]
+        return found
 
 
-def plan(cells, nodes, own, count):
-    stages = [(corner_rows(cells, nodes), 3, 3, 0, {3: [0, 1.0, -1.0]})]
-    for p in sorted({cell[2] for cell in cells} - {0}):
-        order, anchors, weights = shape(p)
-        rows = [[nodes[cell[0] + i] for i in order] for cell in cells if cell[2] == p]
-        stages.append((rows, anchors, 3, 1, weights))
-    copies = ([pair for pair in zip(nodes, own, strict=True) if pair[0] != pair[1]], 1, 1, 3, None)
-    done = {q for rows, _, begin, *_ in (*stages, copies) for row in rows for q in row[begin:]}
-    others = [(max(q - 1, 0), q) for q in range(count) if q not in done]
-    return [*stages, (others, 1, 1, 3, None), copies]
+class Track:
+    """One array through its `steps`. Its `head` is its section, name, type and dimensions."""
 
+    def __init__(self, head, method, data, steps):
+        self.head, self.method, self.data, self.steps = head, method, data, steps
 
-def corner_rows(cells, nodes):
-    triangles = [
-        (nodes[start], nodes[start + i], nodes[start + i + 1])
-        for start, size, p, _ in cells
-        for i in range(1, 2 if p else size - 1)
-    ]
-    lists, twin = defaultdict(list), {}
-    for t, corners in enumerate(triangles):
-        for s in range(3):
-            low, high = sorted((corners[s], corners[(s + 1) % 3]))
-            lists[low].append(((t, s), high))
-    for edges in lists.values():
-        for i, (edge, high) in enumerate(edges):
-            for other, end in edges[i + 1 : i + 32]:
-                if end == high and edge not in twin and other not in twin:
-                    twin[edge], twin[other] = other, edge
-    q, seen, visited, rows = 0, set(), set(), []
-    for seed, corners in enumerate(triangles):
-        if seed in visited:
-            continue
-        visited.add(seed)
-        q = [q, *(corner for corner in corners if corner in seen)][-1]
-        for corner in corners:
-            if corner not in seen:
-                rows.append((q, q, q, corner))
-                seen.add(q := corner)
-        queue = [seed]
-        for t in queue:
-            for s in range(3):
-                u, r = twin.get((t, s), (t, 0))
-                if u not in visited:
-                    visited.add(u)
-                    queue.append(u)
-                    if (new := triangles[u][(r + 2) % 3]) not in seen:
-                        seen.add(new)
-                        rows.append((*triangles[t][s:], *triangles[t][:s], new))
-    return rows
+    @classmethod
+    def read(cls, data, steps):
+        section, flags, code = data.byte() - 0xF4, data.number(), data.number()
+        rank = flags >> 1 & 7
+        shape = tuple(data.number() for _ in range(data.number() if rank == 7 else rank))
+        start, count = (data.number(), data.number()) if flags & 1 else (0, len(steps))
+        dtype = np.dtype(TYPES[code] if code < 14 else f"U{code - 14}")
+        USED.update(["some steps"] * (flags & 1), ["many dimensions"] * (rank == 7))
+        head = section, data.sized().decode(), dtype, shape
+        return cls(head, flags >> 4, data, steps[start : start + count])
 
+    @cached_property
+    def values(self):
+        (section, _, dtype, shape), mesh = self.head, self.steps[0].mesh
+        rows = [(len(mesh.points),), (len(mesh.cells),), ()][section]
+        self.out = np.zeros((len(self.steps), *rows, *shape), dtype)
+        with np.errstate(all="ignore"):
+            self.fill(self.method)
+        return self.out
 
-def lattice(p):
-    if p <= 0:
-        return [(0, 0)] * (p == 0)
-    ks = range(1, p)
-    rim = [(k, 0) for k in ks] + [(p - k, k) for k in ks] + [(0, p - k) for k in ks]
-    return [(0, 0), (p, 0), (0, p), *rim, *((v + 1, w + 1) for v, w in lattice(p - 3))]
+    @property
+    def real(self):
+        return self.out.reshape(*self.out.shape[:2], -1).view(self.out.real.dtype)
 
+    def exact(self, data, shape):
+        return array(data, self.out.dtype, math.prod(shape), (*shape, 1)[0]).reshape(shape)
 
-def shape(p):
-    nodes, n, t = [(p - v - w, v, w) for v, w in lattice(p)], p - 1, (p - 2) // 3
-    anchors = [0, 1, 2] + [3 + e * n + t for e in range(3)]
-    if p > 2:
-        anchors += [2 + (e + 1) * n - t for e in range(3)]
-        anchors.append(nodes.index(max(nodes, key=math.prod)))
-    order = anchors + [i for i in range(len(nodes)) if i not in anchors]
-    table, weights = [], []
-    for u, v, w in (nodes[i] for i in order):
-        cubic = u * v * (u - v), v * w * (v - w), w * u * (w - u), u * v * w
-        table.append([float(x) for x in (u, v, w, u * v, v * w, w * u, *cubic)][: len(anchors)])
-    for j in range(len(anchors)):
-        weights.append(line := table[j].copy())
-        for each in table:
-            f = each[j] / line[j]
-            each[:] = [x - f * y for x, y in zip(each, line, strict=True)]
-            each[j] = f
-    return order, len(anchors), weights + table[len(anchors) :]
+    def lossy(self, data, k, past=None, short=False):
+        layout = self.steps[k].layout(self.head[0], self.out.shape[1])
+        return lossy(data, layout, self.real[k], past, short)
 
+    def fill(self, method):
+        data, out = self.data, self.out
+        USED.add(f"method {method}")
+        if method == 0:
+            out[:] = self.exact(data.read(), out.shape[1:])
+        elif method == 1:
+            self.lossy(data, 0)
+            out[:] = out[0]
+        elif method == 2:
+            self.chains()
+        elif method == 3:
+            rest, when = data.read(), [step.time for step in self.steps]
+            USED.add("stacked values" if rest else "stacked times")
+            out[:] = self.exact(rest, out.shape) if rest else np.reshape(when, out.shape)
+        elif method == 4:
+            USED.update([f"{out.dtype} across time", f"{SECTIONS[self.head[0]]} across time"])
+            plain_histories.track(data, self.steps[0].layout(self.head[0], out.shape[1]), self.real)
+        else:
+            inner, shifts = data.number(), Bytes(data.sized())
+            USED.add(f"conserved method {inner}")
+            self.fill(inner)
+            for column in (column for step in self.real for column in step.T):
+                shift(shifts, column)
 
-def key(x, single, digits, e):
-    s, k = abs(x), 0
-    if digits:
-        s = s if s < 1e15 else 0.0
-        while e and s * 10**e >= 10**digits:
-            e, k = e - 1, k + 9 * 10 ** (digits - 1)
-        k += math.floor(s * 10**e + 0.5)
-    elif s < (3e38 if single else 1e308):
-        k = int.from_bytes(struct.pack("<f" if single else "<d", s), "little")
-    return -k if x < 0 else k
-
-
-def value(signed, single, digits, e):
-    k = abs(signed)
-    if digits:
-        while e and k >= 10**digits:
-            e, k = e - 1, k - 9 * 10 ** (digits - 1)
-        s = float(k) / 10**e
-    else:
-        (s,) = struct.unpack("<f" if single else "<d", k.to_bytes(4 if single else 8, "little"))
-    return math.copysign(s, signed) if math.isfinite(s) else 0.0
-
-
-def predicted(data, size, count, stages):
-    scale, patch = data.read(3), array(data.sized(), f"<u{size}", count)
-    streams, raw = data.streams("<i2", 16), data.read()
-    x, used = [math.nan] * count, 0
-    for rows, anchors, begin, group, weights in stages:
-        mean, error = [0.0] * (anchors + 1), [0.0] * (anchors + 1)
-        for row, j in ((r, j) for r in rows for j in range(begin, len(r))):
-            if not math.isnan(x[row[j]]):
+    def chains(self):
+        data, out, k = self.data, self.out, 0
+        while k < len(out):
+            count, kind = divmod(data.number(), 4)
+            USED.add(f"chain of kind {kind}")
+            if kind == 0:
+                out[k : k + count], k = self.exact(data.sized(), out.shape[1:]), k + count
                 continue
-            a, shift = min(j, anchors), 0.0
-            for i in range(1, a):
-                shift += weights[j][i] * (x[row[i]] - x[row[0]])
-            prediction = x[row[0]] + shift if math.isfinite(x[row[0]] + shift) else 0.0
-            k = key(prediction, *scale)
-            b = abs(key(abs(prediction) + mean[a], *scale) - abs(k)).bit_length()
-            g = 2 if group == 1 and j >= anchors else group
-            if token := streams[4 * g + (b > 0) + (b > 2) + (b > 6)].popleft():
-                n = (token + b + 30) % 64
-                bits = int.from_bytes(raw[used // 8 : used // 8 + 9], "little") >> used % 8
-                z, used = 2**n + bits % 2**n, used + n
-                k = (k + (-(z + 1) // 2 if z % 2 else z // 2) + 2**63) % 2**64 - 2**63
-            x[row[j]] = value(k, *scale)
-            d = min(abs(x[row[j]] - prediction), 1e300)
-            mean[a], error[a] = min(0.75 * mean[a] + 0.25 * d, 16 * (d + error[a])), d
-    assert not any(streams)
-    values = np.array(x, "f4" if scale[0] else "f8").astype(f"<f{size}")
-    return (values.view(patch.dtype) ^ patch).view(values.dtype)
+            past, stop = self.lossy(Bytes(data.sized()), k), k + count
+            later, k = Bytes(data.sized() if count > 1 else b""), k + 1
+            while k < stop:
+                if (tag := later.byte()) < 128:
+                    USED.add("repeated step")
+                    out[k : k + tag], k = out[k - 1], k + tag
+                    continue
+                past = self.lossy(later if kind == 1 else Bytes(later.sized()), k, past, kind == 1)
+                assert kind == 2 or zlib.crc32(out[k].tobytes()) % 128 == tag - 128
+                k += 1
+
+
+class Single(Track):
+    """An array of version 1 or 2."""
+
+    def fill(self, method):
+        if method > 1:
+            (before,) = (t for t in self.steps[0].before.tracks if t.head == self.head)
+            self.out[:], self.past = before.values, before.past
+        if method == 0:
+            self.out[0], self.past = self.exact(self.data.read(), self.out.shape[1:]), None
+        elif method != 2:
+            self.past = self.lossy(self.data, 0, self.past if method == 3 else None)

@@ -1,5 +1,6 @@
 """Damage archives under checksums that are made right again, and judge how they are refused."""
 
+import io
 import json
 import random
 import struct
@@ -95,7 +96,10 @@ def resealed(source, path, count, seed=0):
 
 def _resealed(source, path, count, seed):
     whole, rng = source.read_bytes(), random.Random(seed)
-    sound = list(bodies_of(whole, frames.START, len(whole)).values())
+    ends = frames.stretches(
+        io.BytesIO(whole), frames.Slot.unpack(whole[frames.HEADER : frames.START])
+    )
+    sound = [body for start, stop in ends for body in bodies_of(whole, start, stop).values()]
     for _ in range(count):
         bodies, part = sound.copy(), rng.choice([0, 1, 2, *range(len(sound))]) % len(sound)
         description, bodies[part] = _changed(sound[part], rng)

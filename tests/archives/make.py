@@ -5,23 +5,34 @@ Run it once, as ``python tests/archives/make.py``. It never replaces an archive.
 
 import hashlib
 import json
+import os
 import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 
+import plain_decoder
+from archives.damage import old_steps, write_old
 from meshes import box, lagrange, square
 
 import meshframelets as mf
 from meshframelets.api.info import describe
+from meshframelets.codec import stepwise
 from meshframelets.codec.container.frames import VERSION
+from meshframelets.codec.histories import encoding
 from meshframelets.mesh.grid import Grid
+
+
+def digest(values):
+    data = values.astype(values.dtype.newbyteorder("<")).tobytes()
+    return f"{values.dtype.name} {values.shape} {hashlib.sha256(data).hexdigest()[:16]}"
 
 
 def digests(path):
@@ -32,10 +43,19 @@ def digests(path):
         for section in "point_data", "cell_data", "field_data":
             arrays |= {f"{section}/{name}": a for name, a in getattr(mesh, section).items()}
         for name, a in arrays.items():
-            digest = hashlib.sha256(a.astype(a.dtype.newbyteorder("<")).tobytes()).hexdigest()
-            found[f"{step}/{name}"] = f"{a.dtype.name} {a.shape} {digest[:16]}"
+            found[f"{step}/{name}"] = digest(a)
         labels = mesh.time, mesh.roles, mesh.component_names, mesh.field_degrees
         found[f"{step}/labels"] = json.dumps(labels)
+    return found
+
+
+def plain_digests(path):
+    """Return the same `digests`, from the decoder that follows the format's pages."""
+    found = {}
+    for k, step in enumerate(plain_decoder.decode(path.read_bytes())):
+        found |= {f"{k}/{name}": digest(values) for name, values in step.arrays().items()}
+        labels = (step.labels.get(key, {}) for key in ("roles", "component_names", "field_degrees"))
+        found[f"{k}/labels"] = json.dumps([step.time, *labels])
     return found
 
 
@@ -107,8 +127,77 @@ def restarted_and_killed(path, **options):
             path.write_bytes(live.read_bytes())
 
 
-def cases(folder):
-    """Yield the name, the input and the options of each archive."""
+def killed_in_a_gap(path, **options):
+    """Write an archive as it is while a full group replaces its flushed steps."""
+    steps, sync = small_run(3, ["waves"]), os.fsync
+    with TemporaryDirectory() as folder:
+
+        def keep(descriptor):
+            sync(descriptor)
+            if (whole := live.read_bytes())[14] & 2 and not path.exists():
+                path.write_bytes(whole)
+
+        live = Path(folder, "live.mfz")
+        with mock.patch("os.fsync", keep), mf.ArchiveWriter(live, **options) as archive:
+            for mesh in steps:
+                archive.append(mesh)
+                archive.flush()
+
+
+def carried_on(path, **options):
+    """Write an archive of version 2 that a writer has carried on."""
+    with TemporaryDirectory() as folder:
+        old = old_steps(Path(__file__).with_name("v2_series.mfz"))
+        write_old(live := Path(folder, "live.mfz"), old[:2])
+        last = mf.read(live)[-1]
+        with mf.ArchiveWriter(live, **options) as archive:
+            archive.append(replace(last, point_data={"u": last.points[:, 0]}), time=9)
+        path.write_bytes(live.read_bytes())
+
+
+def histories(x, y, t):
+    """Return fields that between them use every part of the coder across time."""
+    wave, noise = np.sin(5 * x - 3 * t) * np.cos(4 * y + t), np.sin(1e4 * (x + 3 * y) * (t + 1))
+    return {
+        "waves": wave,
+        "warm": (300 + np.exp(-30 * ((x - t / 3) ** 2 + y**2))).astype("f4"),
+        "half": np.cos(x + y * t).astype("f2"),
+        "front": np.clip(8 * (x - t / 3) + np.sin(5 * y), 0, 1),
+        "arrival": np.sin(9 * (t / 2 - x)) * (t / 2 > x + 0.1) * np.cos(y),
+        "shore": np.where(0.6 + np.sin(4 * t) / 2 > x + y, np.nan, [2 + wave, x * t, 0 * x]).T,
+        "complex": np.exp(3j * (x + t)).astype("c8"),
+        "noise": noise,
+        "ringing": np.cos(4 * t + 99 * x * y) * np.exp(-t * x),
+        "positive": np.exp(12 * np.sin(2 * x + t) * y),
+        "negative": -np.exp(9 * wave) * (x > 0.1),
+        "steep": np.tanh(9 * (x - t / 2)) * y,
+    }
+
+
+def small_run(count, names, mesh=None):
+    """Return some `histories` on a graded mesh of 100 nodes, or on another."""
+    mesh = mesh or mf.read(lagrange(*square(10), 1, shared=True))[0]
+    mesh = replace(mesh, points=mesh.points * abs(mesh.points), point_data={})
+    x, y, _ = mesh.points.T
+    return [
+        replace(mesh, point_data={name: histories(x, y, t)[name] for name in names}, time=t)
+        for t in np.linspace(0, 2, count)
+    ]
+
+
+def forced(steps, across_time):
+    """Return a writer that codes steps across time or one by one, even where that is larger."""
+
+    def write(path, **options):
+        rival = (stepwise, "at_least") if across_time else (encoding, "encode")
+        with mock.patch.object(*rival, return_value=np.inf if across_time else None):
+            mf.compress(steps, path, **options)
+
+    return write
+
+
+def cases_of_version_2(folder):
+    """Yield the name, the input and the options that version 2's archives were made from."""
     flat, moved = filled(mixed()), {"rel_tol": 1e-3, "mesh_tol": 1e-3}
     yield "defaults", flat, {"rel_tol": 1e-3}
     yield "pointwise", flat, {"pointwise_tol": 1e-2}
@@ -141,30 +230,69 @@ def cases(folder):
     yield "moved_series", files, moved
     yield "series", files, {"rel_tol": 1e-3, "pointwise_tol": 0.1}
 
-    # From version 3. A function writes the archive itself.
-    yield "run", run(40), {"rel_tol": 1e-3}
-    yield "run_of_every_bound", run(24), every | {"rel_tol": 1e-3}
-    kept = {"rel_tol": 1e-2, "pointwise_tol": {"u": 1e-2}, "conserve": ["zeros", "u", "mean"]}
-    yield "conserved", run(14), kept
-    yield "coming_and_going", coming_and_going(), {"rel_tol": 1e-3}
-    yield "restarted_and_killed", restarted_and_killed, {"rel_tol": 1e-3}
+
+def cases():
+    """Yield the name, the input or a writer, and the options of each archive."""
+    flat, usual = filled(mixed()), {"rel_tol": 1e-3}
+    every = {"pointwise_tol": 0.1, "grad_tol": 0.05, "per_component": True, "mesh_tol": 1e-3}
+    yield "snapshot", flat, usual | every
+
+    apart = bent(lagrange(*square(6), 2))
+    x, y, _ = apart.points.T
+    constant, t = np.repeat(np.sin(5 * x[::6] + y[::6]), 6), np.linspace(0, 9, 200)
+    apart.point_data = {"constant": constant, "jumps": np.sin(3 * x * y) + constant / 4}
+    apart.field_data = {"sigma": np.c_[np.sin(t), t * t], "by": np.array(["a solver"])}
+    apart.field_data["deep"] = np.arange(4).reshape(2, 1, 1, 1, 1, 1, 2)
+    yield "pieces", apart, {"rel_tol": dict.fromkeys(["constant", "jumps", "sigma"], 1e-3)}
+
+    steps = small_run(6, ["waves", "front"])
+    for k, mesh in enumerate(steps):  # it rests, moves, and rests again
+        mesh.points, mesh.time = mesh.points * (1 + np.clip(k, 1, 3) / 99), k / 3
+        mesh.point_data["front"] = steps[k - k % 2].point_data["front"]
+    yield "moving", steps, usual | {"mesh_tol": 1e-3}
+    yield "coming_and_going", coming_and_going(), usual
+
+    steps = small_run(20, list(histories(*np.zeros((2, 1)), 0)))
+    for mesh in steps:
+        mesh.cell_data = {"mean": mesh.point_data["waves"][mesh.connectivity[::3]]}
+        line = np.sin(t[:70] + mesh.time)
+        mesh.field_data = {"line": line, "TimeValue": np.array([mesh.time]), "n": line[:2] > 0}
+    signed = dict.fromkeys(["positive", "negative"], 1e-2)
+    others = {*steps[0].point_data, "mean", "line"} - {*signed, "steep"}
+    bounds = {"pointwise_tol": signed, "grad_tol": {"steep": 1e-2}}
+    yield "across_time", forced(steps, True), bounds | {"rel_tol": dict.fromkeys(others, 2e-3)}
+    steps = small_run(12, ["waves", "front"], mf.read(lagrange(*square(5), 1))[0])
+    yield "across_time_with_copies", forced(steps, True), usual
+
+    names = ["waves", "front", "arrival", "positive"]
+    kept = {"rel_tol": 1e-2, "pointwise_tol": {"positive": 1e-2}, "conserve": names}
+    yield "conserved", small_run(14, names), kept
+    for mesh in (steps := small_run(3, ["waves"])):
+        mesh.point_data["faint"] = 1e-3 * (mesh.point_data["waves"] + 0.3)  # it decodes to 0
+    yield (
+        "conserved_by_step",
+        forced(steps, False),
+        {"abs_tol": 1e-2, "conserve": ["waves", "faint"]},
+    )
+    yield "restarted_and_killed", restarted_and_killed, usual
+    yield "killed_in_a_gap", killed_in_a_gap, usual
+    yield "carried_on", carried_on, usual
 
 
 def main(target):
     """Write the archives that are not yet in the folder `target`."""
     warnings.simplefilter("ignore", mf.MeshFrameletsWarning)
-    with TemporaryDirectory() as folder:
-        for name, source, options in cases(Path(folder)):
-            if (path := target / f"v{VERSION}_{name}.mfz").exists():
-                continue
-            if callable(source):
-                source(path, **options)
-            else:
-                mf.compress(source, path, **options)
-            fields = {key: [f.min, f.max] for key, f in describe(path).facts.fields.items()}
-            expected = {"arrays": digests(path), "ranges": fields}
-            path.with_suffix(".json").write_text(json.dumps(expected, indent=0) + "\n")
-            print(f"{path.name}: {path.stat().st_size:,} bytes")
+    for name, source, options in cases():
+        if (path := target / f"v{VERSION}_{name}.mfz").exists():
+            continue
+        if callable(source):
+            source(path, **options)
+        else:
+            mf.compress(source, path, **options)
+        fields = {key: [f.min, f.max] for key, f in describe(path).facts.fields.items()}
+        expected = {"arrays": digests(path), "ranges": fields}
+        path.with_suffix(".json").write_text(json.dumps(expected, indent=0) + "\n")
+        print(f"{path.name}: {path.stat().st_size:,} bytes")
 
 
 if __name__ == "__main__":
