@@ -168,7 +168,9 @@ def paths_of(source: Any) -> list[Path] | None:
     if not isinstance(source, list | tuple | set | Iterator):
         return None
     names = list(source)
-    if not names or not all(isinstance(name, str | os.PathLike) for name in names):
+    if not names:
+        raise ArgumentError("the input is an empty list, or a generator that is empty or used up")
+    if not all(isinstance(name, str | os.PathLike) for name in names):
         raise ArgumentError("a list as input must hold the paths of one or more files")
     return several.expand(names)
 

@@ -64,8 +64,8 @@ def compress(
     as_json: options.Json = False,
 ) -> None:
     """Store a mesh or series with every value within a bound."""
-    from ..runs import archive_report, compression
-    from ..runs.history import History, Step
+    from ..runs import compression
+    from ..runs.history import Row
 
     with progress_bar():
         report = compression.compress(
@@ -109,7 +109,10 @@ def compress(
     say(*table(heads, [row + [""] * (len(heads) - len(row)) for row in rows]))
     if move:
         say(f"Points moved by at most {move:.3g}, and {share:.3g} of their cells' smallest height.")
-    say(*History([Step(**step) for step in report["steps"]], archive_report.USED).lines())
+    name, worst = max(report["worst"].items(), key=lambda x: x[1]["used"], default=("", None))
+    if worst and worst["used"] and report["steps"][1:]:
+        where = Row(worst["step"], worst["time"], worst)
+        say(f"Nearest to its bound is {name}: {where}, with {worst['used']:.1%} of it.")
     ratio = report["input"] / stored["total"]
     than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
     say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")

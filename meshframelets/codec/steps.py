@@ -106,6 +106,11 @@ class Encoder:
         return Grid(**self._source) if self._source else None
 
     @property
+    def last(self) -> Held | None:
+        """The latest step, in the numbering in which it is stored."""
+        return self._last
+
+    @property
     def waiting(self) -> int:
         """The number of groups that are not yet encoded."""
         return len(self._groups)

@@ -97,6 +97,8 @@ def reader_of(path: Path, listed: bool = False) -> str:
                 f"rename it to end in {found.suffixes.split()[0]}"
             )
         return found.module
+    if module == "mfz" and (head.startswith("\0") or "MFZ" in head[:8] or "\xf1MG" in head[:64]):
+        return module  # its first bytes are damaged, and its reader says what can be done
     if head.startswith(_HDF5) and module != "exodus":
         return _hdf5_reader(path, module)
     # The first 80 bytes of a binary STL file may be anything.

@@ -17,8 +17,7 @@ from ..api.series import as_names, read_after
 from ..codec.container.appender import Appender
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
-from ..errors import ArgumentError, MeshFrameletsError, as_float, collecting, moment
-from ..io.objects.skfem import unpaired
+from ..errors import ArgumentError, MeshFrameletsError, as_float, collecting, moment, note
 from ..io.writing import marks
 from ..io.writing.claims import claiming, writing
 from ..io.writing.staging import NO_INPUTS, check_target
@@ -26,6 +25,7 @@ from ..mesh.grid import Grid
 from ..mesh.missing import checked_fill
 from .archive_report import Row, report_of, rows_of
 from .compression import note_absent
+from .given_steps import as_step, own_time
 from .restarts import Earlier
 
 _SETTINGS = b"\1"  # the kind of record that tells under which bounds steps were flushed
@@ -45,7 +45,8 @@ class ArchiveWriter:
     resume : bool, optional
         An archive that is there is carried on: with a note by default, and without one if True.
         If the first new time is not after its last, its steps from that time on are superseded.
-        False starts anew. Where steps are dropped, the old archive is kept as a backup.
+        False starts anew, and so does the default if the first step shares neither its mesh nor a
+        field's name with the archive's last. Where steps are lost, the old archive is kept as a backup.
 
     Examples
     --------
@@ -112,18 +113,19 @@ class ArchiveWriter:
         mesh : anything that `read` takes, or scikit-fem's ``(basis, solution)``
             With several steps, all are added, at their own times.
         time : float, optional
-            After that of the step before. The default is the mesh's own, or else 0, 1, 2, …
+            After that of the step before. The default is the mesh's own ``time`` or ``TimeValue``,
+            or else 0, 1, 2, …
         surface : bool
             As for `read`.
         """
         self._check_open()
-        series = read_after(self._run.mesh, unpaired(mesh), surface, self._fill)
+        series = read_after(self._run.mesh, as_step(mesh), surface, self._fill)
         if time is not None and len(series) > 1:
             raise ArgumentError(
                 f"one `time=` cannot serve {len(series):,} steps; append each alone"
             )
         for step in series:
-            self._run.append(step, step.time if time is None else time)
+            self._run.append(step, own_time(step) if time is None else time)
 
     def flush(self) -> None:
         """Put all steps so far on the disk, where a kill or a power cut does not lose them."""
@@ -168,13 +170,14 @@ class _Run:
         return self._open[0].mesh if self._open else None
 
     def append(self, grid: Grid, given: Any) -> None:
+        anew = not self._open and self._earlier.is_other_run(grid)
         if given is None:
-            given = self.times[-1] + 1 if self.times else 0
+            given = self.times[-1] + 1 if self.times and not anew else 0
         given = given.item() if getattr(given, "shape", None) == () else given
         if not isinstance(given, Real) or not math.isfinite(time := as_float(given)):
             raise ArgumentError(f"a step's time is a finite number, not {given!r}")
         if not self._open:
-            self._start(self._earlier.before(time), (grid, time))
+            self._start(0 if anew else self._earlier.before(time), (grid, time))
         elif time <= self.times[-1]:
             raise ArgumentError(
                 f"the time {moment(time)} is not after the last step's, {moment(self.times[-1])}; "
@@ -199,9 +202,12 @@ class _Run:
         if os.getpid() != self._process:  # a forked child ends, and the file is its parent's
             return
         with self._held:
-            if not self._open and self._earlier.unfinished:
+            idle = not self._open
+            if idle and self._earlier.unfinished:
                 self._start(len(self.times))
             if not self._open:
+                state = "is as it was" if self.path.exists() else "was not written"
+                note(f"no step was appended, so {self.path.name} {state}")
                 return
             try:
                 self._store(everything=True)
@@ -214,6 +220,9 @@ class _Run:
             self._open = None
             if self._rows:
                 self.report = report_of(self.path, self._rows, first=self._first)
+            if idle:
+                note(f"no step was appended; finished {self.path.name} with those that it had")
+            self._earlier.drop_backup((row["time"], row["fingerprint"]) for row in self._rows)
 
     def _start(self, kept: int, new: tuple[Grid, float] | None = None) -> None:
         """Go on after so many steps. The file is touched only if the `new` one is accepted."""
@@ -227,7 +236,7 @@ class _Run:
             encoder.add(kept, *new)
             note_absent(new[0], self._names)
         with writing(self.path):
-            appender = self._earlier.opened(kept, again.start)
+            appender = self._earlier.opened(kept, again.start, new and new[0], encoder.last)
         self._held.callback(appender.close)
         self._open, self._first, self._flushed = (encoder, appender), again.start, kept
         del self.times[kept:]

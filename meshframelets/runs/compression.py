@@ -39,6 +39,7 @@ from ..mesh.fields import catalogue, floating, floating_data, quoted, unknown_fi
 from ..mesh.grid import Grid
 from ..progress import advance
 from .archive_report import Row, report_of, rows_of
+from .given_steps import as_step, own_time
 from .journal import Part, run_parts, scratch
 from .workers import Execution, run_tasks
 
@@ -71,8 +72,8 @@ def compress(
     Parameters
     ----------
     mesh : anything that `read` takes, or a list, tuple or generator of meshes
-        Each mesh of a list is a step, at its own ``time`` or else at 0, 1, 2, … A generator is
-        gone through once, and may change one mesh in place.
+        Each mesh of a list is a step, at its own ``time`` or ``TimeValue``, or else at 0, 1, 2, …
+        A generator is gone through once, and may change one mesh in place.
     path : path
         The archive to write.
     rel_tol, abs_tol : float or dict
@@ -150,15 +151,16 @@ def _compress_meshes(
 
     def steps() -> Iterator[tuple[int, Grid, float]]:
         last = None
-        inputs = (read_after(encoder.mesh, unpaired(mesh), False, fill) for mesh in meshes)
+        inputs = (read_after(encoder.mesh, as_step(mesh), False, fill) for mesh in meshes)
         for step, grid in enumerate(chain.from_iterable(inputs)):
             if step == 0 and isinstance(meshes, Sequence):
                 _check_names(
-                    grid, lambda i: read(unpaired(meshes[i]))[-1], len(meshes), tolerances.names
+                    grid, lambda i: read(as_step(meshes[i]))[-1], len(meshes), tolerances.names
                 )
             elif step == 0:
                 note_absent(grid, tolerances.names)
-            time = (0.0 if last is None else last + 1) if grid.time is None else float(grid.time)
+            if (time := own_time(grid)) is None:
+                time = 0.0 if last is None else last + 1
             if last is not None and not time > last:
                 note("the meshes' times do not always rise")
             yield step, grid, (last := time)

@@ -254,5 +254,6 @@ def test_an_archive_reports_each_step(command, series):
     used = [abs(a.point_data["u"] - b.point_data["u"]).max() / 0.01 for a, b in pairs]
     assert [step["fields"]["u"]["used"] for step in report["steps"]] == pytest.approx(used)
     assert report["worst"]["u"]["step"] == np.argmax(used)
-    assert f": step {np.argmax(used)} (" in command(*words).out
+    name, worst = max(report["worst"].items(), key=lambda item: item[1]["used"])
+    assert f"Nearest to its bound is {name}: step {worst['step']} (" in command(*words).out
     assert strict(command("decompress", "a.mfz", "-o", "b.pvd", "--json"))["count"] == 5

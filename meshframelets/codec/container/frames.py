@@ -46,7 +46,9 @@ def header() -> bytes:
 def version_of(head: bytes) -> int:
     """Return the format version in a file's first bytes, or refuse them."""
     if not MAGIC.startswith(head[:8]):
-        raise InputError("this is not a meshframelets archive, or its first bytes are damaged")
+        raise InputError(
+            f"this is not a meshframelets archive, or its first bytes are damaged{SALVAGE}"
+        )
     if len(head) < START:
         raise cut_short()
     version: int = struct.unpack("<H", head[8:10])[0]

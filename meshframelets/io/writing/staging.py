@@ -104,7 +104,7 @@ def take_name(file: Path, path: Path) -> None:
     file.replace(path)
 
 
-def keep_backup(path: Path, why: str, copy: bool = False) -> None:
+def keep_backup(path: Path, why: str, copy: bool = False) -> Path:
     """Move or `copy` a file to the first free name of a backup, and say `why`: "holds another run"."""
     # In the same folder and with the same suffix, a list still opens and finds its parts.
     numbers = itertools.chain([""], itertools.count(2))
@@ -117,6 +117,7 @@ def keep_backup(path: Path, why: str, copy: bool = False) -> None:
         else:
             path.rename(backup)
     note(f"{path.name} {why}; kept it as {backup}")
+    return backup
 
 
 def _unknown_loss(_: Path) -> str:
