@@ -165,4 +165,7 @@ def decompress(
         )
         emit({"output": output, "count": len(series), "times": series.times} | lost)
         return
-    say(f"Wrote {output}: {counted(len(series), 'step')}")
+    if losses and all(not own or own["mesh_only"] for own in losses.values()):
+        say(f"Wrote only the mesh to {output}: no field of any step is left")
+    else:
+        say(f"Wrote {output}: {counted(len(series), 'step')}")

@@ -39,7 +39,7 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
         whole = mfz.read(path, fields)
         note(f"{path.name} is intact, and nothing is lost")
         return Salvaged(whole, range(len(whole)), len(whole), nothing())
-    reader, found, ended = recover(path)
+    reader, found, ended, repaired = recover(path)
     if not any(step.has_mesh for step in found):
         cause = "no step's mesh is intact" if found else "no step of an archive is found in it"
         raise NothingLeft(f"nothing is left to salvage: {cause}")
@@ -70,8 +70,9 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
             error.args = (str(error).removesuffix(SALVAGE),)
             raise
 
-    losses = losses_of(found, set(numbers), names, ended)
-    for text in list(sentences(losses, len(found))) or ["it is damaged, but nothing is lost"]:
+    losses = losses_of(found, set(numbers), names, ended, repaired)
+    whole = losses == nothing() | {"repaired": repaired}
+    for text in [*sentences(losses, len(found)), *["it is damaged, but nothing is lost"] * whole]:
         note(f"{path.name}: {text}")
     times = [time for i in numbers if (time := found[i].time) is not None]
     numbered = Doubt.NUMBERED in found[numbers[0]].doubts

@@ -109,6 +109,11 @@ def encode(
     return data + arithmetic.finished(coder), result
 
 
+def is_moved(data: bytes) -> bool:
+    """Return whether a record has moved points, which have a checksum of their own."""
+    return bool(data) and bool(data[0] & _MOVED)
+
+
 def follows(data: bytes) -> bool:
     """Return whether a record of points builds on the points of the step before."""
     return bool(data) and bool(data[0] & _FOLLOWS)

@@ -7,6 +7,7 @@ from typing import TypedDict
 from ...errors import moment
 from ...mesh.fields import quoted
 from ..container.records import Key
+from .proofs import Repaired
 from .remains import Doubt, Remnant
 
 _SHOWN = 6  # ranges in a note; the JSON has all
@@ -35,6 +36,9 @@ class Losses(TypedDict):
         Whether steps may have followed the last that is known.
     uncertain : dict of lists of Range
         The steps that are given with a `Doubt`, by its name in lower case.
+    repaired : list of Repaired
+    mesh_only : bool
+        Whether there were fields, and none is left of any step.
     """
 
     steps: list[Range]
@@ -42,15 +46,23 @@ class Losses(TypedDict):
     unnamed: list[Range]
     end: bool
     uncertain: dict[str, list[Range]]
+    repaired: list[Repaired]
+    mesh_only: bool
 
 
 def nothing() -> Losses:
     """Return the list of an intact archive."""
-    return Losses(steps=[], fields={}, unnamed=[], end=False, uncertain={})
+    return Losses(
+        steps=[], fields={}, unnamed=[], end=False, uncertain={}, repaired=[], mesh_only=False
+    )
 
 
 def losses_of(
-    steps: Sequence[Remnant], given: Collection[int], names: dict[Key, str], ended: bool
+    steps: Sequence[Remnant],
+    given: Collection[int],
+    names: dict[Key, str],
+    ended: bool,
+    repaired: list[Repaired],
 ) -> Losses:
     """Return the list, for the `given` steps and the arrays with these `names`."""
 
@@ -62,12 +74,16 @@ def losses_of(
         for key in names.keys() & steps[i].lost:
             lost.setdefault(key, []).append(i)
     doubts = {doubt: among(lambda step, d=doubt: d in step.doubts) for doubt in Doubt}  # type: ignore[misc]
+    left = any(key[0] != "field_data" for i in given for key in steps[i].keys)
+    gone = any(x.missing != 0 or any(key[0] != "field_data" for key in x.lost) for x in steps)
     return Losses(
         steps=_ranges(steps, [i for i in range(len(steps)) if i not in given]),
         fields={name: _ranges(steps, lost[key]) for key, name in names.items() if key in lost},
         unnamed=among(lambda step: step.missing != 0),
         end=not ended or (len(steps) - 1 not in given and Doubt.COUNT in steps[-1].doubts),
         uncertain={doubt.name.lower(): found for doubt, found in doubts.items() if found},
+        repaired=repaired,
+        mesh_only=gone and not left,
     )
 
 
@@ -83,6 +99,15 @@ def _ranges(steps: Sequence[Remnant], numbers: list[int]) -> list[Range]:
 
 def sentences(losses: Losses, count: int) -> Iterator[str]:
     """Yield the list in words, for an archive of which so many steps are known."""
+    repaired = sorted(losses["repaired"], key=lambda own: own["sure"])
+    for own in repaired[:_SHOWN]:
+        what = "a cut checksum" if own["fault"] == "cut" else f"one {own['fault']} byte"
+        doubt = "; only a CRC vouches for that, and wider damage can deceive it" * (not own["sure"])
+        yield f"repaired {what} in {own['part']}, at byte {own['byte']:,}{doubt}"
+    if repaired[_SHOWN:]:
+        yield f"repaired {len(repaired) - _SHOWN:,} more"
+    if losses["mesh_only"]:
+        yield "only the mesh is left, and no field of any step"
     if losses["steps"]:
         yield f"lost {_listed(losses['steps'])}"
     if losses["end"]:

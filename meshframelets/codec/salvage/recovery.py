@@ -1,6 +1,5 @@
 """All that can be decoded in a damaged archive of any version, step by step."""
 
-import mmap
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -15,9 +14,13 @@ from ..container.file import Reader
 from ..container.frames import HEADER, MAGIC, START, Place
 from ..geometry import moved
 from . import singles, stretches, tabled
+from .leading import take_leading
+from .mending import repairs_of
+from .proofs import Repaired, Trials
 from .rebuilt import Rebuilt, try_out
 from .remains import Doubt, Piece, Remnant
-from .scanning import intact_records
+from .scanning import Bytes, Span, intact_records
+from .source import Source
 
 TIME_VALUE = "field_data", "TimeValue"
 
@@ -28,6 +31,7 @@ class Recovery(NamedTuple):
     reader: Reader
     steps: list[Remnant]
     ended: bool
+    repaired: list[Repaired]
 
 
 def is_intact(path: Path) -> bool:
@@ -49,27 +53,57 @@ def is_intact(path: Path) -> bool:
 
 def recover(path: Path) -> Recovery:
     """Scan an archive, which may not be empty."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        spans = intact_records(data)
-        form = tabled if stretches.has_groups(data, spans) else singles
-        pieces, ended = form.pieces_of(path, data, spans)
+    source, pieces, ended, repaired = _mended(path)
     steps = [step for piece in pieces for step in piece.steps]
-    _break_chains(Rebuilt(path), steps)
     _label(steps)
     _date(pieces, steps)
     pieces = [
         piece._replace(doubtful=piece.doubtful or not all(step.has_mesh for step in piece.steps))
         for piece in pieces
     ]
-    try_out(reader := Rebuilt(path, pieces), pieces)
-    for piece in pieces:
+    try_out(reader := Rebuilt(source, pieces), pieces)
+    for group, piece in zip(reader.groups, pieces, strict=True):
+        for torn in piece.torn:
+            take_leading(reader, group.first, piece, torn)
         contents = piece.contents()
         for k, step in enumerate(piece.steps):
             keys = [record.key for record in contents.tracks if k in record.steps]
             step.keys = [key for key in keys if key not in step.failed]
             step.lost += step.failed
     _name_losses(steps)
-    return Recovery(reader, steps, ended)
+    return Recovery(reader, steps, ended, repaired)
+
+
+def _mended(path: Path) -> tuple[Source, list[Piece], bool, list[Repaired]]:
+    """Make all likely repairs, and take back those that fail their trials, until none does."""
+    with Source(path).opened() as data:
+        spans = intact_records(data)
+        choices, proven = list(repairs_of(data, spans)), dict[int, Repaired]()
+        while choices:
+            source = Source(path, [own[0].edit for own in choices])
+            with source.opened() as mended:
+                pieces, ended = _pieces(source, mended, intact_records(mended))
+            trials, refused = Trials(data, source, pieces), False
+            starts = [own[0].start + by for own, by in zip(choices, source.shifts, strict=False)]
+            for meshes in True, False:  # an array can be tried only on a sound mesh
+                for own, start in zip(choices, starts, strict=True) if not refused else ():
+                    if trials.is_mesh(start) == meshes and (repair := own[0]).start not in proven:
+                        if verdict := trials.verdict(repair, start):
+                            proven[repair.start] = verdict
+                        else:
+                            del own[0]
+                            refused = True
+            if not refused:
+                return source, pieces, ended, [proven[own[0].start] for own in choices]
+            choices = [own for own in choices if own]
+        return (source := Source(path)), *_pieces(source, data, spans), []
+
+
+def _pieces(source: Source, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:
+    form = tabled if stretches.has_groups(data, spans) else singles
+    pieces, ended = form.pieces_of(source, data, spans)
+    _break_chains(Rebuilt(source), [step for piece in pieces for step in piece.steps])
+    return pieces, ended
 
 
 def _break_chains(reader: Reader, steps: list[Remnant]) -> None:
@@ -136,7 +170,7 @@ def _time_values(pieces: list[Piece]) -> Iterator[tuple[int, float]]:
     """Yield the steps that have VTK's array for the time, with its value."""
     first = 0
     no_mesh: Any = None  # exact arrays need none
-    for steps, contents, _, superseded in pieces:
+    for steps, contents, _, superseded, *_ in pieces:
         times = [step.time for step in (*steps, *superseded)]
         for record in contents().tracks:
             if record.key == TIME_VALUE and record.dtype.kind == "f" and record.shape in ((), (1,)):

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..container.groups import Contents
-from ..container.records import Key
+from ..container.records import Key, Record
 
 
 class Doubt(Enum):
@@ -65,6 +65,13 @@ class Remnant:
         return self.cells is not None and self.points is not None
 
 
+class Torn(NamedTuple):
+    """What is left of a track in chains, and whether the file is `cut` within it."""
+
+    record: Record
+    cut: bool
+
+
 class Piece(NamedTuple):
     """What is left of a group. If it is `doubtful`, only decoding tells which arrays are sound."""
 
@@ -72,3 +79,5 @@ class Piece(NamedTuple):
     contents: Callable[[], Contents] = lambda: Contents([], [])
     doubtful: bool = False
     superseded: Sequence[Remnant] = ()  # its further steps, which a later group has replaced
+    torn: Sequence[Torn] = ()
+    extra: list[Record] | None = None  # where it has `torn` tracks: records that join its contents

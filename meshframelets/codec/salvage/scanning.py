@@ -17,10 +17,9 @@ from ...arrays import Array
 
 Bytes = bytes | mmap
 
-_SEALED = 0x2144DF1C  # the CRC of any bytes that end in their own
+SEALED = 0x2144DF1C  # the CRC of any bytes that end in their own
 _LENGTH_BYTES = 6  # enough for a record of 4 TB
 _STRIDE = 512  # the prefixes' CRCs are kept this far apart: a call to zlib costs as much as that
-_MENDED_BITS = 12  # in 4,096 bytes, worse damage passes for one wrong byte once in 4,000 times
 _FIRST_WINDOW, _LAST_WINDOW = 1 << 7, 1 << 16  # starts tried at once; most records are short
 
 
@@ -30,11 +29,10 @@ class Span(NamedTuple):
     start: int
     body: int
     end: int
-    mended: bytes = b""  # its body, where that is not as in the file
 
     def read(self, data: Bytes) -> bytes:
         """Return its body."""
-        return self.mended or data[self.body : self.end - 4]
+        return data[self.body : self.end - 4]
 
 
 def claimed(data: Bytes, start: int, within: bool = True) -> Span | None:
@@ -58,20 +56,6 @@ def intact_records(data: Bytes) -> list[Span]:
     return found
 
 
-def mended(data: Bytes, start: int, end: int) -> Span | None:
-    """Return the short record between two positions, if one wrong byte explains its checksum."""
-    if not 5 < end - start <= 1 << _MENDED_BITS:
-        return None
-    record = bytearray(data[start:end])
-    for distance, error in np.argwhere(_errors()[: len(record)] == zlib.crc32(record) ^ _SEALED)[
-        :1
-    ]:
-        record[-1 - distance] ^= int(error)
-        if (span := claimed(bytes(record), 0)) and span.end == len(record):
-            return Span(start, start + span.body, end, span.read(bytes(record)))
-    return None
-
-
 class _Checks:
     def __init__(self, data: Bytes) -> None:
         self._data = data
@@ -81,7 +65,7 @@ class _Checks:
         if not (span := claimed(self._data, start)):
             return None
         if span.end - start <= _LAST_WINDOW:
-            return span if zlib.crc32(self._data[start : span.end]) == _SEALED else None
+            return span if zlib.crc32(self._data[start : span.end]) == SEALED else None
         return span if self._sealed(np.array([start]), np.array([span.end]))[0] else None
 
     def resumed(self, start: int) -> Span | None:
@@ -110,8 +94,8 @@ class _Checks:
         crcs, lengths = self._prefixes(starts), ends - starts
         for bit in range(int(lengths.max(initial=0)).bit_length()):
             own = np.flatnonzero(lengths >> bit & 1)
-            crcs[own] = _applied(_zeros(bit), crcs[own])
-        return np.asarray(crcs ^ self._prefixes(ends) == _SEALED)
+            crcs[own] = applied(zeros(bit), crcs[own])
+        return np.asarray(crcs ^ self._prefixes(ends) == SEALED)
 
     def _prefixes(self, ends: Array) -> Array:
         """Return the CRCs of the file up to some positions."""
@@ -148,23 +132,14 @@ def _numbers(window: Array, count: int) -> tuple[Array, Array]:
 
 
 @cache
-def _zeros(bit: int) -> Array:
+def zeros(bit: int) -> Array:
     """Return the ``(4, 256)`` tables that multiply a CRC, byte by byte, by ``x^(8 · 2^bit)``."""
     if bit:
-        return _applied(_zeros(bit - 1), _zeros(bit - 1))
+        return applied(zeros(bit - 1), zeros(bit - 1))
     rows = [[zlib.crc32(b"\0", byte << 8 * k) for byte in range(256)] for k in range(4)]
     return np.array(rows, np.uint32) ^ np.uint32(zlib.crc32(b"\0"))
 
 
-@cache
-def _errors() -> Array:
-    """Return how a CRC changes, by a wrong byte's distance from the end and by its wrong bits."""
-    first = [zlib.crc32(bytes([bits])) ^ zlib.crc32(b"\0") for bits in range(256)]
-    table = np.array([first], np.uint32)
-    for bit in range(_MENDED_BITS):
-        table = np.concatenate([table, _applied(_zeros(bit), table)])
-    return table
-
-
-def _applied(tables: Array, crcs: Array) -> Array:
+def applied(tables: Array, crcs: Array) -> Array:
+    """Return CRCs multiplied by what some tables stand for."""
     return np.asarray(np.bitwise_xor.reduce([tables[k][crcs >> 8 * k & 255] for k in range(4)]))

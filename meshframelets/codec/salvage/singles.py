@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from ..container import indexed
 from ..container.chains import KEY_INTERVAL
-from ..container.frames import HEADER, Place
+from ..container.frames import Place
 from ..container.groups import Contents
 from ..container.indexed import EXACT, LOSSY, PREDICTED, TRAILER, UNCHANGED, Single
 from ..container.records import Key
@@ -16,12 +15,11 @@ from .by_order import steps_in_order
 from .kinds import Kind, Part, kind_of, rows_in
 from .rebuilt import Rebuilt, fits
 from .remains import Doubt, Piece, Remnant
-from .scanning import Bytes, Span, claimed, mended
+from .scanning import Bytes, Span, claimed
+from .source import Source
 
-_DESCRIBING = Kind.LABELS, Kind.INDEX
 
-
-def pieces_of(path: Path, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:
+def pieces_of(source: Source, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:
     """Return what is left of the steps, and whether the last of them is known to be the last."""
     parts = _parts(data, spans)
     if index := next((part for part in reversed(parts) if part.kind == Kind.INDEX), None):
@@ -30,29 +28,19 @@ def pieces_of(path: Path, data: Bytes, spans: list[Span]) -> tuple[list[Piece], 
         steps, ended = steps_by_index(data, own, rows, index.span.start), True
     else:
         steps, ended = steps_in_order(data, parts)
-    return _grouped(path, data, steps), ended
+    return _grouped(source, data, steps), ended
 
 
 def _parts(data: Bytes, spans: list[Span]) -> list[Part]:
-    """Return the records by kind, with any labels and index in which one byte can be put right."""
-    parts, at = list[Part](), HEADER
-    for span in [*spans, None]:
-        if found := mended(data, at, span.start if span else len(data) - TRAILER):
-            parts += [Part(k, found) for k in [kind_of(found.mended)] if k in _DESCRIBING]
-        if span:
-            kind = kind_of(span.read(data))
-            trailer = (
-                span.start == len(data) - TRAILER and kind == Kind.POINTS
-            )  # it may pass for one
-            if kind != Kind.UNKNOWN and not trailer:
-                parts.append(Part(kind, span))
-                at = span.end
-    return parts
+    """Return the records by kind."""
+    parts = [Part(kind_of(span.read(data)), span) for span in spans]
+    trailer = Kind.POINTS, len(data) - TRAILER  # it may pass for points
+    return [p for p in parts if p.kind != Kind.UNKNOWN and (p.kind, p.span.start) != trailer]
 
 
-def _grouped(path: Path, data: Bytes, steps: list[Remnant]) -> list[Piece]:
+def _grouped(source: Source, data: Bytes, steps: list[Remnant]) -> list[Piece]:
     """Drop the arrays that build on lost ones, and cut the steps where none builds on another."""
-    reader, pieces, past = Rebuilt(path), list[Piece](), dict[Key, Single]()
+    reader, pieces, past = Rebuilt(source), list[Piece](), dict[Key, Single]()
 
     def contents(own: list[Remnant]) -> Contents:
         arrays = (reader.records([Place(start) for start in step.arrays]) for step in own)
@@ -69,7 +57,7 @@ def _grouped(path: Path, data: Bytes, steps: list[Remnant]) -> list[Piece]:
             left = bool(again and number % KEY_INTERVAL and Doubt.COUNT not in step.doubts)
             for cells, points in _choices(data, before, step, left):
                 trial = [replace(step, cells=cells, points=points)]
-                if fits(path, Piece(trial, partial(contents, trial))):
+                if fits(source, Piece(trial, partial(contents, trial))):
                     step.cells, step.points = cells, points
                     break
         if (step.cells, step.points) != (before.cells, before.points) or not step.has_mesh:

@@ -11,7 +11,7 @@ from ..container.frames import GAP, HEADER, START, Slot
 from ..container.records import MARKS
 from ..container.table import COPY, MARK, Table
 from .kinds import head_at, is_cells, is_points
-from .scanning import Bytes, Span, claimed, mended
+from .scanning import Bytes, Span, claimed
 
 
 @dataclass
@@ -57,14 +57,14 @@ def stretches_of(data: Bytes, spans: list[Span]) -> tuple[list[Stretch], bool]:
         span, gained = claimed(data, at, within=False), len(data) - slot.end if slot else 0
         found.append(Stretch(range(at, start), bool(span and start - span.end in (0, gained))))
 
-    for span in _with_mended(data, [x for x in spans if x.end > START], min(stop, len(data))):
+    for span in (x for x in spans if x.end > START):
         if span.start in skipped:
             continue
         if at == skipped.start:
             at = skipped.stop
         body = span.read(data)
         cells = is_cells(body)
-        table = None if cells else _table(body)
+        table = None if cells else table_in(body)
         opens = bool(table) and body.startswith(MARK)
         if opens and slot and slot.unfinished and span.start >= slot.end:  # it was never committed
             break
@@ -102,14 +102,8 @@ def _skipped(data: Any, slot: Slot | None) -> range:
     return range(0)
 
 
-def _with_mended(data: Bytes, spans: list[Span], stop: int) -> list[Span]:
-    """Add the tables in which one byte can be put right."""
-    gaps = zip([START, *(x.end for x in spans)], [*(x.start for x in spans), stop], strict=True)
-    tables = [span for gap in gaps if (span := mended(data, *gap)) and _table(span.mended)]
-    return sorted(spans + tables)
-
-
-def _table(body: bytes) -> Table | None:
+def table_in(body: bytes) -> Table | None:
+    """Return the table that a record has, or its copy."""
     if body.startswith((MARK, COPY)):
         with suppress(InputError):
             return Table.unpack(body)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from ...errors import InputError
 from ..container import chains
@@ -14,8 +13,9 @@ from ..container.table import MARK, MOST_STEPS, Table
 from ..wire import Cursor
 from .kinds import head_at
 from .rebuilt import Rebuilt
-from .remains import Doubt, Piece, Remnant
-from .scanning import Bytes, Span
+from .remains import Doubt, Piece, Remnant, Torn
+from .scanning import Bytes, Span, claimed
+from .source import Source
 from .stretches import Stretch, stretches_of
 
 _MOST_LOST = 1 << 20  # steps in a row; a table that claims more before it is not believed
@@ -30,6 +30,7 @@ class _Group:
     table: Table | None
     tracks: dict[int, Record] = field(default_factory=dict)
     scraps: list[Record] = field(default_factory=list)
+    torn: list[Torn] = field(default_factory=list)
 
     @property
     def stop(self) -> int:
@@ -56,10 +57,10 @@ class _Group:
             step.doubts.add(doubt)
 
 
-def pieces_of(path: Path, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:
+def pieces_of(source: Source, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:
     """Return what is left of the steps, and whether the last of them is known to be the last."""
     stretches, ended = stretches_of(data, spans)
-    reader, pieces, count = Rebuilt(path), list[Piece](), 0
+    reader, pieces, count = Rebuilt(source), list[Piece](), 0
     closed = whole = False  # if a writer closed after the latest group, the next may have gone back
 
     def restarted() -> None:
@@ -124,6 +125,11 @@ def _groups(data: Bytes, stretches: list[Stretch], meshes: dict[bytes, int]) -> 
         joined = not stretch.copy
         if after.gap and (scrap := _track(head_at(data, after.gap.start), len(group.steps))):
             group.scraps.append(scrap)
+            span = claimed(data, after.gap.start, within=False)
+            if span and scrap.method == Method.CHAINS:
+                body = data[span.body : min(span.end - 4, after.gap.stop)]
+                if torn := _track(body, len(group.steps)):
+                    group.torn.append(Torn(torn, len(data) < min(span.end, after.gap.stop)))
     if group:
         yield group
 
@@ -194,12 +200,19 @@ def _piece(reader: Rebuilt, group: _Group) -> Piece:
         for start, record in group.tracks.items()
         if table or record.data or record.method != Method.STACKED
     ]
+    for place in places:
+        for k in group.tracks[place.start].steps:
+            steps[k].arrays.append(place.start)
+    taken = {(record.key, k) for record in group.tracks.values() for k in record.steps}
+    torn = [x for x in group.torn if taken.isdisjoint((x.record.key, k) for k in x.record.steps)]
+    extra = list[Record]()
     for k, step in enumerate(steps):
         step.scraps = [scrap.key for scrap in group.scraps if k in scrap.steps]
         step.missing = len(step.scraps) if missing == len(group.scraps) else missing
 
     def contents() -> Contents:
         tracks = [Record.unpack(body, len(steps)) for body in reader.records(places)]
-        return Contents([step.labels or b"" for step in steps], tracks)
+        return Contents([step.labels or b"" for step in steps], tracks + extra)
 
-    return Piece(steps, contents, any(step.doubts for step in steps) or not table)
+    doubtful = any(step.doubts for step in steps) or not table
+    return Piece(steps, contents, doubtful, (), torn if missing and not doubtful else (), extra)
