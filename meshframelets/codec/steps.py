@@ -57,7 +57,7 @@ class Encoder:
         source = {name: self._kept(name, getattr(grid, name)) for name in MESH_ARRAYS}
         group = self._groups[-1] if self._groups and self._left else []
         moved = source["points"] is not self._source.get("points")
-        if group and len(group) >= group_length(grid, moved or group[0].mesh is not group[-1].mesh):
+        if group and len(group) >= group_length(grid, _more(group, grid, moved)):
             group = []
         key = len(group) % KEY_INTERVAL == 0
         fingerprint = self._fingerprint(given := replace(grid, **source), time)
@@ -148,6 +148,13 @@ class Encoder:
             columns.append(Column(key, dtype, shape, tolerance))
         signature = deepcopy(signature)
         return Plan(signature, columns, names, pack_labels(grid), signature[2])
+
+
+def _more(group: list[Held], grid: Grid, moved: bool) -> int:
+    """Return a step's bytes in moving points, and in the copies that have NaN for fill values."""
+    moving = moved or group[0].mesh is not group[-1].mesh
+    filled = sum(array.values.nbytes for array in group[-1].arrays if array.fills is not None)
+    return moving * grid.points.nbytes + filled
 
 
 def _same(a: Array, b: Array) -> bool:

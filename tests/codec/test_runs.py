@@ -21,7 +21,7 @@ from meshframelets.codec.container.groups import Packed
 from meshframelets.codec.decoder import Decoder
 from meshframelets.codec.wire import Cursor
 from meshframelets.io import mfz
-from meshframelets.mesh.grid import Grid
+from meshframelets.mesh.grid import Grid, bare
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
 FILL = -99999.0
@@ -247,7 +247,18 @@ def test_damage_under_valid_checksums_is_refused_on_purpose(tmp_path):
 )  # fmt: skip
 def test_a_groups_length(rows, columns, moving, length):
     points, values = (np.broadcast_to(0.0, (rows, width)) for width in (3, columns))
-    assert grouping.group_length(Grid(points, *[np.zeros(0)] * 3, {"u": values}), moving) == length
+    grid = Grid(points, *[np.zeros(0)] * 3, {"u": values})
+    assert grouping.group_length(grid, moving * points.nbytes) == length
+
+
+@pytest.mark.filterwarnings("ignore:.*fill value")
+@pytest.mark.parametrize(("first", "groups"), [(0.5, 1), (-9999.0, 2)])
+def test_arrays_with_fills_count_twice_in_a_group(tmp_path, monkeypatch, first, groups):
+    u = np.r_[first, np.linspace(0, 1, len(MESHES[0].points) - 1)]
+    monkeypatch.setattr(grouping, "_BUFFER", 8 * u.nbytes)
+    steps = [replace(bare(MESHES[0]), point_data={"u": u + (u > 0) * k}) for k in range(8)]
+    mf.compress(steps, tmp_path / "x.mfz", rel_tol=1e-3)
+    assert len(Reader(tmp_path / "x.mfz").groups) == groups
 
 
 def test_memory_does_not_grow_with_the_run(tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from .rows import Rows
 from .synthesis import Lanes, Stage, predictions
 
 _FIRST = 1  # the predictor under which atoms are chosen: neither rough nor smooth
+_ROWS = 2**13  # that are copied at once, so that the copies take little memory
 _WINDOW = 16  # consecutive places, so that a sample has neighbours that were just coded
 # The places of a level on which a choice is tried, and to which atoms are fitted: at least, one in
 # so many, and at most. Four times as many gain about 1% on the tuning runs.
@@ -125,8 +126,10 @@ def _without_gaps(problem: Problem) -> Problem:
         return problem
     values, order = problem.values.copy(), problem.hierarchy.order
     for level in problem.hierarchy.levels:
-        own = values[order[level.places]]
-        values[order[level.places]] = np.where(np.isnan(own), values[order[level.near[:, 0]]], own)
+        for start in range(0, len(level.near), _ROWS):
+            rows, nearest = (x[start : start + _ROWS] for x in (order[level.places], level.near))
+            own = values[rows]
+            values[rows] = np.where(np.isnan(own), values[order[nearest[:, 0]]], own)
     np.copyto(values, problem.lanes.lows, where=np.isnan(values))
     return problem._replace(values=values)
 
