@@ -71,8 +71,11 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
             raise
 
     losses = losses_of(found, set(numbers), names, ended, repaired)
-    whole = losses == nothing() | {"repaired": repaired}
-    for text in [*sentences(losses, len(found)), *["it is damaged, but nothing is lost"] * whole]:
+    unharmed = losses == nothing() | {"repaired": repaired}
+    for text in [
+        *sentences(losses, len(found)),
+        *["it is damaged, but nothing is lost"] * unharmed,
+    ]:
         note(f"{path.name}: {text}")
     times = [time for i in numbers if (time := found[i].time) is not None]
     numbered = Doubt.NUMBERED in found[numbers[0]].doubts

@@ -72,7 +72,9 @@ class Trials:
             if not sure:
                 if not (self._is_lossy(steps[0], record.key, tabled) and self._pass(checks)):
                     return None
-                if not cut and self._pass(checks, {start: before}):
+                # A single array's checksum covers all its values, and leaves nothing more to show.
+                covered = not tabled or record.method == Method.LOSSY
+                if not (cut or covered) and self._pass(checks, {start: before}):
                     return None
             sure = True
         elif start in self._meshes:
