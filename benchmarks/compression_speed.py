@@ -1,7 +1,8 @@
 """The time and memory of `compress` and `decompress`, against SZ3, xz and the last release.
 
 The bound is 1e-4 of the run's range. A *further step* is a run's time less that of its first step
-alone, over the other steps; so it leaves out starting Python, and the mesh.
+alone, over the other steps; so it leaves out starting Python, and the mesh. A small snapshot gets a
+slower coder than a whole group does, so for the real runs a first group is left out in its place.
 """
 
 import argparse
@@ -28,6 +29,7 @@ TOLERANCE = 1e-4
 SIDE, STEPS = 500, 128  # of the large smooth run
 REAL = "wake", "weld", "waves"
 LONG = 8  # times that a real run is repeated, each a little larger, to make a long one
+GROUP = 128  # steps; the most that are coded together
 REPEATED = 33  # files that each hold the mesh
 PLACE = 0.4  # of the probe, as a share of the mesh's box
 
@@ -74,14 +76,14 @@ def _clocks(call):
     return np.min(spans, axis=0)
 
 
-def _against_sz3(title, run, bound, pack, unpack):
-    """Yield the rows of compressing and decompressing, which take "one" step or "all"."""
+def _against_sz3(title, run, bound, pack, unpack, first=1):
+    """Yield the rows of compressing and decompressing, which take "one" `first` part or "all"."""
     values, steps = along_curve(run), len(run.times)
     packed = sz3_packed(values, bound)
     rivals = partial(sz3_packed, values, bound), partial(sz3_unpacked, packed, values)
     for job, call, rival in zip(("compress", "decompress"), (pack, unpack), rivals, strict=True):
         one, whole = (_clocks(partial(call, which)) for which in ("one", "all"))
-        further, theirs = (whole - one) / (steps - 1), _clocks(rival) / steps
+        further, theirs = (whole - one) / (steps - first), _clocks(rival) / steps
         ratios = *(further / theirs), whole[0] / steps / theirs[0]
         times = f"{1e3 * further[0]:.2f}", f"{1e3 * theirs[0]:.2f}"
         yield [_label(title, run), job, *times, *(f"{ratio:.1f}" for ratio in ratios)]
@@ -97,27 +99,28 @@ _COLUMNS = (
 )
 
 
-def _in_memory(folder, title, run, bound):
-    parts = {"one": _first(run), "all": run}
-
-    def pack(which):
-        mf.compress(parts[which].meshes(), _fresh(folder / f"{which}.mfz"), abs_tol=bound)
-
-    return _against_sz3(title, run, bound, pack, lambda which: _decode(folder / f"{which}.mfz"))
-
-
 def library(folder, tiny):
     """From meshes in memory to an archive, and back."""
-    rows = (row for case in _runs(tiny) for row in _in_memory(folder, *case))
-    table(["In memory", *_COLUMNS], rows)
 
+    def rows(title, run, bound, first=1):
+        parts = {"one": _first(run, first), "all": run}
 
-def long(folder, tiny):
-    """A small mesh through several groups, where the first step no longer hides their cost."""
-    title, run, bound = _runs(tiny)[1]
-    values = np.concatenate([run.values * (1 + k / 100) for k in range(LONG)])
-    run = run._replace(times=np.arange(len(values), dtype=float), values=values)
-    table(["In memory, repeated", *_COLUMNS], _in_memory(folder, title, run, bound))
+        def pack(which):
+            mf.compress(parts[which].meshes(), _fresh(folder / f"{which}.mfz"), abs_tol=bound)
+
+        def unpack(which):
+            _decode(folder / f"{which}.mfz")
+
+        return _against_sz3(title, run, bound, pack, unpack, first)
+
+    def lengthened(title, run, bound):
+        values = np.concatenate([run.values * (1 + k / 100) for k in range(LONG)])
+        run = run._replace(times=np.arange(len(values), dtype=float), values=values)
+        return f"{title}, repeated", run, bound, min(GROUP, len(values) // 2)
+
+    smooth, *real = _runs(tiny)
+    cases = smooth, *(lengthened(*case) for case in real)
+    table(["In memory", *_COLUMNS], (row for case in cases for row in rows(*case)))
 
 
 def inputs(folder, tiny):
@@ -272,7 +275,7 @@ def snapshot(folder, tiny):
 
 PARTS = {
     part.__name__: part
-    for part in (library, long, inputs, command, repeated, step, probe, memory, snapshot)
+    for part in (library, inputs, command, repeated, step, probe, memory, snapshot)
 }
 
 if __name__ == "__main__":

@@ -68,10 +68,15 @@ def for_all(holds: Callable[[slice], object], count: int, step: int) -> bool:
     """Return whether something `holds` for all slices of `step` items that cover ``range(count)``."""
     if count <= step:
         return bool(holds(slice(0, count)))
-    failed: list[slice] = []
+    failed = threading.Event()
+
+    def work(part: slice) -> None:
+        if not (failed.is_set() or holds(part)):
+            failed.set()
+
     chunks = [slice(start, start + step) for start in range(0, count, step)]
-    for_each(lambda part: failed or holds(part) or failed.append(part), chunks, len(chunks) // 4)
-    return not failed
+    for_each(work, chunks, len(chunks) // 4)
+    return not failed.is_set()
 
 
 def _taken(left: deque[T]) -> T | None:
