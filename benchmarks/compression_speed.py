@@ -31,7 +31,7 @@ REAL = "wake", "weld", "waves"
 LONG = 8  # times that a real run is repeated, each a little larger, to make a long one
 GROUP = 128  # steps; the most that are coded together
 REPEATED = 33  # files that each hold the mesh
-PLACE = 0.4  # of the probe, as a share of the mesh's box
+PLACE = 0.4  # of the probe, as a share of the nodes
 
 
 @cache
@@ -220,23 +220,20 @@ def step(folder, tiny):
 
 
 def probe(folder, tiny):
-    """One point's history."""
+    """One point's history, against the same from whole steps, which `fill_value` brings about."""
 
     def row(title, run, bound):
-        path, point = (
-            folder / "probed.mfz",
-            run.points.min(axis=0) + PLACE * np.ptp(run.points, axis=0),
-        )
+        path, point = folder / "probed.mfz", run.places()[int(PLACE * run.values.shape[1])]
         mf.compress(run.meshes(), _fresh(path), abs_tol=bound)
-        history, everything = best_of(2, lambda: mf.probe(path, point), lambda: _decode(path))
-        return [
-            _label(title, run),
-            f"{history:.2f}",
-            f"{everything:.2f}",
-            f"{history / everything:.2f}",
-        ]
+        history, whole, everything = best_of(
+            2,
+            lambda: mf.probe(path, point),
+            lambda: mf.probe(path, point, fill_value=np.nan),
+            lambda: _decode(path),
+        )
+        return [_label(title, run), *(f"{x:.2f}" for x in (history, whole, everything))]
 
-    header = ["One point's history", "`probe`, s", "Decoding all steps, s", "Ratio"]
+    header = ["One point's history", "`probe`, s", "From whole steps, s", "Only decoding them, s"]
     table(header, (row(*case) for case in _runs(tiny)))
 
 

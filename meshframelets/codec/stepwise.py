@@ -22,10 +22,11 @@ from .step_mesh import StepMesh
 from .wire import Cursor, checksum, damaged
 
 _NODE_BYTES = 128  # the least that a hierarchy takes for each row
-# For `at_least`: the changes from which sampling saves time, and the share of a quick key step that the
-# blended coder may need.
-_FEW, _BLENDED = 6, 0.5
-_SAMPLED = 0.93  # on the tuning runs, the samples overstate the whole by at most 7%
+_FEW, _MANY = 6, 48  # changes in a track, from which `at_least` samples, and trusts its samples
+# The shares of the sampled bytes that it counts for a key step, which the blended coder would code,
+# and for all. On the tuning runs the second pair is within 15% of the truth, and a long track is at
+# least 11% smaller across time; the first pair is never too high.
+_CAUTIOUS, _LIKELY = (0.5, 0.93), (0.8, 1.0)
 
 
 class Subject(NamedTuple):
@@ -91,7 +92,7 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
 def at_least(
     steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes
 ) -> float:
-    """Return fewer bytes than `encode` is likely to need, from two pairs of steps.
+    """Return the fewest bytes that `encode` is likely to need, from two pairs of steps.
 
     These are coded without a search, by the `predictors` of the first step's levels.
     """
@@ -111,7 +112,8 @@ def at_least(
             past = coded.references if coded else past
             sizes.append(len(coded.short if coded else data))
     key, other = np.mean(sizes[::2]), np.mean(sizes[1::2])
-    return _SAMPLED * float(_BLENDED * key * keys + other * (len(changes) + 1 - keys))
+    blended, share = _CAUTIOUS if len(changes) < _MANY else _LIKELY
+    return share * float(blended * key * keys + other * (len(changes) + 1 - keys))
 
 
 def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:

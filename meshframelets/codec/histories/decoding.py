@@ -96,19 +96,21 @@ class Histories:
         rest = exact.decode(cursor.rest(), self._real, (sum(int(n.sum()) for _, n in masked),))
         for stored, counts in masked:
             *stored.exceptions[:], rest = np.split(rest, np.cumsum(counts))
-        self._held: tuple[int, Array] | None = None
+        self._held, self._block = range(0), np.empty(0)
 
     def at(self, step: int) -> Array:
         """Return a new array with one step's values."""
-        start = step - step % self._lanes
-        if not self._held or self._held[0] != start:
+        if step not in self._held:
+            # The first step may be the only one that is wanted.
+            start = step - step % self._lanes
+            held = range(start, start + self._lanes) if self._held else range(step, step + 1)
             # Every block also has the last step, whose checksum proves the arithmetic.
-            self._held, last = None, self._count - 1
-            block = self._values(np.r_[start : min(start + self._lanes, last), last], None)
+            self._held, self._block, last = range(0), np.empty(0), self._count - 1
+            block = self._values(np.r_[held.start : min(held.stop, last), last], None)
             if checksum(real_columns(block[-1])) != self._checksum:
                 raise damaged("a field does not decode to the values that were stored")
-            self._held = start, block
-        return self._held[1][step - start].copy()
+            self._held, self._block = held, block
+        return self._block[step - self._held.start].copy()
 
     def rows(self, indices: Array) -> Array:
         """Return ``(count, m, ...)`` values of ``m`` rows, from only the nodes that they depend on."""
