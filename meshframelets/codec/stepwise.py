@@ -22,7 +22,7 @@ from .step_mesh import StepMesh
 from .wire import Cursor, checksum, damaged
 
 _NODE_BYTES = 128  # the least that a hierarchy takes for each row
-_FEW, _MANY = 6, 48  # changes in a track, from which `at_least` samples, and trusts its samples
+_FEW, _MANY = 6, 48  # changes in a track, from which `may_beat` samples, and trusts its samples
 # The shares of the sampled bytes that it counts for a key step, which the blended coder would code,
 # and for all. On the tuning runs the second pair is within 15% of the truth, and a long track is at
 # least 11% smaller across time; the first pair is never too high.
@@ -89,31 +89,43 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
     return Coded(Method.CHAINS, b"".join(chain.pack() for chain in found), reports, last)
 
 
-def at_least(
-    steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes
-) -> float:
-    """Return the fewest bytes that `encode` is likely to need, from two pairs of steps.
+def may_beat(
+    size: int, steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes
+) -> bool:
+    """Return whether `encode` may need fewer bytes than `size`, judged by some pairs of steps.
 
     These are coded without a search, by the `predictors` of the first step's levels.
     """
     changes = [k for k in range(1, len(steps)) if not _unchanged(steps[k - 1], steps[k], tolerance)]
     if len(changes) < _FEW or not predictors:
-        return 0.0
+        return True
     moves = sum(steps[k].mesh is not steps[k - 1].mesh for k in changes)
     keys, sizes = moves + 1 + (len(changes) - moves) // KEY_INTERVAL, []
-    for k in changes[len(changes) // 4], changes[3 * len(changes) // 4]:
-        (rows, width), mesh = real_columns(steps[k].values).shape, steps[k].mesh
-        depth, zeros = len(mesh.hierarchy(subject.section, rows).levels), np.zeros(rows)
-        choices = predictors[:depth].ljust(depth, predictors[-1:])
-        blank = Reference(zeros.astype(np.uint8), zeros, None, choices, (2, 1))
-        past: References | None = [dict.fromkeys(("values", "magnitudes", "signs"), blank)] * width
-        for step in steps[k - 1 : k + 1]:
-            data, coded, _ = _array(step._replace(mesh=mesh), tolerance, subject, past)
-            past = coded.references if coded else past
-            sizes.append(len(coded.short if coded else data))
-    key, other = np.mean(sizes[::2]), np.mean(sizes[1::2])
     blended, share = _CAUTIOUS if len(changes) < _MANY else _LIKELY
-    return share * float(blended * key * keys + other * (len(changes) + 1 - keys))
+    # In sixteenths of the track. A long one is worth more samples before it is coded twice.
+    for places in [(4, 12), (1, 2, 6, 8, 10, 15)][: 1 + (len(changes) >= _MANY)]:
+        for k in (changes[len(changes) * place // 16] for place in places):
+            sizes.append(_quick_sizes(steps[k - 1 : k + 1], tolerance, subject, predictors))
+        key, other = np.mean(sizes, axis=0)
+        if share * (blended * key * keys + other * (len(changes) + 1 - keys)) >= size:
+            return False
+    return True
+
+
+def _quick_sizes(
+    steps: Sequence[Step], tolerance: Tolerance, subject: Subject, predictors: bytes
+) -> list[int]:
+    """Return the bytes of steps on the last one's mesh. Building on zeros spares the search."""
+    (rows, width), mesh, sizes = real_columns(steps[-1].values).shape, steps[-1].mesh, []
+    depth, zeros = len(mesh.hierarchy(subject.section, rows).levels), np.zeros(rows)
+    choices = predictors[:depth].ljust(depth, predictors[-1:])
+    blank = Reference(zeros.astype(np.uint8), zeros, None, choices, (2, 1))
+    past: References | None = [dict.fromkeys(("values", "magnitudes", "signs"), blank)] * width
+    for step in steps:
+        data, coded, _ = _array(step._replace(mesh=mesh), tolerance, subject, past)
+        past = coded.references if coded else past
+        sizes.append(len(coded.short if coded else data))
+    return sizes
 
 
 def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:

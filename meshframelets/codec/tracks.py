@@ -67,8 +67,8 @@ def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Cod
     if not found:
         return stepwise.encode(steps, tolerance, subject)
     clear = found.share < _CLEAR and _ordinary(steps, bounds, section, len(found.data))
-    if not clear and stepwise.at_least(steps, tolerance, subject, found.predictors) < len(
-        found.data
+    if not clear and stepwise.may_beat(
+        len(found.data), steps, tolerance, subject, found.predictors
     ):
         other = stepwise.encode(steps, tolerance, subject)
         if len(other.data) <= len(found.data):
