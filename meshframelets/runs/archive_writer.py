@@ -24,9 +24,9 @@ from ..io.writing.staging import NO_INPUTS, check_target
 from ..mesh.grid import Grid
 from ..mesh.missing import checked_fill
 from .archive_report import Row, report_of, rows_of
-from .compression import note_absent
 from .given_steps import as_step, own_time
 from .restarts import Earlier
+from .storing import note_absent
 
 _SETTINGS = b"\1"  # the kind of record that tells under which bounds steps were flushed
 

@@ -2,49 +2,31 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..api.info import survey
-from ..api.outline import with_summary
 from ..api.series import (
-    Mesh,
-    Series,
     as_names,
     files_at,
     files_of,
     for_fields,
-    path_of,
     read,
     read_after,
-    settings_of,
-    sources_at,
 )
-from ..codec.container.file import Reader
-from ..codec.container.writer import Writer
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
-from ..codec.grouping import group_length
-from ..errors import collecting, naming, note
+from ..errors import note
 from ..io.objects.skfem import unpaired
-from ..io.vtk.repeats import Repeats
-from ..io.writing import marks, reruns
-from ..io.writing.claims import Claim, claiming
-from ..io.writing.staging import NO_INPUTS, Staging, check_target
-from ..mesh.fields import catalogue, floating, floating_data, quoted, unknown_field
+from ..io.writing import marks
+from ..io.writing.claims import claiming
+from ..io.writing.staging import NO_INPUTS, check_target
 from ..mesh.grid import Grid
-from ..progress import advance
-from .archive_report import Row, report_of, rows_of
+from .archive_report import report_of
 from .given_steps import as_step, own_time
-from .journal import Part, run_parts, scratch
-from .workers import Execution, run_tasks
-
-if TYPE_CHECKING:
-    from ..codec.steps import Encoder
+from .storing import check_names, note_absent, store, write_archive
+from .workers import Execution
 
 
 def compress(
@@ -126,7 +108,7 @@ def compress(
     inputs = files_of(series)
     check_target(target, inputs, [".mfz"])
     with claiming(target, inputs, marks.COMPRESS) as claim:
-        rows = _write_archive(series, tolerances, mesh_tol, claim, how)
+        rows = write_archive(series, tolerances, mesh_tol, claim, how)
     files = {file for step in range(len(series)) for file in files_at(series, step)}
     return report_of(target, rows, sum(file.stat().st_size for file in files if file.is_file()))
 
@@ -154,7 +136,7 @@ def _compress_meshes(
         inputs = (read_after(encoder.mesh, as_step(mesh), False, fill) for mesh in meshes)
         for step, grid in enumerate(chain.from_iterable(inputs)):
             if step == 0 and isinstance(meshes, Sequence):
-                _check_names(
+                check_names(
                     grid, lambda i: read(as_step(meshes[i]))[-1], len(meshes), tolerances.names
                 )
             elif step == 0:
@@ -167,149 +149,5 @@ def _compress_meshes(
 
     check_target(target, NO_INPUTS, [".mfz"])
     with claiming(target, NO_INPUTS, marks.COMPRESS) as claim:
-        rows = _store(encoder, steps(), target, claim)
+        rows = store(encoder, steps(), target, claim)
     return report_of(target, rows)
-
-
-def _write_archive(
-    series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim, how: Execution
-) -> list[Row]:
-    """Write the archive, and return the report of each step."""
-    sent, every = claim.absolute() if how.client else claim, range(len(series))
-    task = _Task(series, tolerances, mesh_tol, sent)
-    if len(series) <= (span := task.span):
-        return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
-    # Each span of steps is an archive of its own, and these are then copied into one.
-    settings, times = (tolerances, mesh_tol, settings_of(series)), series.times or ()
-    with scratch(claim, settings, files_of(series), how) as workspace:
-        parts = [
-            Part(
-                (steps, times[steps.start : steps.stop], steps.stop == len(series)),
-                [source for step in steps for source in sources_at(series, step)],
-                [workspace.folder / f"{steps.start}.mfz"],
-            )
-            for steps in (every[start : start + span] for start in every[::span])
-        ]
-        rows = [row for found in run_parts(task, parts, how, workspace) for row in found]
-        places = [workspace.place(part.writes[0]).absolute() for part in parts]
-        known = [(row["time"], row["fingerprint"]) for row in rows]
-        list(run_tasks(_join, [(places, known, sent)], how))
-    return rows
-
-
-class _Task:
-    """Writes some steps as an archive, and returns the report of each.
-
-    It is told its steps, their times, and whether they end the series: all that its bytes depend
-    on beside their files, so that a run which is resumed notices a change.
-    """
-
-    def __init__(
-        self, series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim
-    ) -> None:
-        self._series, self._tolerances, self._claim = series, tolerances, claim
-        self._mesh_tol, self._repeats = mesh_tol, Repeats()
-        with collecting():  # said when the step is stored
-            self.span = group_length(self._load(0)) if len(series) > 1 else 1
-
-    @cached_property
-    def _encoder(self) -> "Encoder":
-        from ..codec.steps import Encoder
-
-        return Encoder(self._tolerances, self._mesh_tol, lambda: self._series[0], span=self.span)
-
-    def _load(self, step: int) -> Mesh:
-        with self._repeats.step() if len(self._series) > 1 else nullcontext():
-            return self._series[step]
-
-    def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
-        (steps, _, ends), (path,) = item
-        series = self._series
-
-        def loaded() -> Iterator[tuple[int, Grid, float | None]]:
-            for step in steps:
-                grid = self._load(step)
-                if step == 0:
-                    _check_names(grid, series.__getitem__, len(series), self._tolerances.names)
-                yield step, grid, grid.time
-                advance(step + 1, len(series))
-
-        self._encoder.restart()
-        with naming(path_of(series)):
-            return _store(self._encoder, loaded(), path, self._claim, ends)
-
-
-def _store(
-    encoder: "Encoder",
-    steps: Iterable[tuple[int, Grid, float | None]],
-    path: Path,
-    claim: Claim,
-    ends: bool = True,
-) -> list[Row]:
-    """Write steps as an archive, which has a summary if it `ends` the run; return their report."""
-    rows, known = list[Row](), list[tuple[float | None, int]]()
-    with _archive(path, claim, known) as writer:
-
-        def write(everything: bool) -> None:
-            for group in encoder.finished(everything):
-                rows.extend(rows_of(group))
-                last = everything and ends
-                writer.add(with_summary(group.packed, survey(group.last)) if last else group.packed)
-
-        for step in steps:
-            encoder.add(*step)
-            write(everything=False)
-        write(everything=True)
-        known += [(row["time"], row["fingerprint"]) for row in rows]
-    return rows
-
-
-@contextmanager
-def _archive(path: Path, claim: Claim, steps: list[tuple[float | None, int]]) -> Iterator[Writer]:
-    """Give a writer. By its end, `steps` has each one's time and fingerprint, to tell a rerun."""
-    with (
-        Staging(claim=claim) as staging,
-        staging.file(path, loss=lambda old: reruns.loss(old, steps)) as hidden,
-        hidden.open("wb") as file,
-    ):
-        writer = Writer(file)
-        yield writer
-        writer.finish()
-
-
-def _join(item: tuple[list[Path], list[tuple[float | None, int]], Claim]) -> None:
-    parts, steps, claim = item
-    with _archive(claim.path, claim, steps) as writer:
-        for reader in map(Reader, parts):
-            for group in reader.groups:
-                writer.add(reader.packed(group))
-
-
-def _kinds(grid: Grid) -> dict[str, bool]:
-    """Return the names that may be given a tolerance, and whether each can be lossy."""
-    every, inexact = [*catalogue(grid), *grid.field_data], floating(grid) + floating_data(grid)
-    return dict.fromkeys(every, False) | dict.fromkeys(inexact, True)
-
-
-def note_absent(first: Grid, names: Sequence[str]) -> None:
-    """Tell of named fields that a first step lacks, where the later steps cannot be looked at."""
-    known = _kinds(first)
-    for name in names:
-        if name not in known:
-            note(f"in the first step, {unknown_field(name, list(known))}")
-
-
-def _check_names(
-    first: Grid, load: Callable[[int], Grid], count: int, names: Sequence[str]
-) -> None:
-    known = _kinds(first)
-    # A field may appear only later; a long series is sampled, so that a typo fails soon.
-    for step in range(count - 1, 0, -1 - count // 32):
-        if known.keys() >= set(names):
-            break
-        known |= _kinds(load(step))
-    for name in names:
-        if name not in known:
-            raise unknown_field(name, list(known))
-    if whole := [name for name in names if not known[name]]:
-        note(f"stored {quoted(whole)} exactly, like all arrays that are no floating-point fields")

@@ -189,8 +189,8 @@ def forced(steps, across_time):
     """Return a writer that codes steps across time or one by one, even where that is larger."""
 
     def write(path, **options):
-        rival = (stepwise, "at_least") if across_time else (encoding, "encode")
-        with mock.patch.object(*rival, return_value=np.inf if across_time else None):
+        rival = (stepwise, "may_beat") if across_time else (encoding, "encode")
+        with mock.patch.object(*rival, return_value=None):
             mf.compress(steps, path, **options)
 
     return write

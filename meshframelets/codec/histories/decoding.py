@@ -101,9 +101,10 @@ class Histories:
     def at(self, step: int) -> Array:
         """Return a new array with one step's values."""
         if step not in self._held:
-            # The first step may be the only one that is wanted.
+            # A reader that begins inside a block may want just that step.
             start = step - step % self._lanes
-            held = range(start, start + self._lanes) if self._held else range(step, step + 1)
+            whole = self._held or step == start
+            held = range(start, start + self._lanes) if whole else range(step, step + 1)
             # Every block also has the last step, whose checksum proves the arithmetic.
             self._held, self._block, last = range(0), np.empty(0), self._count - 1
             block = self._values(np.r_[held.start : min(held.stop, last), last], None)
