@@ -1,7 +1,7 @@
 """Steps to groups of records."""
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from operator import is_
 from typing import Any
@@ -62,10 +62,11 @@ class Encoder:
         key = len(group) % KEY_INTERVAL == 0
         fingerprint = self._fingerprint(given := replace(grid, **source), time)
         resting = not self._exactly and all(map(is_, source.values(), self._source.values()))
+        coder = copy(self._meshes)  # no points may build on those of a step that was not taken
         if last and resting:
             stored, grid = last.stored, given
         else:
-            stored, grid = self._meshes.encode(step, given, key)
+            stored, grid = coder.encode(step, given, key)
         same = last and (last.stored.cells, len(last.stored.decoded))
         if same != (stored.cells, len(stored.decoded)):
             group = []
@@ -87,11 +88,10 @@ class Encoder:
             arrays.append(Step(mesh, values, missing(grid, name, values) if lossy else None, time))
         given = bare(given) if self._exactly else mesh.grid
         self._span = self._span or group_length(grid)
-        self._source, self._left = source, (self._left or self._span) - 1
-        self._last = Held(step, time, plan, given, stored, mesh, arrays, fingerprint)
-        if not group:
-            self._groups.append(group)
-        group.append(self._last)
+        held = Held(step, time, plan, given, stored, mesh, arrays, fingerprint)
+        groups = [*(self._groups[:-1] if group else self._groups), [*group, held]]
+        taken = coder, source, (self._left or self._span) - 1, held, groups
+        self._meshes, self._source, self._left, self._last, self._groups = taken  # all or none
 
     def finished(self, everything: bool = False) -> Iterator[Finished]:
         """Yield the groups that are full, or all. Each is let go when the next is asked for."""

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypedDict
 
 from ..codec.container.file import Reader
@@ -47,8 +48,11 @@ def steps_of(reader: Reader, fields: Sequence[str] = ()) -> Steps:
 
         return Decoder(reader, lambda key: not fields or key in wanted or key[0] == "field_data")
 
+    turn = Lock()  # a decoder goes on from the step that it gave last
+
     def load(step: int) -> Grid:
-        grid = decoder().decode(step)
+        with turn:
+            grid = decoder().decode(step)
         if absent := sorted(name for section, name in wanted if name not in getattr(grid, section)):
             note(f"some steps have no field {quoted(absent)}")
         return grid

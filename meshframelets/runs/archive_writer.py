@@ -139,6 +139,11 @@ class ArchiveWriter:
     def _check_open(self) -> None:
         if not self._close.alive:
             raise ArgumentError(f"the writer of {self._run.path} is closed; a new one carries on")
+        if os.getpid() != self._run.process:
+            raise ArgumentError(
+                f"the writer of {self._run.path} belongs to the process that opened it; "
+                "a forked one cannot add steps"
+            )
 
 
 class _Run:
@@ -150,7 +155,7 @@ class _Run:
         from ..codec.steps import Encoder
 
         check_target(path, NO_INPUTS, [".mfz"])
-        self.path, self._names, self._process = path.resolve(), tolerances.names, os.getpid()
+        self.path, self._names, self.process = path.resolve(), tolerances.names, os.getpid()
         self._new_encoder = lambda: Encoder(tolerances, mesh_tol, lent=True)
         settings = ascii((sorted(map(ascii, tolerances.by_name.items())), mesh_tol)).encode()
         self._tag = _SETTINGS + hashlib.sha256(settings).digest()[:8]
@@ -199,7 +204,7 @@ class _Run:
             self._flushed = len(self.times)
 
     def close(self) -> None:
-        if os.getpid() != self._process:  # a forked child ends, and the file is its parent's
+        if os.getpid() != self.process:  # a forked child ends, and the file is its parent's
             return
         with self._held:
             idle = not self._open

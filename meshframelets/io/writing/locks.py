@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from ...errors import note
 
@@ -60,22 +61,27 @@ def locking(path: Path) -> Iterator[Lock | None]:
                     continue
             except FileNotFoundError:  # its last holder removed it just now
                 continue
-            lock = Lock(file.with_suffix(".token"), os.urandom(_TOKEN))
+            lock, holder = Lock(file.with_suffix(".token"), os.urandom(_TOKEN)), os.getpid()
             try:
                 lock.file.write_bytes(lock.token)
                 yield lock
             finally:
-                with suppress(OSError):
-                    # With no locks, it may be a later run's. On a full disk it is empty.
-                    if lock.file.read_bytes() in (lock.token, b""):
-                        lock.file.unlink()
-                try:
-                    file.unlink(missing_ok=True)
-                except OSError:  # Windows and some SMB servers remove no open file
-                    stream.close()
-                    with suppress(OSError):
-                        file.unlink()
+                if os.getpid() == holder:  # and not a forked child that ends
+                    _release(lock, file, stream)
             return
+
+
+def _release(lock: Lock, file: Path, stream: BinaryIO) -> None:
+    with suppress(OSError):
+        # With no locks, it may be a later run's. On a full disk it is empty.
+        if lock.file.read_bytes() in (lock.token, b""):
+            lock.file.unlink()
+    try:
+        file.unlink(missing_ok=True)
+    except OSError:  # Windows and some SMB servers remove no open file
+        stream.close()
+        with suppress(OSError):
+            file.unlink()
 
 
 def _take(descriptor: int) -> bool:
