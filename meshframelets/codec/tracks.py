@@ -19,7 +19,7 @@ from .wire import damaged
 _SMALL = 1024  # bytes of an exact array that is stacked; larger ones pay for their own headers
 _FEW = 4  # a stack of no more distinct arrays may be larger than they are one by one
 # A track is not tried step by step if its atoms cost at most this share of predicting by the step
-# before, over at least so many steps; on the tuning runs it is then at least 1.3 times smaller.
+# before, over at least so many steps; on the tuning runs it is then always the smaller.
 _CLEAR, _LONG = 0.75, 12
 _LEAP = (
     30  # of the bound from one step to the next, but for the first, which often starts from rest
