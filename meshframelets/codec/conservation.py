@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -171,9 +170,7 @@ class Conserved:
         method, shifts = cursor.number(), Cursor(cursor.sized())
         if method not in set(Method) - {Method.CONSERVED} or record.dtype.kind not in "fc":
             raise damaged("an array is shifted that cannot be")
-        if not shape or not all(shape):
-            raise damaged("an array that is no field is stored as one")
-        parts = prod(shape[1:]) * (1 + (record.dtype.kind == "c"))
+        parts = record.parts(shape)
         self._shifts = [[Shift.read(shifts) for _ in range(parts)] for _ in range(record.count)]
         if shifts.rest():
             raise damaged("a field has more shifts than steps")

@@ -84,8 +84,7 @@ class Decoder:
             self._allow(limits.mesh_size(*counts))
             self._opened = self._plan = None  # so that two groups are never in memory
             contents = group.contents()
-            changes = {end for r in contents.tracks for end in (r.start, r.steps.stop)}
-            self._opened = _Opened(group, contents, counts, changes, {})
+            self._opened = _Opened(group, contents, counts, contents.changes(), {})
         return self._opened
 
     def _arrays(self, opened: _Opened, k: int) -> tuple[Labels, list[Record]]:

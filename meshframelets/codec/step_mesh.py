@@ -9,6 +9,7 @@ from .fields.hierarchy import Hierarchy, centres, in_unit_box
 from .fields.pieces import NodeHierarchy
 from .fields.spacing import Spacing
 
+NODE_BYTES = 128  # the least that a hierarchy takes for each row
 # Points and cells of a moving mesh's steps whose hierarchies are kept, at some 200 bytes each.
 _KEPT = 500_000
 

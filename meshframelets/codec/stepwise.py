@@ -18,10 +18,9 @@ from .fields.bounded import References
 from .fields.bounds import Bounds, FieldErrors, real_columns
 from .fields.side_information import Reference
 from .fields.tolerances import Tolerance
-from .step_mesh import StepMesh
+from .step_mesh import NODE_BYTES, StepMesh
 from .wire import Cursor, checksum, damaged
 
-_NODE_BYTES = 128  # the least that a hierarchy takes for each row
 _FEW, _MANY = 6, 48  # changes in a track, from which `may_beat` samples, and trusts its samples
 # The shares of the sampled bytes that it counts for a key step, which the blended coder would code,
 # and for all. On the tuning runs the second pair is within 15% of the truth, and a long track is at
@@ -210,9 +209,8 @@ class Stepwise:
 
     def _lossy(self, step: int, data: bytes | Cursor) -> None:
         record, shape = self._record, self._shape
-        if not shape or record.dtype.kind not in "fc" or not all(shape):
-            raise damaged("an array that is no field is stored as one")
-        memory.require(_NODE_BYTES * shape[0], f"the array {record.name!r}", "it is too large")
+        record.parts(shape)  # refuses what is no field
+        memory.require(NODE_BYTES * shape[0], f"the array {record.name!r}", "it is too large")
         mesh, self._values = self._meshes(step), np.empty(shape, record.dtype)
         hierarchy, spacing = mesh.hierarchy(record.section, shape[0]), mesh.spacing(record.section)
         self._references = lossy.decode(hierarchy, spacing, data, self._references, self._values)

@@ -43,6 +43,16 @@ def double(value: float) -> bytes:
     return sized(struct.pack(">d", value).rstrip(b"\0"))
 
 
+def upper(value: float) -> bytes:
+    """Return the upper three bytes of a big-endian double, which round it towards 0."""
+    return struct.pack(">d", value)[:3]
+
+
+def from_upper(data: bytes) -> float:
+    """Return the big-endian double that has these bytes, and then zeros."""
+    return struct.unpack(">d", data.ljust(8, b"\0"))[0]
+
+
 def shortest(low: float, high: float) -> float:
     """Return a number from `low` to `high` whose `double` has the fewest bytes."""
     if low <= 0 <= high:
@@ -94,7 +104,7 @@ class Cursor:
         """Return the next `double`."""
         if len(data := self.sized()) > 8:
             raise damaged("a number has too many bytes")
-        return struct.unpack(">d", data.ljust(8, b"\0"))[0]
+        return from_upper(data)
 
     def rest(self) -> bytes:
         """Return all that is left."""

@@ -118,8 +118,7 @@ def _lineups(reader: Reader) -> Iterator[list[Record]]:
     """Yield the tracks of each step at which one starts or has ended."""
     for group in reader.groups:
         contents, count = group.contents(), len(reader.steps_of(group))
-        changes = {end for record in contents.tracks for end in (record.start, record.steps.stop)}
-        yield from (contents.at(k) for k in sorted(changes) if k < count)
+        yield from (contents.at(k) for k in sorted(contents.changes()) if k < count)
 
 
 def fields_among(records: Sequence[Record]) -> dict[str, Record]:

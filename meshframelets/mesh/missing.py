@@ -59,7 +59,7 @@ def may_be_fills(grid: Grid, name: str, values: Array) -> Array:
         return np.isin(values, _stored(declared, values))
     found = np.zeros(values.shape, bool)
     if values.dtype.kind == "f":
-        large = np.abs(values) > _NINES[0] - 1
+        large = np.abs(values) > _ORDINARY
         sizes, back = np.unique(np.abs(values[large]).astype(float), return_inverse=True)
         near = (np.abs(known - sizes[:, None]) <= slack * known for known, slack, _ in _KNOWN_FILLS)
         found[large] = np.any([each.any(axis=1) for each in near], axis=0)[back]

@@ -14,9 +14,8 @@ from . import frames
 from .file import Reader
 from .frames import HEADER, START, Slot
 from .groups import Packed
-from .writer import Known, digest, records_of
+from .writer import EMPTY, Known, digest, records_of
 
-_EMPTY = frames.header() + Slot(START, unfinished=True).pack()
 _BLOCK = 1 << 22  # bytes copied at once
 
 
@@ -24,7 +23,7 @@ def is_blank(path: Path) -> bool:
     """Return whether there is no file, or only what a crash left while one was being made."""
     if not path.exists():
         return True
-    return path.stat().st_size <= START and _EMPTY.startswith(path.read_bytes().rstrip(b"\0"))
+    return path.stat().st_size <= START and EMPTY.startswith(path.read_bytes().rstrip(b"\0"))
 
 
 class Appender:
@@ -40,7 +39,7 @@ class Appender:
         self._replacing = False
         try:
             if blank:
-                self._write(0, [_EMPTY])
+                self._write(0, [EMPTY])
                 _sync_folder(path.parent)
             else:
                 self._reopen()

@@ -34,6 +34,10 @@ class Contents(NamedTuple):
     tracks: Sequence[Record]
     summary: bytes = b""
 
+    def changes(self) -> set[int]:
+        """Return the steps at which a track starts or has ended."""
+        return {end for record in self.tracks for end in (record.start, record.steps.stop)}
+
     def at(self, step: int) -> list[Record]:
         """Return the tracks of one of the group's steps, in the order of its arrays."""
         ranks = read_order(self.labels[step])

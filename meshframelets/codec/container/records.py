@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from math import prod
 
 import numpy as np
 
@@ -56,6 +57,12 @@ class Record:
     def steps(self) -> range:
         """Its steps, counted from the group's first."""
         return range(self.start, self.start + self.count)
+
+    def parts(self, shape: tuple[int, ...]) -> int:
+        """Return the real columns of a lossy array of this shape, or refuse one that is no field."""
+        if not shape or self.dtype.kind not in "fc" or not all(shape):
+            raise damaged("an array that is no field is stored as one")
+        return prod(shape[1:]) * (1 + (self.dtype.kind == "c"))
 
     def exact_steps(self) -> list[bool]:
         """Return which of its steps are stored exactly."""

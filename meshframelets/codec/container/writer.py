@@ -12,9 +12,8 @@ from .groups import Packed
 from .table import Shared, Table
 
 Known = MutableMapping[bytes, bytes]  # for each CRC, the digest of the latest mesh record with it
-_COPY_SHARE = (
-    50  # a table is repeated after a group that is this many times larger, and so costs 2%
-)
+EMPTY = frames.header() + Slot(START, unfinished=True).pack()
+_COPY_SHARE = 50  # a table is repeated after a group this many times larger, and so costs 2%
 
 
 def digest(body: bytes) -> bytes:
@@ -52,7 +51,7 @@ class Writer:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._steps = file, 0
         self._known: Known = {}
-        file.write(frames.header() + Slot(START, unfinished=True).pack())
+        file.write(EMPTY)
 
     def add(self, group: Packed) -> None:
         """Append a group."""

@@ -4,14 +4,13 @@ Encoder and decoder share `_rebuild`. The encoder writes each part just before i
 """
 
 import math
-import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..wire import Cursor, damaged, double, number, sized
+from ..wire import Cursor, damaged, double, from_upper, number, sized, upper
 from . import component, zeros
 from .hierarchy import Hierarchy
 from .powers import exp2, log2
@@ -91,7 +90,7 @@ def _encode(
     """Code with four `numbers`: an `Allowance`, and the tolerance of the magnitudes."""
     flags = sum(1 << k for k, value in enumerate(numbers) if value < np.inf)
     # Cut short, they are rounded down.
-    head = [struct.pack(">d", min(max(v, LEAST), MOST))[:3] for v in numbers if v < np.inf]
+    head = [upper(min(max(v, LEAST), MOST)) for v in numbers if v < np.inf]
     unit = _unit(_tolerance(Cursor(head[0])))
     parts = [*head, _lower_end(target, allowed, unit), _lower_end(-target, allowed, unit)]
 
@@ -174,7 +173,7 @@ def _rebuild(
 
 
 def _tolerance(cursor: Cursor) -> float:
-    (value,) = struct.unpack(">d", cursor.take(3) + bytes(5))
+    value = from_upper(cursor.take(3))
     if not LEAST / 2 < value <= MOST:
         raise damaged("a field's tolerance is out of range")
     return value

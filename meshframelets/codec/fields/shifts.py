@@ -3,14 +3,13 @@
 A decoder needs no weights and no sums, and can shift any rows alone.
 """
 
-import struct
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..wire import Cursor, damaged, double, shortest
+from ..wire import Cursor, damaged, double, from_upper, shortest
 from . import zeros
 from .bounds import Bounds
 
@@ -93,7 +92,7 @@ class Shift(NamedTuple):
         """Read what `pack` wrote."""
         if not (flags := cursor.take(1)[0]):
             return cls()
-        (amount,) = struct.unpack(">d", cursor.take(1 + flags % _LOW).ljust(8, b"\0"))
+        amount = from_upper(cursor.take(1 + flags % _LOW))
         low = cursor.double() if flags & _LOW else -np.inf
         high = cursor.double() if flags & _HIGH else np.inf
         knee = cursor.double() if flags & _KNEE else 0.0

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from itertools import product
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...mesh import memory
 from .. import exact
 from ..container.records import Record
 from ..fields.bounds import real_columns
-from ..step_mesh import StepMesh
+from ..step_mesh import NODE_BYTES, StepMesh
 from ..wire import Cursor, checksum, damaged
 from .columns import AS_BEFORE, OUTLIERS, Column, read_mask
 from .part import Part
@@ -21,7 +20,6 @@ from .part import Part
 _MOST_STEPS = 1024  # of a track, whose atoms take the square of this
 _BLOCK, _LEAST_LANES = 2**23, 16  # values that are worked out at once, and steps: fewer waste time
 _SHARED = 2**18  # values of a part that are worth a thread
-_NODE_BYTES = 128  # the least that a hierarchy takes for each row
 _ORDINARY = 1e20  # larger values may be taken for a blow-up, which only whole steps would show
 
 
@@ -65,19 +63,17 @@ class Histories:
         self, record: Record, shape: tuple[int, ...], meshes: Callable[[int], StepMesh]
     ) -> None:
         cursor, count = Cursor(record.data), record.count
-        if not shape or record.dtype.kind not in "fc" or not all(shape):
-            raise damaged("an array that is no field is stored as one")
+        width, nodes = record.parts(shape), shape[0]
         if cursor.number() != count or count > _MOST_STEPS:
             raise damaged("an array's steps do not match its group's")
         self._shape, self._dtype, self._count = shape, record.dtype, count
         self._real = np.empty(0, record.dtype).real.dtype
-        nodes, width = shape[0], prod(shape[1:]) * (1 + (record.dtype.kind == "c"))
         # A node needs its neighbours first, so threads share components, or else halve the steps.
         self._threads = min(thread_count(), max(width, 2)) if nodes * count >= _SHARED else 1
         self._halves = self._threads if width == 1 else 1
         lanes = max(_BLOCK // nodes, _LEAST_LANES) * self._halves
         self._lanes = -(-count // -(-count // lanes))
-        size = nodes * (_NODE_BYTES + 8 * (width + self._threads) * (self._lanes + 1))
+        size = nodes * (NODE_BYTES + 8 * (width + self._threads) * (self._lanes + 1))
         memory.require(size, f"the array {record.name!r}", "it is too large")
         hierarchy = (mesh := meshes(0)).hierarchy(record.section, nodes)
 

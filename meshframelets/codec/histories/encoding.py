@@ -63,16 +63,12 @@ def encode(
 
     data, before = number(count), None
     for k, ((column, _), outcome) in enumerate(zip(columns, outcomes, strict=True)):
-        flags = (
-            0
-            if k not in masks
-            else AS_BEFORE
-            if before is not None and np.array_equal(before, masks[k])
-            else OUTLIERS
-        )
-        data += column.pack(flags) + outcome.data
-        if flags == OUTLIERS:
-            data += pack_mask(before := masks[k], hierarchy)
+        if k not in masks:
+            data += column.pack(0) + outcome.data
+        elif before is not None and np.array_equal(before, masks[k]):
+            data += column.pack(AS_BEFORE) + outcome.data
+        else:
+            data += column.pack(OUTLIERS) + outcome.data + pack_mask(before := masks[k], hierarchy)
     data += checksum(decoded)
     if masks:
         outliers = [

@@ -11,7 +11,7 @@ from ...chunks import for_chunks
 from ..fields.hierarchy import Hierarchy
 from ..fields.powers import exp2
 from ..fields.spacing import Spacing
-from ..wire import Cursor, damaged, double, number, shortest
+from ..wire import Cursor, damaged, double, from_upper, number, shortest, upper
 from . import bases, search, streams
 from .bases import BISECTION, LAGS, MODES, RECURRENCE
 from .quantising import Allowed, Work, quantise
@@ -65,17 +65,17 @@ class _Head(NamedTuple):
     zeros: Array
 
     def pack(self) -> bytes:
-        data = bytes([self.flags, self.fineness]) + _short(self.top)
+        data = bytes([self.flags, self.fineness]) + upper(self.top)
         data += (
-            double(self.low) + double(self.high) + _short(self.slope) * bool(self.flags & _SPACED)
+            double(self.low) + double(self.high) + upper(self.slope) * bool(self.flags & _SPACED)
         )
         return data + np.packbits(self.zeros).tobytes() * bool(self.flags & _SOME_ZEROS)
 
     @classmethod
     def read(cls, cursor: Cursor, count: int) -> "_Head":
-        (flags, fineness), top = cursor.take(2), _long(cursor.take(3))
+        (flags, fineness), top = cursor.take(2), from_upper(cursor.take(3))
         low, high = cursor.double(), cursor.double()
-        slope = _long(cursor.take(3)) if flags & _SPACED else 0.0
+        slope = from_upper(cursor.take(3)) if flags & _SPACED else 0.0
         zeros = (
             read_bits(cursor, count)
             if flags & _SOME_ZEROS
@@ -104,15 +104,6 @@ class _Head(NamedTuple):
             if self.flags & _GRADED and not level.copies:
                 grade = max(grade * _SHRINK, _FINEST)
         return found[::-1]
-
-
-def _short(value: float) -> bytes:
-    """Return the upper three bytes of a double, which round it towards 0."""
-    return struct.pack(">d", value)[:3]
-
-
-def _long(data: bytes) -> float:
-    return struct.unpack(">d", data + bytes(5))[0]
 
 
 def read_bits(cursor: Cursor, count: int) -> Array:
@@ -181,7 +172,7 @@ def _head(target: Target, spacing: Spacing | None) -> _Head:
     if len(shares) and spacing:
         # All but one in a hundred get a step that is fine enough; corrections see to those.
         slopes = np.where(shares < 0.99, shares, np.inf) / np.maximum(spacing.nearest, 1e-150)
-        slope = _long(_short(min(float(np.sort(slopes)[len(slopes) // 100]), 1e200)))
+        slope = from_upper(upper(min(float(np.sort(slopes)[len(slopes) // 100]), 1e200)))
         flags, fineness = flags | _SPACED, min(2 - math.frexp(shares.min())[1], 60)
     # The whole range is rounded inwards, and should still look like itself.
     low, high = float(target.lows.min()), float(target.highs.max())
@@ -190,7 +181,7 @@ def _head(target: Target, spacing: Spacing | None) -> _Head:
         shortest(low, low + min(room, abs(low) / 16)),
         shortest(high - min(room, abs(high) / 16), high),
     )
-    return _Head(flags, fineness, _long(_short(bounds.max())), low, high, slope, zeros)
+    return _Head(flags, fineness, from_upper(upper(bounds.max())), low, high, slope, zeros)
 
 
 def _zeros(target: Target) -> Array:
