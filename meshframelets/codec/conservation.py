@@ -102,7 +102,7 @@ def _attempt(
     """Shift the steps of an inner track, unless one of them has too little room."""
     shifts, reports, kept = list[Shift](), [], True
     for index, step in enumerate(steps):
-        bounds = Bounds(step.values, step.fills, tolerance, step.mesh.spacing(subject.section))
+        bounds = step.bounds(tolerance, subject.section)
         decoded, weights = np.ascontiguousarray(track.at(index)), bounds.weights
         if not weights:  # a run that has begun goes on
             note(f"cannot conserve {subject.name!r} at some steps: {_why_not(step.mesh, subject)}")

@@ -5,10 +5,12 @@ from dataclasses import replace
 from math import prod
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..mesh import memory
 from ..mesh.grid import Grid
-from . import tracks
+from . import rest, tracks
 from .container import limits
 from .container.file import Reader
 from .container.frames import Place
@@ -28,6 +30,7 @@ class _Opened(NamedTuple):
     counts: tuple[int, int]
     changes: set[int]  # the steps at which a track starts or has ended
     tracks: dict[int, tracks.Track]
+    extras: list[list[Record]]
 
     def shape(self, record: Record) -> tuple[int, ...]:
         return (*self.counts[SECTIONS.index(record.section) :][:1], *record.shape)
@@ -74,6 +77,21 @@ class Decoder:
                 return self._track(opened, record), kept[record.start : record.steps.stop]
         return None
 
+    def extras(self, step: int) -> dict[Key, Array]:
+        """Return a step's arrays in the rest of the source."""
+        group, k = self._reader.locate(step)
+        opened, found = self._open(group), {}
+        if not opened.extras:
+            opened.extras.extend(rest.tracks(self._reader, group))
+        for pieces in opened.extras:
+            if k in pieces[0].steps:
+                parts = [self._track(opened, piece).at(k - piece.start) for piece in pieces]
+                found[pieces[0].key] = np.concatenate(parts)
+            elif k > pieces[0].start:
+                for piece in pieces:
+                    opened.tracks.pop(id(piece), None)
+        return found
+
     def _open(self, group: Group) -> _Opened:
         if not self._opened or self._opened.group is not group:
             if self._mesh and self._mesh[0] == (group.cells, group.points[0]):
@@ -84,7 +102,7 @@ class Decoder:
             self._allow(limits.mesh_size(*counts))
             self._opened = self._plan = None  # so that two groups are never in memory
             contents = group.contents()
-            self._opened = _Opened(group, contents, counts, contents.changes(), {})
+            self._opened = _Opened(group, contents, counts, contents.changes(), {}, [])
         return self._opened
 
     def _arrays(self, opened: _Opened, k: int) -> tuple[Labels, list[Record]]:
@@ -96,8 +114,8 @@ class Decoder:
             labels = read_labels(texts[k])
             records = [record for record in opened.contents.at(k) if self._wanted(record.key)]
             self._check_size(opened, records)
-            for gone in opened.tracks.keys() - set(map(id, records)):
-                del opened.tracks[gone]
+            for gone in set(map(id, opened.contents.tracks)) - set(map(id, records)):
+                opened.tracks.pop(gone, None)
         self._plan = k, labels, records
         return labels, records
 

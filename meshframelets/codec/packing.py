@@ -1,11 +1,12 @@
 """A group of steps to its records."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import collecting
 from ..mesh.grid import Grid, bare
 from . import conservation, exact, tracks
 from .container import limits
@@ -17,10 +18,14 @@ from .container.records import SECTIONS, Key, Method, Record, threaded
 from .fields.bounds import FieldErrors
 from .fields.tolerances import Tolerance
 from .geometry import meshes
+from .rest import TRACK, Rest, records_of
 from .step_mesh import StepMesh
 from .stepwise import Coded, Step, Subject
 
 Coder = Callable[[Sequence[Step], Tolerance | None, Subject], Coded]
+# Rows of an extra array that are coded together. A flux has several times a field's values, and
+# would need as much more room; pieces of one size also share their hierarchy.
+_PIECE = 1 << 17
 
 
 class Column(NamedTuple):
@@ -56,6 +61,7 @@ class Held(NamedTuple):
     mesh: StepMesh
     arrays: list[Step]
     fingerprint: int
+    rest: Rest | None = None
 
 
 class Finished(NamedTuple):
@@ -71,6 +77,8 @@ class Finished(NamedTuple):
         The largest of its steps, as in `meshes.Stored`.
     last : Grid
         Its last step, as a decoder will give it.
+    extras : list
+        As `fields`, for the lossy arrays in the rest of the source.
     """
 
     packed: Packed
@@ -80,6 +88,7 @@ class Finished(NamedTuple):
     move: float
     share: float
     last: Grid
+    extras: list[dict[str, tuple[int, FieldErrors]]]
 
 
 def encode(steps: list[Held], coder: Coder = tracks.encode) -> Finished:
@@ -118,9 +127,42 @@ def encode(steps: list[Held], coder: Coder = tracks.encode) -> Finished:
     labels = [with_order(s.plan.labels, order) for s, order in zip(steps, orders, strict=True)]
     moves = max(step.stored.move for step in steps), max(step.stored.share for step in steps)
     fingerprints = [step.fingerprint for step in steps]
-    return Finished(
-        _packed(steps, labels, bodies), steps[0].step, fields, fingerprints, *moves, last
+    extras: list[dict[str, tuple[int, FieldErrors]]] = [{} for _ in steps]
+    packed = _packed(steps, labels, bodies, list(_rest(steps, extras)))
+    return Finished(packed, steps[0].step, fields, fingerprints, *moves, last, extras)
+
+
+def _rest(steps: list[Held], reports: list[dict[str, tuple[int, FieldErrors]]]) -> Iterator[bytes]:
+    """Yield the records of the source's rest, and enter its lossy arrays in each step's report."""
+    if not (rests := [step.rest for step in steps if step.rest]):
+        return
+    yield from records_of(rests)
+    found: dict[int, tuple[int, Key, list[Step]]] = {}
+    orders = threaded(
+        [(key, x.dtype, x.shape, own is None) for key, (x, own) in rest.arrays.items()]
+        for rest in rests
     )
+    for start, (step, rest, order) in enumerate(zip(steps, rests, orders, strict=True)):
+        for track, (key, (values, own)) in zip(order, rest.arrays.items(), strict=True):
+            array = Step(step.mesh, values, None, step.time, own)
+            found.setdefault(track, (start, key, []))[2].append(array)
+    for start, (section, name), arrays in found.values():
+        first, tolerance = arrays[0].values, arrays[0].tolerance
+        size = _PIECE if tolerance and section == "field_data" else max(len(first), 1)
+        for row in range(0, max(len(first), 1), size):
+            views = {id(step.values): step.values[row : row + size] for step in arrays}
+            piece = [step._replace(values=views[id(step.values)]) for step in arrays]
+            with collecting():  # its field has the same notes
+                coded = tracks.encode(piece, tolerance, Subject(section, name))
+            head = section, name, first.dtype, piece[0].values.shape[section != "field_data" :]
+            yield TRACK + Record(*head, coded.method, coded.data, start, len(piece)).pack(
+                len(steps)
+            )
+            for report, errors in zip(
+                reports[start:], coded.reports * bool(tolerance), strict=False
+            ):
+                error = max(report.get(name, (0, errors))[1]["error"], errors["error"])
+                report[name] = first.nbytes, FieldErrors(error=error, bound=errors["bound"])
 
 
 def as_given(steps: list[Held], exactly: meshes.MeshEncoder | None) -> Packed:
@@ -155,12 +197,14 @@ def _quickly(steps: Sequence[Step], _: Tolerance | None, __: Subject) -> Coded:
     return Coded(Method.CHAINS, data, reports * len(steps), steps[-1].values)
 
 
-def _packed(steps: list[Held], labels: list[bytes], bodies: list[bytes]) -> Packed:
+def _packed(
+    steps: list[Held], labels: list[bytes], bodies: list[bytes], rest: list[bytes]
+) -> Packed:
     cells, points = steps[0].stored.cells, [step.stored.points for step in steps]
     # A record of zeros keeps even a vast constant step within the decoder's limit.
     arrays = max(sum(array.values.nbytes for array in step.arrays) for step in steps)
     size = sum(map(len, (cells, points[0], *bodies)))
     lack = limits.least_archive(steps[0].mesh.grid, arrays) - size
-    others = [bytes(lack)] if lack > 0 else []
+    others = [*rest, bytes(lack)] if lack > 0 else rest
     times, fingerprint = [step.time for step in steps], joined(step.fingerprint for step in steps)
     return Packed(times, cells, points, labels, bodies, fingerprint, others=others)

@@ -16,11 +16,12 @@ from .container.chains import KEY_INTERVAL
 from .container.fingerprints import Fingerprints
 from .container.groups import Packed
 from .container.labels import pack_labels
-from .container.records import SECTIONS
+from .container.records import SECTIONS, Key
 from .fields.tolerances import Tolerances
 from .geometry import meshes
 from .grouping import group_length
 from .packing import Column, Finished, Held, Plan
+from .rest import Extra, Rest
 from .step_mesh import StepMesh
 from .stepwise import Step, Subject
 
@@ -51,13 +52,14 @@ class Encoder:
         self._shelf: list[StepMesh] = []
         self._fingerprint = Fingerprints()
 
-    def add(self, step: int, grid: Grid, time: float | None) -> None:
-        """Take the next step, or refuse it and stay as before."""
+    def add(self, step: int, grid: Grid, time: float | None, rest: Rest | None = None) -> None:
+        """Take the next step, or refuse it and stay as before. All steps have a `rest`, or none."""
         plan, last = self._plan(grid), self._last
         source = {name: self._kept(name, getattr(grid, name)) for name in MESH_ARRAYS}
         group = self._groups[-1] if self._groups and self._left else []
         moved = source["points"] is not self._source.get("points")
-        if group and len(group) >= group_length(grid, _more(group, grid, moved)):
+        room = rest.nbytes if rest else 0
+        if group and len(group) >= group_length(grid, _more(group, grid, moved), room):
             group = []
         key = len(group) % KEY_INTERVAL == 0
         fingerprint = self._fingerprint(given := replace(grid, **source), time)
@@ -88,7 +90,9 @@ class Encoder:
             arrays.append(Step(mesh, values, missing(grid, name, values) if lossy else None, time))
         given = bare(given) if self._exactly else mesh.grid
         self._span = self._span or group_length(grid)
-        held = Held(step, time, plan, given, stored, mesh, arrays, fingerprint)
+        if rest and last and last.rest:
+            rest = rest._replace(arrays=_shared(rest.arrays, last.rest.arrays))
+        held = Held(step, time, plan, given, stored, mesh, arrays, fingerprint, rest)
         groups = [*(self._groups[:-1] if group else self._groups), [*group, held]]
         taken = coder, source, (self._left or self._span) - 1, held, groups
         self._meshes, self._source, self._left, self._last, self._groups = taken  # all or none
@@ -155,6 +159,12 @@ def _more(group: list[Held], grid: Grid, moved: bool) -> int:
     moving = moved or group[0].mesh is not group[-1].mesh
     filled = sum(array.values.nbytes for array in group[-1].arrays if array.fills is not None)
     return moving * grid.points.nbytes + filled
+
+
+def _shared(extras: dict[Key, Extra], past: dict[Key, Extra]) -> dict[Key, Extra]:
+    """Return extra arrays, of which the unchanged ones are the very objects of the step before."""
+    same = (key for key in extras if key in past and identical(past[key][0], extras[key][0]))
+    return extras | {key: extras[key]._replace(values=past[key].values) for key in same}
 
 
 def _same(a: Array, b: Array) -> bool:

@@ -39,13 +39,20 @@ class Subject(NamedTuple):
 class Step(NamedTuple):
     """An array at one step. It is the very object of the step before if it has not changed.
 
-    `fills` is where it holds fill values, if it has any and its tolerance is lossy.
+    `fills` is where it holds fill values, if it has any and its tolerance is lossy. A lossy
+    `tolerance` of its own takes the place of its track's.
     """
 
     mesh: StepMesh
     values: Array
     fills: Array | None
     time: float | None
+    tolerance: Tolerance | None = None
+
+    def bounds(self, tolerance: Tolerance, section: str) -> Bounds:
+        """Return what its track's tolerance, or its own, means for it."""
+        own = self.tolerance or tolerance
+        return Bounds(self.values, self.fills, own, self.mesh.spacing(section))
 
 
 class Coded(NamedTuple):
@@ -67,8 +74,7 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
             found[-1].repeat()
             reports.append(reports[-1])
             if step.mesh is not before.mesh and tolerance and "drift" in reports[-1]:
-                spacing = step.mesh.spacing(subject.section)
-                bounds = Bounds(step.values, step.fills, tolerance, spacing)
+                bounds = step.bounds(tolerance, subject.section)
                 reports[-1] = bounds.report(coded.values if coded else None)
             continue
         # References are in the order of the key step's hierarchy.
@@ -131,7 +137,8 @@ def _unchanged(before: Step, step: Step, tolerance: Tolerance | None) -> bool:
     """Return whether the array that was stored for one step keeps the bounds of the next."""
     if before.mesh is not step.mesh and tolerance and tolerance.gradient is not None:
         return False
-    return before.values is step.values and identical(before.fills, step.fills)
+    same = before.values is step.values and before.tolerance == step.tolerance
+    return same and identical(before.fills, step.fills)
 
 
 def _array(
@@ -140,7 +147,7 @@ def _array(
     values = step.values
     if not (tolerance and tolerance.lossy and values.size):
         return exact.encode(values), None, FieldErrors(error=0.0, bound=0.0)
-    bounds, coded = Bounds(values, step.fills, tolerance, step.mesh.spacing(subject.section)), None
+    bounds, coded = step.bounds(tolerance, subject.section), None
     if bounds.loose:
         hierarchy = step.mesh.hierarchy(subject.section, len(values))
         coded = lossy.encode(hierarchy, values, bounds, past)

@@ -60,7 +60,7 @@ def encode(steps: Sequence[Step], tolerance: Tolerance | None, subject: Subject)
 def _lossy(steps: Sequence[Step], tolerance: Tolerance, subject: Subject) -> Coded:
     """Code a field across time, and also step by step unless samples show that to be larger."""
     section, arrays, mesh = subject.section, [step.values for step in steps], steps[0].mesh
-    bounds = [Bounds(s.values, s.fills, tolerance, s.mesh.spacing(section)) for s in steps]
+    bounds = [step.bounds(tolerance, section) for step in steps]
     found = None
     if any(each.loose for each in bounds):
         found = encoding.encode(arrays, bounds, mesh, section)

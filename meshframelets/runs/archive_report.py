@@ -5,6 +5,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from ..codec.container.file import Reader
 from ..io import mfz
 from .analysis import Measure
 from .history import History, Step
@@ -22,16 +23,24 @@ class Row(TypedDict):
     time: float | None
     fingerprint: int
     fields: "dict[str, tuple[int, FieldErrors]]"
+    extras: "dict[str, tuple[int, FieldErrors]]"
     move: float
     share: float
 
 
 def rows_of(group: "Finished") -> list[Row]:
     """Return the rows of a group's steps."""
-    steps = zip(group.packed.times, group.fingerprints, group.fields, strict=True)
+    steps = zip(group.packed.times, group.fingerprints, group.fields, group.extras, strict=True)
     return [
-        Row(time=time, fingerprint=own, fields=fields, move=group.move, share=group.share)
-        for time, own, fields in steps
+        Row(
+            time=time,
+            fingerprint=own,
+            fields=fields,
+            extras=extras,
+            move=group.move,
+            share=group.share,
+        )
+        for time, own, fields, extras in steps
     ]
 
 
@@ -50,6 +59,25 @@ def report_of(path: Path, rows: Sequence[Row], size: int = 0, first: int = 0) ->
     }
     report = {"bytes": mfz.sizes(path, found), "fields": found, "input": size or None}
     return report | {"mesh": moves} | History(steps, USED).json()
+
+
+def kept_in(path: Path, rows: Sequence[Row]) -> dict[str, Any]:
+    """Return what an archive keeps of a solver's files beside the steps.
+
+    That is their ``"family"`` or None, what is ``"missing"`` and ``"left_out"``, and the
+    ``"bytes"`` of it all, which are a part of the archive's ``"rest"``. ``"fields"`` has the lossy
+    arrays among them, each with its ``"bytes"``, ``"raw"`` bytes, ``"error"`` and ``"bound"``.
+    """
+    from ..io.sources.kept import Kept
+
+    kept, found = Kept(Reader(path)), dict[str, Any]()
+    total, sizes = kept.sizes()
+    for row in rows:
+        for name, (raw, errors) in row["extras"].items():
+            entry = found.get(name, {"raw": 0})
+            found[name] = _worst(entry, errors) | {"raw": entry["raw"] + raw, "bytes": sizes[name]}
+    lists = {"missing": kept.missing, "left_out": kept.left_out}
+    return {"family": kept.family, **lists, "bytes": total, "fields": found}
 
 
 def _used(errors: "FieldErrors") -> float:

@@ -22,10 +22,9 @@ from ..io.objects.skfem import unpaired
 from ..io.writing import marks
 from ..io.writing.claims import claiming
 from ..io.writing.staging import NO_INPUTS, check_target
-from ..mesh.grid import Grid
 from .archive_report import report_of
 from .given_steps import as_step, own_time
-from .storing import check_names, note_absent, store, write_archive
+from .storing import Given, check_names, note_absent, store, write_archive
 from .workers import Execution
 
 
@@ -131,7 +130,7 @@ def _compress_meshes(
 
     encoder = Encoder(tolerances, mesh_tol, lent=True)
 
-    def steps() -> Iterator[tuple[int, Grid, float]]:
+    def steps() -> Iterator[Given]:
         last = None
         inputs = (read_after(encoder.mesh, as_step(mesh), False, fill) for mesh in meshes)
         for step, grid in enumerate(chain.from_iterable(inputs)):
@@ -145,7 +144,7 @@ def _compress_meshes(
                 time = 0.0 if last is None else last + 1
             if last is not None and not time > last:
                 note("the meshes' times do not always rise")
-            yield step, grid, (last := time)
+            yield step, grid, (last := time), None
 
     check_target(target, NO_INPUTS, [".mfz"])
     with claiming(target, NO_INPUTS, marks.COMPRESS) as claim:

@@ -16,6 +16,7 @@ from ..io.writing.claims import claiming
 from ..io.writing.staging import Inputs, Staging, check_target
 from ..mesh.missing import checked_fill
 from ..progress import advance
+from . import restoring
 
 if TYPE_CHECKING:
     from ..codec.salvage.losses import Losses
@@ -90,8 +91,14 @@ def decompressed(
     target = None if path is None else Path(path)
     collection = target is not None and target.suffix.lower() == ".pvd"
     inputs = Inputs(lambda: given)
+    if target and target.suffix.lower() in restoring.SUFFIXES:
+        changed = {"fields": fields, "fill_value": fill is not None, "salvage": salvage}
+        restoring.check(target, given, changed)
+        only = None if step is None else resolve_step(series, step)
+        restoring.restore(series, target, inputs, only)
+        target = None
     if target:
-        check_target(target, inputs, output.SUFFIXES)
+        check_target(target, inputs, [*output.SUFFIXES, *restoring.SUFFIXES])
     numbers, count = list[int](), 0
     for found in salvaged.values():
         numbers, count = numbers + [count + i for i in found.numbers], count + found.total

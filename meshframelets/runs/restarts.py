@@ -167,7 +167,7 @@ def _alike(a: Grid, b: Grid) -> bool:
 
 def _repeats(old: Grid, new: Grid, held: "Held") -> bool:
     """Tell whether all of a stored step is in a new one, within the bounds of that."""
-    from ..codec.fields.bounds import Bounds, real_columns
+    from ..codec.fields.bounds import real_columns
 
     arrays = {(at, name): x for at in SECTIONS for name, x in getattr(old, at).items()}
     # A flushed step is stored as it was given, and any other as it is held.
@@ -184,7 +184,7 @@ def _repeats(old: Grid, new: Grid, held: "Held") -> bool:
         if not (tolerance and tolerance.lossy) or (stored.dtype, stored.shape) != column[1:3]:
             return False
         with collecting(), np.errstate(all="ignore"):
-            bounds = Bounds(step.values, step.fills, tolerance, step.mesh.spacing(column.key[0]))
+            bounds = step.bounds(tolerance, column.key[0])
             pairs = zip(real_columns(stored).T, real_columns(step.values).T, strict=True)
             for k, (a, b) in enumerate(pairs):
                 part = bounds.parts[:, k]  # with NaN for fill values, which are near nothing

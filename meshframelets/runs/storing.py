@@ -30,10 +30,14 @@ from ..mesh.grid import Grid
 from ..progress import advance
 from .archive_report import Row, rows_of
 from .journal import Part, run_parts, scratch
+from .sources import Original, original_of
 from .workers import Execution, run_tasks
 
 if TYPE_CHECKING:
+    from ..codec.rest import Rest
     from ..codec.steps import Encoder
+
+Given = tuple[int, Grid, float | None, "Rest | None"]  # as `Encoder.add` takes a step
 
 
 def write_archive(
@@ -41,16 +45,27 @@ def write_archive(
 ) -> list[Row]:
     """Write the archive, and return the report of each step."""
     sent, every = claim.absolute() if how.client else claim, range(len(series))
-    task = _Task(series, tolerances, mesh_tol, sent)
+    original = None if mesh_tol else original_of(series, claim.path)
+    source = original and original.source
+    task = _Task(series, tolerances, mesh_tol, sent, original)
     if len(series) <= (span := task.span):
         return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
     # Each span of steps is an archive of its own, and these are then copied into one.
     settings, times = (tolerances, mesh_tol, settings_of(series)), series.times or ()
+    total = len(series) if original else 0  # the first step's rest says it
+
+    def reads(step: int) -> list[Path]:
+        return [*sources_at(series, step), *(source.files_at(step) if source else ())]
+
     with scratch(claim, settings, files_of(series), how) as workspace:
         parts = [
             Part(
-                (steps, times[steps.start : steps.stop], steps.stop == len(series)),
-                [source for step in steps for source in sources_at(series, step)],
+                (
+                    steps,
+                    (times[steps.start : steps.stop], total * (0 in steps)),
+                    every[-1] in steps,
+                ),
+                [file for step in steps for file in reads(step)],
                 [workspace.folder / f"{steps.start}.mfz"],
             )
             for steps in (every[start : start + span] for start in every[::span])
@@ -70,9 +85,15 @@ class _Task:
     """
 
     def __init__(
-        self, series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim
+        self,
+        series: Series,
+        tolerances: Tolerances,
+        mesh_tol: float,
+        claim: Claim,
+        original: Original | None,
     ) -> None:
-        self._series, self._tolerances, self._claim = series, tolerances, claim
+        self._series, self._claim, self._original = series, claim, original
+        self._tolerances = original.tightened(tolerances) if original else tolerances
         self._mesh_tol, self._repeats = mesh_tol, Repeats()
         with collecting():  # said when the step is stored
             self.span = group_length(self._load(0)) if len(series) > 1 else 1
@@ -89,14 +110,17 @@ class _Task:
 
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
         (steps, _, ends), (path,) = item
-        series = self._series
+        series, original, tolerances = self._series, self._original, self._tolerances
+        further = original.source.names if original and original.source else ()
 
-        def loaded() -> Iterator[tuple[int, Grid, float | None]]:
+        def loaded() -> Iterator[Given]:
             for step in steps:
                 grid = self._load(step)
                 if step == 0:
-                    check_names(grid, series.__getitem__, len(series), self._tolerances.names)
-                yield step, grid, grid.time
+                    names = [name for name in tolerances.names if name not in further]
+                    check_names(grid, series.__getitem__, len(series), names)
+                rest = original and original.rest(step, grid, tolerances, step == steps.start)
+                yield step, grid, grid.time, rest
                 advance(step + 1, len(series))
 
         self._encoder.restart()
@@ -106,7 +130,7 @@ class _Task:
 
 def store(
     encoder: "Encoder",
-    steps: Iterable[tuple[int, Grid, float | None]],
+    steps: Iterable[Given],
     path: Path,
     claim: Claim,
     ends: bool = True,

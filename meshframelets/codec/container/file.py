@@ -101,6 +101,11 @@ class Reader:
         with self._reading() as file:
             return [frames.read(file, place, self.size) for place in places]
 
+    def kinds(self, places: Sequence[Place]) -> list[bytes]:
+        """Return the first byte of some records' bodies, unchecked."""
+        with self._reading() as file:
+            return [frames.first_byte(file, place, self.size) for place in places]
+
     def packed(self, group: Group) -> Packed:
         """Return a group as a writer takes it."""
         places = list({group.cells, *group.points})
@@ -165,7 +170,11 @@ class Reader:
         for stretch in frames.stretches(file, slot):
             start, end = stretch
             while start < end:
-                body = frames.read(file, here := following(), end)
+                here = following()
+                if self.size > _CHECK_AT_ONCE and frames.first_byte(file, here, end) < _SKIPPED:
+                    others.append(here)
+                    continue
+                body = frames.read(file, here, end)
                 if body.startswith(table.MARK):
                     said, others = Table.unpack(body), []
                     cells = found(said.cells)

@@ -136,6 +136,12 @@ def skip(file: BinaryIO, start: int, end: int) -> tuple[Place, int]:
     return Place(start, file.read(4)), stop
 
 
+def first_byte(file: BinaryIO, place: Place, end: int) -> bytes:
+    """Return what tells a record's kind, without checking it."""
+    file.seek(place.start + _extent(file, place.start, end)[0])
+    return file.read(1)
+
+
 def read(file: BinaryIO, place: Place, end: int, first: int = HEADER) -> bytes:
     """Return the body of a record that lies from `first` to `end`, or refuse it."""
     head, length = _extent(file, place.start, end, first)
