@@ -7,7 +7,6 @@ from ..api.series import Series, archive_of, path_of
 from ..errors import ArgumentError, InputError, counted, naming, note
 from ..io.sources.families import FAMILIES, family
 from ..io.writing.staging import Inputs
-from ..io.writing.tree import staged_tree
 
 SUFFIXES = [suffix for entry in FAMILIES.values() for suffix in entry.suffixes]
 _INSTEAD = "write a .pvd, .xdmf or .vtkhdf"
@@ -27,6 +26,7 @@ def check(target: Path, archives: Sequence[Path], changed: dict[str, object]) ->
 def restore(series: Series, target: Path, inputs: Inputs, step: int | None) -> None:
     """Write the files that an archive was made from, with all its steps or one."""
     from ..io.sources.kept import Kept, trusting
+    from ..io.writing.tree import staged_tree
 
     with naming(path_of(series)):
         kept = Kept(archive_of(series))
