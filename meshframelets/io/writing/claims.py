@@ -91,6 +91,17 @@ def remove_leftovers(folder: Path, start: str) -> None:
 
 
 @contextmanager
+def holding(real: Path, named: Path) -> Iterator[Lock]:
+    """Hold the lock on an output, or refuse it under the name that the user gave."""
+    with locking(real) as lock:
+        if not lock:
+            raise OutputError(
+                f"{named}: another run is writing this; wait for it, or choose another name"
+            )
+        yield lock
+
+
+@contextmanager
 def claiming(
     path: Path,
     inputs: Container[Path],
@@ -105,10 +116,7 @@ def claiming(
     with ExitStack() as stack:
         with writing(path):
             real = path.resolve()
-            if not (lock := stack.enter_context(locking(real))):
-                raise OutputError(
-                    f"{path}: another run is writing this; wait for it, or choose another name"
-                )
+            lock = stack.enter_context(holding(real, path))
             if len(real.name) < NAME_LENGTH:  # a longer name's start may be another run's too
                 remove_leftovers(real.parent, glob.escape(real.name))
             claim, listed = Claim(path, path.with_suffix(""), maker, lock), marks.links(path)

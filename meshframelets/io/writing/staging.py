@@ -50,7 +50,7 @@ def check_target(path: Path, inputs: Inputs, suffixes: Iterable[str] | None = No
     """Refuse an output that cannot work, so that it fails before the work and not after."""
     if suffixes is not None and path.suffix.lower() not in (known := list(suffixes)):
         raise OutputError(f"{path}: the output's name must end in {' or '.join(known)}")
-    _check_name(path)
+    check_name(path)
     with writing(path):
         try:
             if not (stat.S_ISREG(mode := path.stat().st_mode) or stat.S_ISDIR(mode)):
@@ -70,7 +70,7 @@ def check_target(path: Path, inputs: Inputs, suffixes: Iterable[str] | None = No
             raise OutputError(f"{path}: no permission to write in {path.parent}; choose another")
 
 
-def _check_name(path: Path) -> None:
+def check_name(path: Path) -> None:
     """Refuse a name that no file can have, or under which a list could not refer to its parts."""
     try:
         possible = b"\0" not in os.fsencode(path)
@@ -104,12 +104,17 @@ def take_name(file: Path, path: Path) -> None:
     file.replace(path)
 
 
+def backup_names(path: Path, suffix: str) -> Iterator[Path]:
+    """Yield the free ones among ``run.backup``, ``run.backup2``, …, each with a suffix."""
+    for number in itertools.chain([""], itertools.count(2)):
+        if not os.path.lexists(name := path.with_name(f"{path.stem}.backup{number}{suffix}")):
+            yield name
+
+
 def keep_backup(path: Path, why: str, copy: bool = False) -> Path:
     """Move or `copy` a file to the first free name of a backup, and say `why`: "holds another run"."""
     # In the same folder and with the same suffix, a list still opens and finds its parts.
-    numbers = itertools.chain([""], itertools.count(2))
-    names = (path.with_name(f"{path.stem}.backup{n}{path.suffix}") for n in numbers)
-    backup = next(name for name in names if not os.path.lexists(name))
+    backup = next(backup_names(path, path.suffix))
     with writing(backup):
         if copy:
             with Staging() as staging, staging.file(backup) as hidden:
