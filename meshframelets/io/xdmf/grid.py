@@ -20,7 +20,7 @@ from .items import Items, label
 
 # By name: the code in a mixed topology, VTK's type, and the node count, 0 where it varies.
 # The node order is VTK's throughout. The last three are DOLFINx's additions.
-_TOPOLOGIES = {
+TOPOLOGIES = {
     "polyvertex": (1, cells.POLY_VERTEX, 0),
     "polyline": (2, cells.POLY_LINE, 0),
     "polygon": (3, cells.POLYGON, 0),
@@ -47,9 +47,9 @@ _TOPOLOGIES = {
 }
 _SHORT = {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
 # Any node with the polyhedron's number is tried as one, face by face, so the faces need a limit.
-_POLYHEDRON, _MOST_FACES = 16, 1000
-_MIXED = {code: (kind, size) for code, kind, size in _TOPOLOGIES.values() if code}
-_MIXED[_POLYHEDRON] = (cells.POLYHEDRON, 0)
+MIXED_POLYHEDRON, _MOST_FACES = 16, 1000
+_MIXED = {code: (kind, size) for code, kind, size in TOPOLOGIES.values() if code}
+_MIXED[MIXED_POLYHEDRON] = (cells.POLYHEDRON, 0)
 _TYPES, _SIZES = np.array([_MIXED.get(code, (0, -1)) for code in range(64)], np.int8).T
 # How many components an attribute of each type may have when it is stored as one long list.
 _FLAT_WIDTHS = {"scalar": (1,), "vector": (1, 2, 3), "tensor": (4, 9), "tensor6": (6,)}
@@ -92,7 +92,7 @@ def _cells(items: Items, topology: Element) -> tuple[Array, Array, Array, int]:
     """Return the cells' types, sizes and nodes, and how many numbers the file has for them."""
     name = option(topology, "TopologyType", "Type")
     key = re.sub(r"^[a-z]+", lambda word: _SHORT.get(word[0], word[0]), name)
-    if key != "mixed" and key not in _TOPOLOGIES:
+    if key != "mixed" and key not in TOPOLOGIES:
         kind = "structured topology" if name.endswith("mesh") else "topology"
         raise InputError(f"the {kind} {quoted(name)} is not supported")
     if topology.get("Order"):
@@ -101,7 +101,7 @@ def _cells(items: Items, topology: Element) -> tuple[Array, Array, Array, int]:
     nodes = as_indices(stored, "the topology")
     if key == "mixed":
         return *_mixed(nodes), len(nodes)
-    _, code, size = _TOPOLOGIES[key]
+    _, code, size = TOPOLOGIES[key]
     table = stored.shape[1] if stored.ndim == 2 and stored.shape[1] > 1 else 0
     stated = parse_count(option(topology, "NodesPerElement", default="0"), "NodesPerElement")
     size = (
@@ -122,12 +122,12 @@ def _mixed(stream: Array) -> tuple[Array, Array, Array]:
     sizes = _SIZES[codes].astype(np.int64)
     heads = 1 + (sizes == 0)
     sizes = np.where(sizes == 0, np.roll(stream, -1).clip(0, len(stream)), sizes)
-    solids = np.flatnonzero(stream == _POLYHEDRON)
+    solids = np.flatnonzero(stream == MIXED_POLYHEDRON)
     heads[solids], sizes[solids] = 1, _polyhedron_sizes(stream, solids + 1)
     starts = record_starts(np.where(sizes > 0, heads + sizes, 0))
     if starts[-1] != len(stream):
         code = int(stream[starts[-1]])
-        if code == _POLYHEDRON:
+        if code == MIXED_POLYHEDRON:
             raise InputError(f"a polyhedron is damaged, or has more than {_MOST_FACES:,} faces")
         if code == 0:
             raise InputError("a cell has no type, as when VTK writes a curved one to XDMF 2")

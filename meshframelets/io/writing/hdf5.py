@@ -1,0 +1,54 @@
+"""New HDF5 files, and names that they can hold."""
+
+import io
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+
+class _Disk(io.FileIO):
+    """A file that keeps its first failure from HDF5, which crashes if it cannot write as it closes."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@contextmanager
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Give a new file, and a check that raises the `OSError` of a full disk, as the end does too."""
+    with _Disk(path, "w+") as disk:
+        try:
+            # Rows are only appended, so a cache of chunks would be one more copy of each.
+            with h5py.File(disk, "w", rdcc_nbytes=0) as file:
+                yield file, disk.check
+        finally:
+            disk.check()
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """Return a name, with underscores after it if it is taken."""
+    while name in taken:
+        name += "_"
+    return name
