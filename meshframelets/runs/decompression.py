@@ -11,7 +11,7 @@ from ..io import mfz, several
 from ..io.formats import reader_of
 from ..io.reading import guarded, guarded_steps
 from ..io.steps import Steps
-from ..io.writing import marks, output
+from ..io.writing import marks, one_series, output
 from ..io.writing.claims import claiming
 from ..io.writing.staging import Inputs, Staging, check_target
 from ..mesh.missing import checked_fill
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..io.salvage import Salvaged
 
 Archives = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+_EVERY = "write all to a .pvd, .xdmf or .vtkhdf"
 
 
 def decompress(
@@ -40,7 +41,7 @@ def decompress(
     ----------
     archive : path, pattern, or sequence of paths
     path : path, optional
-        A .vtu or .vtm for one step, by default the last, or a .pvd for all.
+        A .vtu or .vtm for one step, by default the last, or a .pvd, .xdmf or .vtkhdf for all.
     step : int, optional
         Take only this step, counted from 0.
     fields : sequence of str, optional
@@ -89,7 +90,8 @@ def decompressed(
     steps = opened(source) if source else several.joined(several.survey(sources, opened), opened)
     series = Series(steps, source, fill=fill)
     target = None if path is None else Path(path)
-    collection = target is not None and target.suffix.lower() == ".pvd"
+    as_one = target is not None and target.suffix.lower() in one_series.SUFFIXES
+    collection = as_one or (target is not None and target.suffix.lower() == ".pvd")
     inputs = Inputs(lambda: given)
     if target and target.suffix.lower() in restoring.SUFFIXES:
         changed = {"fields": fields, "fill_value": fill is not None, "salvage": salvage}
@@ -98,7 +100,7 @@ def decompressed(
         restoring.restore(series, target, inputs, only)
         target = None
     if target:
-        check_target(target, inputs, [*output.SUFFIXES, *restoring.SUFFIXES])
+        check_target(target, inputs, [*output.SUFFIXES, *one_series.SUFFIXES, *restoring.SUFFIXES])
     numbers, count = list[int](), 0
     for found in salvaged.values():
         numbers, count = numbers + [count + i for i in found.numbers], count + found.total
@@ -108,7 +110,9 @@ def decompressed(
         times = steps.times and [steps.times[only]]
         one = Steps(lambda _: steps.load(only), times, steps.files_at(only))
         series, numbers = Series(one, source, fill=fill), []
-    if target and collection:
+    if target and as_one:
+        one_series.write(target, inputs, series)
+    elif target and collection:
         _write_steps(series, target, inputs, numbers or range(len(series)))
     elif target:
         grid = series[0]
@@ -142,12 +146,12 @@ def _salvaged(files: Sequence[Path], fields: Sequence[str]) -> dict[Path, "Salva
 def _left(series: Series, step: int | None, numbers: list[int], count: int) -> int:
     """Return where a step is in a series that has only these `numbers` of `count`, if any are lost."""
     if len(numbers) == count:
-        return resolve_step(series, step)
+        return resolve_step(series, step, _EVERY)
     if step is None:
         if series.times and numbers[1:]:
             note(
                 f"took the last step that is left (step {numbers[-1]}, time "
-                f"{moment(series.times[-1])}); choose another with `step=`, or write all to a .pvd"
+                f"{moment(series.times[-1])}); choose another with `step=`, or {_EVERY}"
             )
         return len(numbers) - 1
     every = Series(Steps(series.__getitem__, range(count)))

@@ -21,7 +21,7 @@ class Run(Protocol):
     """Steps that are loaded in turn, with their times; a snapshot may have none."""
 
     @property
-    def times(self) -> Sequence[float] | None: ...  # noqa: D102
+    def times(self) -> Sequence[float] | None: ...
 
     def __iter__(self) -> Iterator[Grid]: ...
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import h5py
-import numpy as np
 
 from ...arrays import Array, columns, identical
 from ...errors import note
