@@ -77,8 +77,8 @@ def _foam(case, script, field, last):
     return _collected(case / "case.foam", field, last)
 
 
-def wake(case):
-    """The velocity behind a cylinder at Re 150, on prisms, over five periods of shedding."""
+def wake_case(case):
+    """Set up the flow round a cylinder at Re 150, on prisms, for icoFoam."""
     with meshing("Min(0.02 + 0.09*Sqrt((x-5)^2 + (y-5)^2), 0.15 + 0.095*Abs(y-5))"):
         occ.extrude(sheet(20, 10, [(5, 5, 0.5)]), 0, 0, 1, [1], recombine=True)
         occ.synchronize()
@@ -97,9 +97,13 @@ def wake(case):
     _write(case, "0/U", _WAKE_U, "volVectorField")
     _write(case, "0/p", _WAKE_P, "volScalarField")
     empty = "foamDictionary constant/polyMesh/boundary -entry entry0/sides/type -set empty"
-    return _foam(
-        case, f"gmshToFoam wake.msh2 && {empty} && renumberMesh -overwrite && icoFoam", "U", 96
-    )
+    _run(case, f"gmshToFoam wake.msh2 && {empty} && renumberMesh -overwrite")
+
+
+def wake(case):
+    """The velocity behind a cylinder at Re 150, on prisms, over five periods of shedding."""
+    wake_case(case)
+    return _foam(case, "icoFoam", "U", 96)
 
 
 def dam_break(case):
