@@ -61,7 +61,9 @@ def _snappy(case, side=20):
         _write(case, f"system/{name}", text.replace("boundary ();", _ENDS))
     _run(case, "blockMesh && snappyHexMesh -overwrite")
     for name, (dimensions, value, *types) in _BALL_FIELDS.items():
-        text = f"dimensions [{dimensions} 0 0 0 0]; internalField uniform {value};\nboundaryField {{"
+        text = (
+            f"dimensions [{dimensions} 0 0 0 0]; internalField uniform {value};\nboundaryField {{"
+        )
         for patch, kind in zip(("inlet", "outlet", "ball"), types, strict=True):
             text += f"\n{patch} {{type {kind}; value $internalField;}}"
         kind = "volVectorField" if name == "U" else "volScalarField"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..api.series import Series, files_at, path_of, settings_of
 from ..codec.fields.tolerances import Tolerances
-from ..errors import InputError, InternalError, collecting
+from ..errors import InputError, InternalError, collecting, note
 from ..io.formats import reader_of
 from ..io.sources.families import FAMILIES, Source, family
 from ..mesh.grid import Grid
@@ -52,6 +52,8 @@ class Original:
             if self.source:
                 with collecting():
                     files = self.source.keep(step, keeper := Keeper(grid, tolerances), first)
+                for text in keeper.notes:
+                    note(text)
                 return keeper.rest(index | {"files": files})
         except (InputError, OSError) as error:
             cause = _cause(error)

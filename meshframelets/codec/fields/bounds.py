@@ -15,7 +15,7 @@ from .spacing import Spacing
 from .tolerances import Tolerance
 
 # The margin lets a bound hold however a user's check rounds, in single precision too.
-_MARGIN = 1 - 2.0**-20
+MARGIN = 1 - 2.0**-20
 # A component is lost when its range is below this many bounds, and so many times below another's.
 _LOST = 10
 # A component about 0 and below this share of the field's size is only rounding. In four of OpenFOAM's
@@ -82,7 +82,7 @@ class Bounds:
         self._measure = spacing and spacing.measure
         self.spacing = None if tolerance.gradient is None else spacing
         self.parts, self._width = real_columns(values), 1 + (values.dtype.kind == "c")
-        self._scale = _MARGIN / self._width**0.5
+        self._scale = MARGIN / self._width**0.5
         self.ends, self.finite, whole = _ends(self.parts, self._width)
         self._spans = self._by_component(
             [min(high - low, float_info.max) for low, high in self.ends]
@@ -133,9 +133,9 @@ class Bounds:
             # Moved points are a little nearer or farther apart; the rare larger change makes an outlier.
             allowance = allowance._replace(slope=slope * self.spacing.slack)
         if asked.pointwise is not None:
-            own = asked.pointwise * _MARGIN * np.abs(sizes, dtype=float)
+            own = asked.pointwise * MARGIN * np.abs(sizes, dtype=float)
             if ((own < allowed) & (sizes != 0)).any():  # or else the others imply it
-                allowance = allowance._replace(pointwise=asked.pointwise * _MARGIN)
+                allowance = allowance._replace(pointwise=asked.pointwise * MARGIN)
             allowed = np.minimum(allowed, own)
         return allowance, allowed
 

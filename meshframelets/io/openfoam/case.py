@@ -13,9 +13,9 @@ from ..writing.marks import mark_of
 
 _MESH_FILES = (0, "points"), (1, "faces"), (1, "owner"), (1, "neighbour")  # by `mesh_at`
 _MISSING = "the folder of processor{} is missing; copy it too"
-_TIME = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+TIME = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 # One processor's folder, or a collated one for all of so many, or for a range of them.
-_PROCESSORS = re.compile(
+PROCESSORS = re.compile(
     r"processor(\d{1,9})|processors(\d{0,9})(?:_(\d{1,9})-(\d{1,9}))?", re.ASCII
 )
 _NEIGHBOUR = re.compile(rb"\bneighbProcNo\s+(\d{1,9})\s*;")
@@ -164,7 +164,7 @@ class Case:
         if not (path.is_file() and path.parent.is_relative_to(root)):
             return False
         top = path.relative_to(root).parts[0]
-        inside = top in ("constant", "system") or _TIME.fullmatch(top) or _PROCESSORS.fullmatch(top)
+        inside = top in ("constant", "system") or TIME.fullmatch(top) or PROCESSORS.fullmatch(top)
         return bool(inside) and not (path.parent.name == "sets" and mark_of(path))
 
 
@@ -172,7 +172,7 @@ def _layouts(root: Path) -> list[list[Path]]:
     """Return the case's own folder, and then the folders of each decomposition in their order."""
     groups: dict[str | None, list[tuple[int, Path]]] = {}
     for name in listing(root)[1]:
-        if found := _PROCESSORS.fullmatch(name):
+        if found := PROCESSORS.fullmatch(name):
             groups.setdefault(found[2], []).append((int(found[1] or found[3] or 0), root / name))
     return [[root], *([folder for _, folder in sorted(group)] for group in groups.values())]
 
@@ -180,7 +180,7 @@ def _layouts(root: Path) -> list[list[Path]]:
 def _check_numbers(folders: list[Path]) -> None:
     """Refuse processors of which one is missing."""
     expected = total = 0
-    for found in filter(None, (_PROCESSORS.fullmatch(folder.name) for folder in folders)):
+    for found in filter(None, (PROCESSORS.fullmatch(folder.name) for folder in folders)):
         if (first := int(found[1] or found[3] or 0)) != expected:
             break
         total = int(found[2] or 0)
@@ -201,5 +201,5 @@ def _is_bare(folder: Path) -> bool:
 
 
 def _times(folder: Path) -> dict[str, float]:
-    names = filter(_TIME.fullmatch, listing(folder)[1])
+    names = filter(TIME.fullmatch, listing(folder)[1])
     return {name: time for name in names if math.isfinite(time := float(name))}

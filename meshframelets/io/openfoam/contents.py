@@ -17,7 +17,7 @@ Unread = tuple[str, str]
 Fields = dict[str, tuple[str, FieldClass]]
 _KINDS = "", "face field", "finite-area field", "particle cloud", "file"
 _MOST_NAMES = 5  # of one kind in the note
-_COPY = re.compile(r"(.+?)(?:\.(?:orig|bak|BAK|old|save|template)|~)")
+COPY = re.compile(r"(.+?)(?:\.(?:orig|bak|BAK|old|save|template)|~)")
 _BESIDE = re.compile(r"(.+)(?:_0|\.org)")  # copies only beside their field; _0 is for a restart
 _CLOUDS = "lagrangian", "Lagrangian"
 _KNOWN = "polyMesh", "include", *_CLOUDS  # folders that are read, or named in another way
@@ -86,7 +86,7 @@ class Survey:
         unread: list[Unread] = []
         names = {file.removesuffix(".gz") for file in files}
         for name in sorted(names):
-            copy = _COPY.fullmatch(name)
+            copy = COPY.fullmatch(name)
             spare = (beside := _BESIDE.fullmatch(name)) and beside[1] in names
             if spare or (copy and (copy[1] in names or name != f"{copy[1]}.orig")):
                 unread.append(("file", name))

@@ -50,6 +50,13 @@ class Document(NamedTuple):
     whole: bool = False
 
 
+class Block(NamedTuple):
+    """Where a collated file has the digits of one processor's size, and its content."""
+
+    size: slice
+    content: slice
+
+
 def kind_of(path: Path) -> str | None:
     """Return the class of what a file holds, or None if it does not start with a whole header."""
     head = read_head(path, _HEAD)
@@ -81,23 +88,30 @@ def documents(data: bytes) -> list[Document]:
     """Return a file's one document, or one for each processor if it is collated."""
     if not (outer := _opened(data)):
         raise InputError(NO_HEADER)
-    if outer.header.kind != _COLLATED:
-        return [outer]
     parts: list[Document] = []
+    for block in blocks(data) if outer.header.kind == _COLLATED else ():
+        # Only the first need have a header.
+        if not (part := _opened(own := data[block.content])) and not parts:
+            raise InputError("the first processor's data has no FoamFile header")
+        parts.append((part or Document(parts[0].header, own, 0))._replace(whole=True))
+    return parts or [outer]
+
+
+def blocks(data: bytes) -> list[Block]:
+    """Return the parts of a collated file, and none for any other."""
+    if not (outer := _opened(data)) or outer.header.kind != _COLLATED:
+        return []
+    found: list[Block] = []
     at = outer.start
-    while not (parts and _END.match(data, at)):
+    while not (found and _END.match(data, at)):
         block = _BLOCK.match(data, at + data.startswith(b";", at))
         if not block or not block[2]:
-            raise InputError(f"processor {len(parts)} has no data: it is damaged, or {CUT_SHORT}")
+            raise InputError(f"processor {len(found)} has no data: it is damaged, or {CUT_SHORT}")
         at = block.end() + parse_count(block[1], "the size of a processor's data") + 1
         if data[at - 1 : at] != b")":
             raise InputError(CUT_SHORT if at > len(data) else "a processor's data has a wrong size")
-        own = data[block.end() : at - 1]
-        # Only the first need have a header.
-        if not (part := _opened(own)) and not parts:
-            raise InputError("the first processor's data has no FoamFile header")
-        parts.append((part or Document(parts[0].header, own, 0))._replace(whole=True))
-    return parts
+        found.append(Block(slice(*block.span(1)), slice(block.end(), at - 1)))
+    return found
 
 
 def _opened(data: bytes) -> Document | None:

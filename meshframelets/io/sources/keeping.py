@@ -11,7 +11,6 @@ from ...codec.container.records import Key
 from ...codec.fields.bounds import Bounds
 from ...codec.fields.tolerances import Tolerance, Tolerances
 from ...codec.rest import Extra, Rest
-from ...errors import collecting
 from ...mesh.fields import catalogue, floating, floating_data
 from ...mesh.grid import Grid
 from ...mesh.missing import missing
@@ -27,11 +26,13 @@ class Keeper:
         The step, as the archive stores it.
     missing, left_out : list of str
         What cannot be kept of the source; and the logs and strangers that are not meant to be.
+    notes : list of str
+        For the user. All other notes are dropped, as the reader has said them.
     """
 
     def __init__(self, grid: Grid, tolerances: Tolerances) -> None:
         self.grid, self.tolerances = grid, tolerances
-        self.missing, self.left_out = list[str](), list[str]()
+        self.missing, self.left_out, self.notes = list[str](), list[str](), list[str]()
         self._blobs: dict[bytes, int] = {}
         self._arrays: dict[Key, tuple[list[Array], Tolerance | None]] = {}
         self._rows: dict[Key, int] = {}
@@ -104,11 +105,9 @@ class Keeper:
         found = None if field is None else self.tolerances.get(field)
         return found if found and found.lossy else None
 
-    def bound(self, name: str, values: Array, tolerance: Tolerance) -> float:
-        """Return the least bound that a tolerance sets on any component, which may be infinite."""
-        with collecting():  # said when the step is stored
-            bounds = Bounds(values, missing(self.grid, name, values), tolerance, None)
-        return float(min(bounds.absolute[~np.array(bounds.rounding)], default=0.0))
+    def bounds(self, name: str, values: Array, tolerance: Tolerance) -> Array:
+        """Return the ``(c,)`` bounds, which may be infinite, that a tolerance sets on an array."""
+        return Bounds(values, missing(self.grid, name, values), tolerance, None).absolute
 
     def rest(self, index: dict[str, Any]) -> Rest:
         """Return all that was gathered."""
