@@ -31,7 +31,7 @@ def classes_of(normals: Array, area: float) -> Array:
 
 
 def as_coded(fluxes: Array, classes: Array) -> Array:
-    """Return ``(n, 1)`` fluxes doubled, and sorted by class, so that neighbours in the list are alike."""
+    """Return ``(n, 1)`` fluxes doubled, and sorted by class, so that neighbours are alike."""
     with np.errstate(over="ignore"):
         doubled = np.ldexp(fluxes, (classes // _DIRECTIONS).astype(np.int32)[:, None])
     return doubled[np.argsort(classes, kind="stable")]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ....errors import InputError
 from ...openfoam.case import PROCESSORS, TIME
 from ...openfoam.files import kind_of
+from ...writing.tree import fault_of
 
 # Bytes of one stranger that is kept, and of all: enough for scripts, notes and a history of forces.
 _SMALL, _ALL_SMALL = 1 << 20, 4 << 20
@@ -98,7 +99,9 @@ class Folder:
             if any(last == name or last.startswith(f".{name[:48]}.") for name in own):
                 continue
             place = Place.of(name := folder + last)
-            if place.is_core or place.below:
+            if fault := fault_of(name):
+                self.missing.append(f"{name} (its name {fault})")
+            elif place.is_core or place.below:
                 yield from self._item(name, above)
             else:
                 self._stranger(name, above)
@@ -142,7 +145,16 @@ class Folder:
         """Tell whether a link leads straight to something that comes back whenever it does."""
         target = _target(name, link)
         own, other = Place.of(name), Place.of(target)
-        inside = not posixpath.isabs(link) and self._root / target == real and real.exists()
+        # Going up only at its start, it cannot leave the case on its way.
+        plain = not fault_of(link, link=True) and posixpath.normpath(link) == link.rstrip(
+            "/"
+        ).removeprefix("./")
+        inside = (
+            plain
+            and ".." not in target.split("/")
+            and self._root / target == real
+            and real.exists()
+        )
         return inside and other.time in (None, own.time) and other.is_core >= own.is_core
 
     @staticmethod

@@ -76,7 +76,7 @@ class CaseSource:
         self._classes: dict[Identity, tuple[list[Any], float, list[Array]]] = {}
 
     def _is_single(self) -> bool:
-        """Tell whether the solver wrote single precision, to which a value rounds by at most its error."""
+        """Tell whether the results are in single precision. Rounding to that may double an error."""
         last = (item for item in reversed(self.items[-1]) if item.is_file)
         for item in (x for x in last if Place.of(x.name).top == self._tops[-1]):
             with suppress(InputError, OSError):
@@ -198,12 +198,16 @@ class CaseSource:
             (inside if own.patch is None else patches).append(own)
         if not tolerance:
             return
-        if field.own and name in _POSITIVE and tolerance.pointwise is None:
-            if bounds.max() > _DROWNED * np.nanmedian(field.own[1]) > 0:
-                keeper.notes.append(
-                    f"{name!r} spans decades, and half of its values are below ten times its "
-                    "bound; for a restart, add `pointwise_tol=` for it"
-                )
+        divisor = field.own[1] if field.own and name in _POSITIVE else None
+        if (
+            divisor is not None
+            and not tolerance.pointwise
+            and bounds[0] > _DROWNED * np.nanmedian(divisor)
+        ):
+            keeper.notes.append(
+                f"{name!r} spans decades, and half of its values are below ten times its "
+                "bound; for a restart, add `pointwise_tol=` for it"
+            )
         if (place, item) == ("surface", "scalar"):
             self._cut_flux(field, inside + patches, label, (tolerance, bounds), keeper)
             return
