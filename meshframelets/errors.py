@@ -51,10 +51,14 @@ class MeshFrameletsWarning(UserWarning):
 _TRACEBACK = "MESHFRAMELETS_TRACEBACK"
 _REMEMBERED = 200  # looking through all notes would stall a file with one for each array
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_ALTERED: ContextVar[list[str] | None] = ContextVar("altered", default=None)
+_MOST_ALTERED = 20  # one is enough to keep the source
 
 
-def note(message: str) -> None:
-    """Tell the user what was skipped, split or approximated."""
+def note(message: str, harmless: bool = False) -> None:
+    """Tell the user what was skipped, split or approximated. Unless `harmless`, it is `altered`."""
+    if not harmless:
+        altered(message)
     if (notes := _NOTES.get()) is None:
         warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
     elif message not in notes[-_REMEMBERED:]:
@@ -70,6 +74,22 @@ def collecting() -> Iterator[list[str]]:
         yield notes
     finally:
         _NOTES.reset(token)
+
+
+def altered(message: str) -> None:
+    """Record, without telling the user, that what is read is not all that its file holds."""
+    if (found := _ALTERED.get()) is not None and message not in found:
+        found[:] = [*found, message][:_MOST_ALTERED]
+
+
+@contextmanager
+def alterations(found: list[str]) -> Iterator[None]:
+    """Add to a list what readers leave out, merge or change, even where their notes are hushed."""
+    token = _ALTERED.set(found)
+    try:
+        yield
+    finally:
+        _ALTERED.reset(token)
 
 
 def internal(error: BaseException, kind: type[InternalError] = InternalError) -> InternalError:

@@ -14,6 +14,14 @@ def advance(done: int, total: int) -> None:
 
 
 @contextmanager
+def stage(number: int, count: int) -> Iterator[None]:
+    """Let the work in the block be one of `count` equal stages, counted from 0."""
+    outer = _LISTENER.get() or (lambda *_: None)
+    with watching(lambda done, total: outer(number * total + done, count * total)):
+        yield
+
+
+@contextmanager
 def watching(listener: Callable[[int, int], None]) -> Iterator[None]:
     """Pass every `advance` on to `listener`."""
     token = _LISTENER.set(listener)

@@ -37,6 +37,11 @@ def csv_text(text: str) -> str:
     return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + plain(text)
 
 
+def some(items: Sequence[str], between: str = ", ", most: int = 3) -> str:
+    """Return the first few of many: ``a, b, c and 5 more``."""
+    return between.join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
+
+
 def place(point: Sequence[float]) -> str:
     """Return a point as ``(0.5, 0.25)``, with the digits that a user would have typed."""
     return f"({', '.join(f'{x + 0:.10g}' for x in point)})"

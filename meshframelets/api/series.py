@@ -196,6 +196,16 @@ def _reopened(reopen: Callable[[], Steps], *settings: Any) -> Series:
         return Series(replace(reopen(), reopen=reopen), *settings)
 
 
+def afresh(series: Series) -> Series:
+    """Return a series that has read nothing yet, or the same one if it has no files to open."""
+    return _reopened(*series.__reduce__()[1]) if has_files(series) else series
+
+
+def has_files(series: Series) -> bool:
+    """Return whether a series is all that `read` finds in some files."""
+    return series._steps.reopen is not None
+
+
 def for_fields(series: Series, names: Sequence[str], stepped: bool = False) -> Series:
     """Return the series in which to look for some fields, where arrays have times in their names.
 

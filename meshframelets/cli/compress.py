@@ -1,15 +1,15 @@
 """``meshframelets compress`` and ``decompress``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import counted, note
 from ..runs.options import ABS_TOL, PER_COMPONENT, PER_COMPONENT_OF, POINTWISE_TOL, REL_TOL, by_name
-from ..text import table
+from ..text import respelled, some, table
 from . import options
-from .info import other_arrays
+from .info import example, other_arrays
 from .terminal import emit, progress_bar, say, size
 
 if TYPE_CHECKING:
@@ -61,6 +61,10 @@ def compress(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     resume: options.Resume = False,
+    verify: Annotated[
+        bool,
+        typer.Option("--verify", help="Decode the whole archive, and compare it with the source."),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Store a mesh or series with every value within a bound."""
@@ -83,6 +87,7 @@ def compress(
             jobs=jobs,
             client=scheduler,
             resume=resume,
+            verify=verify,
         )
     stored = report["bytes"]
     if mesh_tol is None and stored["mesh"] > max(stored["total"] / 2, _NOTABLE_MESH):
@@ -98,13 +103,18 @@ def compress(
         for name, entry in report["fields"].items()
         for row in _rows(name, entry, entry["raw"], stored["fields"][name])
     ]
+    source = report["source"]
+    for name, entry in source["fields"].items():
+        rows += _rows(name, entry, entry["raw"], entry["bytes"])
     exact = {name: n for name, n in stored["fields"].items() if name not in report["fields"]}
     rows += [
         [name, f"{n:,}", "", "exact", ""] for name, n in (exact | other_arrays(stored)).items()
     ]
     move, share = report["mesh"]["move"], report["mesh"]["share"]
     rows.append(["(mesh)", f"{stored['mesh']:,}", "", f"{move:.3g}" if move else "exact", ""])
-    rows.append(["(rest)", f"{stored['rest']:,}", "", "", ""])
+    if files := source["bytes"] - sum(entry["bytes"] for entry in source["fields"].values()):
+        rows.append(["(solver's files)", f"{files:,}", "", "exact", ""])
+    rows.append(["(rest)", f"{stored['rest'] - source['bytes']:,}", "", "", ""])
     heads = ["Field", "Bytes", "Ratio", "Largest error", "Bound", "Integral's drift"]
     say(*table(heads, [row + [""] * (len(heads) - len(row)) for row in rows]))
     if move:
@@ -116,6 +126,20 @@ def compress(
     ratio = report["input"] / stored["total"]
     than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
     say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")
+    say(_verdict(source))
+
+
+def _verdict(source: dict[str, Any]) -> str:
+    """Return the one line that says whether the source may be deleted."""
+    if not source["replaceable"]:
+        lacks = respelled(some(source["missing"], "; ", 5))
+        checked = " What it holds is verified." * source["verified"]
+        return f"The archive cannot replace its source: it lacks {lacks}.{checked}"
+    but = f", apart from {some(source['left_out'])}" * bool(source["left_out"])
+    way = f"decompress -o {example(source['suffix'])} gives it back"
+    if source["verified"]:
+        return f"The archive is verified, and can replace its source{but}: {way}."
+    return f"The archive can replace its source{but}: {way}. --verify checks that."
 
 
 def _rows(name: str, entry: "FieldErrors", raw: int, stored: int) -> list[list[str]]:

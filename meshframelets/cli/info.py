@@ -47,6 +47,11 @@ def other_arrays(stored: "Sizes") -> dict[str, int]:
     return {f"{name} ({kind})": n for kind, arrays in kinds.items() for name, n in arrays.items()}
 
 
+def example(suffix: str) -> str:
+    """Return the name of an output that restores a source."""
+    return f"DIR/case{suffix}" if "foam" in suffix else f"OUT{suffix}"
+
+
 def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
 

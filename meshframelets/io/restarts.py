@@ -73,13 +73,14 @@ def _ordered(steps: list[_Step], entries: Sequence[Entry]) -> list[_Step]:
     if runs > 1 and _are_runs(by_time, [entries[step.entries[0]].file for step in by_time]):
         note(
             f"its times go back, so it was read as {runs:,} runs, one after the other; "
-            "a time that is listed more than once counts as a step each time"
+            "a time that is listed more than once counts as a step each time",
+            harmless=True,
         )
         return sorted(steps, key=lambda step: (step.run, step.time))
     if runs > 1:
-        note("its steps are not listed in order of time, and were sorted")
+        note("its steps are not listed in order of time, and were sorted", harmless=True)
     if any(a.time == b.time for a, b in pairwise(by_time)):
-        note("some times are listed more than once; each listing counts as a step")
+        note("some times are listed more than once; each listing counts as a step", harmless=True)
     return by_time
 
 

@@ -129,5 +129,5 @@ def joined(members: Sequence[Member], opener: Callable[[Path], Steps]) -> Steps:
             note(f"the steps are numbered from 0 in place of times, as {cause}")
         times = list(range(len(places)))
     elif any(a >= b for a, b in pairwise(times)):
-        note("in the order of their names, the files' times do not always rise")
+        note("in the order of their names, the files' times do not always rise", harmless=True)
     return Steps(load, times, parts=parts, numbered=numbered)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..arrays import Array
+from ..errors import altered
 from ..mesh.grid import Grid
 from .steps import Steps
 
@@ -41,6 +42,7 @@ def as_steps(steps: Steps, kept: Container[str] | None) -> Steps:
         return now | {k: v for k, v in data.items() if k not in timed or kept is None or k in kept}
 
     def load(step: int) -> Grid:
+        altered("the times in the arrays' names became steps")
         points, cells = (at(data, times[step]) for data in (grid.point_data, grid.cell_data))
         return replace(grid, point_data=points, cell_data=cells)
 

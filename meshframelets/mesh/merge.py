@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, offsets_of
-from ..errors import InputError, note
+from ..errors import InputError, altered, note
 from .grid import Grid
 from .records import face_point_mask
 
@@ -25,6 +25,7 @@ def merge(grids: Iterable[Grid]) -> Grid:
     pieces = [grid for grid in given if len(grid.points) or len(grid.types)]
     if len(pieces) < 2:
         return (pieces or given)[0] if given else Grid.from_blocks(np.zeros((0, 3)), [])
+    altered("pieces or blocks were merged into one mesh")
     point_counts = [len(piece.points) for piece in pieces]
     cell_counts = [len(piece.types) for piece in pieces]
     shifts = offsets_of(np.array(point_counts))

@@ -104,7 +104,7 @@ def declaring(grid: Grid, fill: float) -> Grid:
             data[key], found = np.unique(np.r_[data.get(key, held), held]), found + 1
     if not found and not np.isnan(fill):
         arrays = counted(len(grid.point_data) + len(grid.cell_data), "array")
-        note(f"the fill value {fill:g} is in none of a step's {arrays}")
+        note(f"the fill value {fill:g} is in none of a step's {arrays}", harmless=True)
     return replace(grid, field_data=data)
 
 

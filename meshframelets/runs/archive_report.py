@@ -26,6 +26,7 @@ class Row(TypedDict):
     extras: "dict[str, tuple[int, FieldErrors]]"
     move: float
     share: float
+    altered: list[str]  # what the reader has left out, merged or changed, in or before its span
 
 
 def rows_of(group: "Finished") -> list[Row]:
@@ -39,6 +40,7 @@ def rows_of(group: "Finished") -> list[Row]:
             extras=extras,
             move=group.move,
             share=group.share,
+            altered=[],
         )
         for time, own, fields, extras in steps
     ]

@@ -2,29 +2,35 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from ..api.series import (
+    Series,
+    afresh,
     as_names,
     files_at,
     files_of,
     for_fields,
+    has_files,
     read,
     read_after,
 )
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
-from ..errors import note
+from ..errors import ArgumentError, alterations, collecting, note
 from ..io.objects.skfem import unpaired
 from ..io.writing import marks
-from ..io.writing.claims import claiming
-from ..io.writing.staging import NO_INPUTS, check_target
-from .archive_report import report_of
+from ..io.writing.claims import Claim, claiming
+from ..io.writing.staging import NO_INPUTS, check_target, make_lasting
+from ..mesh.grid import Grid
+from ..progress import stage
+from .archive_report import Row, report_of
 from .given_steps import as_step, own_time
 from .storing import Given, check_names, note_absent, store, write_archive
+from .verdict import verdict
 from .workers import Execution
 
 
@@ -44,6 +50,7 @@ def compress(
     jobs: int = 1,
     client: Any = None,
     resume: bool = False,
+    verify: bool = False,
 ) -> dict[str, Any]:
     """Store a mesh or a series in one .mfz archive, with every value within a bound.
 
@@ -77,6 +84,9 @@ def compress(
         As for `read`.
     jobs, client, resume
         As for `process`. The archive is the same, byte for byte.
+    verify : bool
+        Decode the finished archive from the disk, and compare all of it with the source, which is
+        read again and so cannot be a generator. Any difference raises an `OutputError`.
 
     Returns
     -------
@@ -91,7 +101,9 @@ def compress(
         Where they were asked for, a field also has ``"pointwise"``, ``"gradient"`` and a list of
         ``"components"``, each with an ``"error"`` and a ``"bound"``. ``"steps"`` has these for each
         step, with the share of its bounds that a field has ``"used"``, and ``"worst"`` has each
-        field's step that used most.
+        field's step that used most. ``"source"`` says whether the source is ``"replaceable"`` by the
+        archive, or else what is ``"missing"``; which logs and strangers are ``"left_out"``; the
+        ``"suffix"`` of the output that gives it back; and whether the archive was ``"verified"``.
     """
     target, how = Path(path), Execution(jobs, client, resume)
     tolerances = Tolerances.of(
@@ -99,17 +111,41 @@ def compress(
     )
     mesh_tol = checked_tolerance(mesh_tol)
     mesh, in_memory = _peeked(unpaired(mesh))
+    series, altered, size = None, list[str](), 0
     if in_memory:
+        if verify and isinstance(mesh, Iterator):
+            raise ArgumentError(
+                "`verify=True` reads the source again, which a generator does not allow; give a list"
+            )
         if jobs > 1 or client or resume:
             note("meshes in memory are compressed by this process alone, from the first")
-        return _compress_meshes(mesh, target, tolerances, mesh_tol, fill_value)
-    series = for_fields(read(mesh, fill_value=fill_value), tolerances.names)
-    inputs = files_of(series)
+    else:
+        with alterations(altered):
+            series = read(mesh, fill_value=fill_value)
+            if isinstance(mesh, Series) and has_files(mesh):
+                with collecting():  # its reader has had its say, and may not repeat it
+                    afresh(series)[0]
+        series = for_fields(series, tolerances.names)
+    inputs = files_of(series) if series else NO_INPUTS
     check_target(target, inputs, [".mfz"])
     with claiming(target, inputs, marks.COMPRESS) as claim:
-        rows = write_archive(series, tolerances, mesh_tol, claim, how)
-    files = {file for step in range(len(series)) for file in files_at(series, step)}
-    return report_of(target, rows, sum(file.stat().st_size for file in files if file.is_file()))
+        with stage(0, 2 if verify else 1):
+            if series:
+                rows = write_archive(series, tolerances, mesh_tol, claim, how)
+            else:
+                rows = _store_meshes(mesh, claim, tolerances, mesh_tol, fill_value)
+        source = verdict(target, rows, series, mesh_tol, altered)
+        if verify or source["replaceable"]:
+            make_lasting(target)
+        if verify:
+            from .verifying import check
+
+            with stage(1, 2):
+                check(target, series or _timed(mesh, fill_value), tolerances, mesh_tol)
+    if series:
+        files = {file for step in range(len(series)) for file in files_at(series, step)}
+        size = sum(file.stat().st_size for file in files if file.is_file())
+    return report_of(target, rows, size) | {"source": source | {"verified": bool(verify)}}
 
 
 def _peeked(source: Any) -> tuple[Any, bool]:
@@ -123,30 +159,34 @@ def _peeked(source: Any) -> tuple[Any, bool]:
     return source, listed and not isinstance(source[0], str | os.PathLike)
 
 
-def _compress_meshes(
-    meshes: Iterable[Any], target: Path, tolerances: Tolerances, mesh_tol: float, fill: float | None
-) -> dict[str, Any]:
+def _timed(
+    meshes: Iterable[Any], fill: float | None, known: Callable[[], Grid | None] = lambda: None
+) -> Iterator[tuple[Grid, float]]:
+    """Yield the steps of meshes in memory, each with its time."""
+    last = None
+    for grid in chain.from_iterable(read_after(known(), as_step(x), False, fill) for x in meshes):
+        if (time := own_time(grid)) is None:
+            time = 0.0 if last is None else last + 1
+        if last is not None and not time > last:
+            note("the meshes' times do not always rise")
+        yield grid, (last := time)
+
+
+def _store_meshes(
+    meshes: Iterable[Any], claim: Claim, tolerances: Tolerances, mesh_tol: float, fill: float | None
+) -> list[Row]:
     from ..codec.steps import Encoder
 
     encoder = Encoder(tolerances, mesh_tol, lent=True)
 
     def steps() -> Iterator[Given]:
-        last = None
-        inputs = (read_after(encoder.mesh, as_step(mesh), False, fill) for mesh in meshes)
-        for step, grid in enumerate(chain.from_iterable(inputs)):
+        for step, (grid, time) in enumerate(_timed(meshes, fill, lambda: encoder.mesh)):
             if step == 0 and isinstance(meshes, Sequence):
                 check_names(
                     grid, lambda i: read(as_step(meshes[i]))[-1], len(meshes), tolerances.names
                 )
             elif step == 0:
                 note_absent(grid, tolerances.names)
-            if (time := own_time(grid)) is None:
-                time = 0.0 if last is None else last + 1
-            if last is not None and not time > last:
-                note("the meshes' times do not always rise")
-            yield step, grid, (last := time), None
+            yield step, grid, time, None
 
-    check_target(target, NO_INPUTS, [".mfz"])
-    with claiming(target, NO_INPUTS, marks.COMPRESS) as claim:
-        rows = store(encoder, steps(), target, claim)
-    return report_of(target, rows)
+    return store(encoder, steps(), claim.path, claim)

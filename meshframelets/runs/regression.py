@@ -79,13 +79,13 @@ def beyond(
         k = int(np.where(over, found.each, -1).argmax())
         which = f" in component {component_names(field.components, names)[k]}" * (len(extents) > 1)
         why = "; it is uniform, with no range, so it needs an absolute tolerance" * bool(uniform[k])
-        yield f"the difference reaches {_over(found.each[k], bounds[k])}{which}{why}"
+        yield f"the difference reaches {beside(found.each[k], bounds[k])}{which}{why}"
     if (allowed := tolerance.pointwise) is not None:
         pairs = [(values, columns(found.values))]
         if found.others is not None:
             pairs.append((doubled(columns(theirs.values)), -found.others))
         if share := max(_largest_share(*pair, allowed, slack) for pair in pairs):
-            yield f"as a share of a value, the difference reaches {_over(share, allowed)}"
+            yield f"as a share of a value, the difference reaches {beside(share, allowed)}"
 
 
 @np.errstate(invalid="ignore")
@@ -96,7 +96,7 @@ def _largest_share(values: Array, changes: Array, allowed: float, slack: Array) 
     return float((np.abs(changes[over]) / sizes[over]).max(initial=0))
 
 
-def _over(value: float, bound: float) -> str:
+def beside(value: float, bound: float) -> str:
     """Return a value beside its bound, with the digits that tell them apart."""
     digits = next((n for n in range(3, 17) if number(value, n) != number(bound, n)), 17)
     return f"{number(value, digits)}, where {number(bound, digits)} is allowed"
@@ -125,7 +125,7 @@ def _shifted(origin: Origin, tolerances: Tolerances | None) -> Iterator[str]:
         advice = f"; give {b.quantity!r} a tolerance of its own" * (not bounds)
         yield (
             f"the {b.words} of {b} changes from {number(a.value, 7)} to {number(b.value, 7)}: "
-            f"by {_over(change, bound)}{advice}"
+            f"by {beside(change, bound)}{advice}"
         )
 
 

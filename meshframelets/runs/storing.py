@@ -20,7 +20,7 @@ from ..codec.container.file import Reader
 from ..codec.container.writer import Writer
 from ..codec.fields.tolerances import Tolerances
 from ..codec.grouping import group_length
-from ..errors import collecting, naming, note
+from ..errors import alterations, collecting, naming, note
 from ..io.vtk.repeats import Repeats
 from ..io.writing import reruns
 from ..io.writing.claims import Claim
@@ -95,6 +95,7 @@ class _Task:
         self._series, self._claim, self._original = series, claim, original
         self._tolerances = original.tightened(tolerances) if original else tolerances
         self._mesh_tol, self._repeats = mesh_tol, Repeats()
+        self._altered: list[str] = []
         with collecting():  # said when the step is stored
             self.span = group_length(self._load(0)) if len(series) > 1 else 1
 
@@ -106,6 +107,10 @@ class _Task:
 
     def _load(self, step: int) -> Mesh:
         with self._repeats.step() if len(self._series) > 1 else nullcontext():
+            return self._read(step)
+
+    def _read(self, step: int) -> Mesh:
+        with alterations(self._altered):
             return self._series[step]
 
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
@@ -118,14 +123,16 @@ class _Task:
                 grid = self._load(step)
                 if step == 0:
                     names = [name for name in tolerances.names if name not in further]
-                    check_names(grid, series.__getitem__, len(series), names)
+                    check_names(grid, self._read, len(series), names)
                 rest = original and original.rest(step, grid, tolerances, step == steps.start)
                 yield step, grid, grid.time, rest
                 advance(step + 1, len(series))
 
         self._encoder.restart()
         with naming(path_of(series)):
-            return store(self._encoder, loaded(), path, self._claim, ends)
+            rows = store(self._encoder, loaded(), path, self._claim, ends)
+        rows[0]["altered"] = list(self._altered)
+        return rows
 
 
 def store(
@@ -156,9 +163,13 @@ def store(
 @contextmanager
 def _archive(path: Path, claim: Claim, steps: list[tuple[float | None, int]]) -> Iterator[Writer]:
     """Give a writer. By its end, `steps` has each one's time and fingerprint, to tell a rerun."""
+
+    def loss(old: Path) -> str | None:
+        return reruns.loss(old, steps, hidden)
+
     with (
         Staging(claim=claim) as staging,
-        staging.file(path, loss=lambda old: reruns.loss(old, steps)) as hidden,
+        staging.file(path, loss=loss) as hidden,
         hidden.open("wb") as file,
     ):
         writer = Writer(file)

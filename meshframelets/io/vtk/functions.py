@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array, identical
 from ...core.nodes import resampling
-from ...errors import note
+from ...errors import altered, note
 from ...mesh.grid import Grid
 from ...mesh.kinds import Kind, cell_of, kind_of
 from ...mesh.lobatto import lobatto_kind
@@ -57,6 +57,7 @@ def _joined(first: Grid, second: Grid) -> Grid | None:
     if not first.same_mesh(second):
         if not _same_corners(first, second):
             return None
+        altered("files with different nodes were put on one mesh")
         first, second = sorted((first, second), key=_richness, reverse=True)
         second = replace(second, point_data=_functions(second))
         if second.point_data:

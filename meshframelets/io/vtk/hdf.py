@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from ...arrays import Array, columns
-from ...errors import InputError, note
+from ...errors import InputError, altered, note
 from ...mesh.grid import Grid
 from ...mesh.merge import merge_blocks
 from .. import hdf5
@@ -30,6 +30,8 @@ def read(path: Path) -> Steps:
     with hdf5.opened(path) as file:
         series = [times for _, group in _blocks(file) if (times := _times(group)) is not None]
         files = hdf5.linked_files(file)
+        if (kind := _kind(file["VTKHDF"])) != "UnstructuredGrid":
+            altered(f"{kind} became an unstructured grid")
     if any(times != series[0] for times in series):
         raise InputError("the blocks have different times, which is not supported")
     meshes: dict[int, tuple[Position, Grid]] = {}

@@ -53,7 +53,7 @@ class Listing:
         """Return the files that make up one dataset, with a note if one is named again."""
         files = self.files(parent)
         if len(files) < len(_names(parent)):
-            note("a piece is listed more than once; it is read once")
+            note("a piece is listed more than once; it is read once", harmless=True)
         return files
 
 
@@ -117,7 +117,10 @@ def _located(folder: Path, names: list[str]) -> dict[str, Path]:
             continue
         for end in _endings(portable[name]):
             if uses[end] == 1 and _exists(moved := folder.joinpath(*end)):
-                note("some files are not where the list says; took those beside the list")
+                note(
+                    "some files are not where the list says; took those beside the list",
+                    harmless=True,
+                )
                 paths[name] = moved
                 break
     return paths

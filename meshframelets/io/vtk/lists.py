@@ -9,7 +9,7 @@ from typing import TypeAlias
 from xml.etree.ElementTree import Element
 
 from ...arrays import identical
-from ...errors import InputError, collecting, note
+from ...errors import InputError, altered, collecting, note
 from ...mesh.grid import Grid
 from ...mesh.merge import TIME_ARRAYS, merge, merge_blocks
 from ..failures import postponed
@@ -83,6 +83,8 @@ def read(path: Path, open_part: Opener) -> Steps:
 
     if listing.element.tag == "Collection":
         times, steps = timeline(listing, part)
+        if listing.field_data:
+            altered("the list's own field data was skipped")
 
         def step(i: int) -> Grid:
             grids = combined(load(steps[i]))

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, note
+from ...errors import InputError, altered, note
 from ...mesh.cells import POLYHEDRON
 from ...mesh.grid import Grid, as_points
 from ...mesh.merge import merge
@@ -56,6 +56,11 @@ def _read(path: Path, step: int) -> tuple[Grid, list[float] | None]:
                 f"VTK data of type {quoted(root.get('type', ''))} is not supported; "
                 + vtk_cells.CONVERT
             )
+        if dataset.tag != "UnstructuredGrid":
+            altered(f"{dataset.tag} became an unstructured grid")
+        for key in dataset.iter("InformationKey"):
+            if not (name := key.get("name", "")).endswith("_RANGE"):  # these follow from the values
+                altered(f"the arrays' {quoted(name)} was skipped")
         if (times := step_times(dataset)) is not None:
             dataset = at_step(dataset, step)
         decoder = ArrayDecoder(root, appended)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path, PurePosixPath
 
-from ...errors import OutputError, counted, note
+from ...errors import OutputError, note
+from ...text import some
 from .staging import Inputs, backup_names
 
 MOST_LINKS = 40  # in one name; Linux too takes more for a loop
-_NAMED = 3  # so many of the files in a backup are named in the note
 
 
 class Merge:
@@ -89,12 +89,9 @@ class Merge:
                 move(self._hidden / name, self._root / name)
             undo.pop_all()
         if displaced:
-            more = len(displaced) - _NAMED
-            listed = ", ".join(displaced[:_NAMED])
-            listed += f" and {counted(more, 'other')}" if more > 0 else ""
             kept = "it as" if single else "them in" if displaced[1:] else "it in"
             note(
-                f"{listed} differed from what is restored; kept {kept} "
+                f"{some(displaced)} differed from what is restored; kept {kept} "
                 f"{target.with_name(backup.name)}"
             )
 

@@ -104,6 +104,23 @@ def take_name(file: Path, path: Path) -> None:
     file.replace(path)
 
 
+def make_lasting(path: Path) -> None:
+    """Have a finished file on the disk itself, and not only in the system's cache, which drops it."""
+    with writing(path):
+        for place in (real := path.resolve()), real.parent:
+            try:
+                descriptor = os.open(place, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                    if hasattr(os, "posix_fadvise"):
+                        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+                finally:
+                    os.close(descriptor)
+            except OSError as error:  # Windows and some shares do this for no folder
+                if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+                    raise
+
+
 def backup_names(path: Path, suffix: str) -> Iterator[Path]:
     """Yield the free ones among ``run.backup``, ``run.backup2``, …, each with a suffix."""
     for number in itertools.chain([""], itertools.count(2)):

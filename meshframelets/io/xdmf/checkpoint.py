@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.nodes import MAX_EQUISPACED_DEGREE
-from ...errors import InputError, note
+from ...errors import InputError, altered, note
 from ...mesh.grid import Grid
 from ..gmsh.kinds import HEXAHEDRON, LINE, QUAD, TETRAHEDRON, TRIANGLE, Kind
 from ..grids import add_array, as_indices, in_range, mesh_of, squeezed
@@ -66,6 +66,8 @@ class Checkpoint:
                 raise InputError(f"{text}, which is not supported; {remedy}")
             note(f"{text}, and is skipped; {remedy}")
         functions = [function for group in self._functions.values() for function in group]
+        if functions:
+            altered("a FEniCS checkpoint became values at nodes")
         self._order = max(map(_degree, functions), default=1)
         self._shared = not any(_family(f) in _DISCONTINUOUS and _degree(f) for f in functions)
         self._raised: list[Raised] = []

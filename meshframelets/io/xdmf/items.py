@@ -165,7 +165,10 @@ class Items:
             places = (self._folder / spelling for spelling in spellings)
             path = self._paths[name, moved] = next(filter(os.path.isfile, places), None)
             if path and moved:
-                note(f"there is no {name!r}; reading {path.name!r} beside the XDMF file instead")
+                note(
+                    f"there is no {name!r}; reading {path.name!r} beside the XDMF file instead",
+                    harmless=True,
+                )
         return self._paths[name, moved]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, note
+from ...errors import InputError, altered, note
 from ...mesh.cells import CELL_TYPES, DIMENSIONS
 from ...mesh.grid import Grid
 from ..grids import add_array, appended, one_or_blocks
@@ -70,6 +70,7 @@ def _union(first: dict[str, Array], second: dict[str, Array]) -> dict[str, Array
 
 def _overlay(mesh: Grid, part: Grid) -> Grid:
     """Put a part's cell arrays on the mesh's own cells, and append the cells that it lacks."""
+    altered("grids with different cells, such as tags, were put on one mesh")
     places = _places(mesh, part)
     new = np.flatnonzero(places < 0)
     known, count = len(mesh.types), len(mesh.types) + len(new)
