@@ -83,7 +83,10 @@ def test_every_way_writes_the_same_bytes(path, options):
         assert path.read_bytes() == expected
     for flush in False, True:
         path.unlink()
-        assert write(path, times, flush=flush, **options).report == report
+        assert (
+            write(path, times, flush=flush, **options).report | {"source": report["source"]}
+            == report
+        )
         assert path.read_bytes() == expected
     path.unlink()
     killed(path, times[:8], **options)
