@@ -2,7 +2,8 @@
 
 import re
 
-OUR_COMMENT = "<!-- cell values: finite-volume means -->"
+MEANS = "cell values: finite-volume means"  # in an HDF5 file, the name of an attribute
+OUR_COMMENT = f"<!-- {MEANS} -->"
 # foamToVTK's comment or title, the description in foamToEnsight's geometry, and our own comment.
 _SIGNS = re.compile(
     rb"\b(?:case='[^'\n]*' region|patch='[^'\n]*' time)='|Written by OpenFOAM|"

@@ -11,6 +11,7 @@ from ...errors import InputError, altered, note
 from ...mesh.grid import Grid
 from ...mesh.merge import merge_blocks
 from .. import hdf5
+from ..finite_volumes import MEANS
 from ..grids import as_indices, mesh_of, sharing_meshes, squeezed
 from ..steps import Steps
 from ..text import quoted
@@ -139,6 +140,7 @@ def _with_arrays(mesh: Grid, group: h5py.Group, at: Position, step: int) -> Grid
             if (name := hdf5.text(table, role)) in arrays:
                 grid.roles[f"{where}.{role}"] = name
     grid.field_data = _field_data(group, steps, step)
+    grid.cell_means = MEANS in group.file.attrs
     return grid
 
 

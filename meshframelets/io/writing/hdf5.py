@@ -1,4 +1,4 @@
-"""New HDF5 files, and names that they can hold."""
+"""What the writers of XDMF and VTKHDF share: new HDF5 files, free names, repeated cells."""
 
 import io
 from collections.abc import Callable, Container, Iterator
@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+
+from ...arrays import identical
+from ...mesh.grid import MESH_ARRAYS, Grid
 
 
 class _Disk(io.FileIO):
@@ -45,6 +48,13 @@ def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
                 yield file, disk.check
         finally:
             disk.check()
+
+
+def keeps_cells(last: Grid | None, grid: Grid) -> bool:
+    """Tell whether a mesh is that of the step before, but for the places of its points."""
+    if last is None or len(last.points) != len(grid.points):
+        return False
+    return all(identical(getattr(last, name), getattr(grid, name)) for name in MESH_ARRAYS[1:])
 
 
 def unused(name: str, taken: Container[str]) -> str:

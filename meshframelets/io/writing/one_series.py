@@ -32,23 +32,33 @@ def write(target: Path, inputs: Inputs, run: Run) -> None:
     from .tree import staged_tree
 
     own = times = run.times
+    is_xdmf = target.suffix.lower() in SUFFIXES[:2]
     # Readers sort the steps by time, and show those of one time together or only one of them.
-    if numbered := own is not None and not (np.diff(own) > 0).all():
+    if numbered := own is not None and not (np.diff(own) > xdmf.LEAST_STEP * is_xdmf).all():
         times = range(len(own))
+        cause = "are too close for XDMF" if (np.diff(own) > 0).all() else "do not always rise"
         note(
-            "the times do not always rise, so the steps are numbered from 0 in their place; "
+            f"the times {cause}, so the steps are numbered from 0 in their place; "
             "each step's own time is in its field data 'TimeValue'"
         )
 
+    # VTK gives a VTKHDF file of one step no time.
+    stamp = numbered or (not is_xdmf and own is not None and len(own) == 1)
+
     def steps() -> Iterator[Grid]:
         for i, grid in enumerate(run):
-            yield _prepared(stamped(grid, own[i]) if own and numbered else grid)
+            time, data = own[i] if own else None, dict(grid.field_data)
+            # The series says as much, and meshio refuses XDMF with any field data.
+            if is_xdmf and np.ravel(data.get("TimeValue", ())).tolist() == [time]:
+                del data["TimeValue"]
+            yield _prepared(stamped(replace(grid, field_data=data), time if stamp else None))
             advance(i + 1, len(own) if own else 1)
 
     with staged_tree(target, inputs) as tree:
-        if target.suffix.lower() in SUFFIXES[:2]:
+        if is_xdmf:
             heavy = xdmf.heavy_name(target)
-            xdmf.write(tree.file(target.name), tree.file(heavy), steps(), times)
+            # PyVista fails on XDMF without times.
+            xdmf.write(tree.file(target.name), tree.file(heavy), steps(), times or [0.0])
         else:
             vtkhdf.write(tree.file(target.name), steps(), times)
 
@@ -66,7 +76,7 @@ def _prepared(grid: Grid) -> Grid:
             note(f"{name!r} has no values, and is left out")
             del table[name]
     for name, parts in grid.component_names.items():
-        if any(parts) and any(name in table for table in tables.values()):
+        if any(parts) and any(name in getattr(grid, section) for section in tables):
             note(
                 f"the components of {name!r} lose their names, {', '.join(parts)}; a .pvd keeps them"
             )

@@ -11,12 +11,15 @@ import numpy as np
 
 from ...arrays import Array, columns, identical, offsets_of
 from ...errors import counted, note
-from ...mesh.grid import MESH_ARRAYS, Grid
+from ...mesh.fields import STRUCTURAL
+from ...mesh.grid import Grid
 from ...mesh.records import face_point_mask, face_starts
-from .hdf5 import created, unused
+from ..finite_volumes import MEANS
+from .hdf5 import created, keeps_cells, unused
 
 # Bytes in a chunk: few for the many small arrays of field data, and no more than readers cache.
 _LEAST_CHUNK, _MOST_CHUNK = 1 << 12, 1 << 20
+_TEXT = h5py.string_dtype("ascii")  # VTK takes the bytes as UTF-8, but crashes on that label
 _EXACT = 2**53  # doubles hold the integers up to this
 _NOT_IN_NAMES = re.compile(r"[/\x00\ud800-\udfff]|\A[\s.]|\s\Z")
 
@@ -39,7 +42,7 @@ class _Column:
         return self.group.create_dataset(
             name,
             (self.rows, *self.shape),
-            h5py.string_dtype() if self.dtype.kind == "O" else self.dtype,
+            _TEXT if self.dtype.kind == "O" else self.dtype,
             maxshape=(None, *self.shape),
             chunks=(self._chunk, *self.shape),
         )
@@ -58,6 +61,7 @@ class _Column:
             self.data = self._create(None)
             for at in range(0, self.rows, self._chunk):
                 self.data[at : at + self._chunk] = old[at : at + self._chunk].astype(common)
+            self.data.attrs.update(old.attrs)
             del self.group[self.name]
             self.group[self.name], self.widened = self.data, True
         self.widened |= values.dtype != common
@@ -66,6 +70,15 @@ class _Column:
         self.data.id.set_extent((self.rows, *self.shape))
         self.data[start:] = values.astype(common, copy=False)
         return start
+
+    def append_blank(self, rows: int) -> tuple[int, str]:
+        """Add rows that stand for no value; return where they start, and what they hold."""
+        shape = rows, *self.shape
+        if self.dtype.kind == "O":
+            return self.append(np.full(shape, "", object)), "empty"
+        if self._huge:
+            return self.append(np.zeros(shape, self.dtype)), "0"
+        return self.append(np.full(shape, np.nan, np.result_type(self.dtype, np.float32))), "NaN"
 
     def place(self, values: Array) -> int:
         """Return where rows start, which are added unless they are the last ones again."""
@@ -98,11 +111,7 @@ class _Meshes:
     def add(self, grid: Grid) -> None:
         last, self._last = self._last, grid
         self._starts["PointOffsets"].append(self._column("Points", grid.points).place(grid.points))
-        if (
-            last is None
-            or len(last.points) != len(grid.points)
-            or not all(identical(getattr(last, n), getattr(grid, n)) for n in MESH_ARRAYS[1:])
-        ):
+        if not keeps_cells(last, grid):
             self._add_part(grid)
         self._parts.append(len(self._counts["Points"]) - 1)
 
@@ -179,12 +188,14 @@ class _Arrays:
     def add(self, arrays: dict[str, Array], length: int, roles: dict[str, str]) -> None:
         """Add a step's arrays. One that is absent gets a stand-in of this `length`."""
         active = {name: role for key, name in roles.items() if (role := self._role(key))}
+        # An array has one role here, and without these the cells would have another shape.
+        active |= {roles.get(f"{self._section}.{role}", role): role for role in STRUCTURAL}
         for name, given in arrays.items():
             values = _as_rows(given)
             column = next((c for c in self._columns[name] if c.takes(values)), None)
             if column is None:
                 column = self._new(name, values, arrays)
-            if name in active and "Attribute" not in column.data.attrs:
+            if name in active and column not in self._runs:
                 column.data.attrs["Attribute"] = np.bytes_(active[name])
             self._runs[column][len(self._lengths)] = column.place(values), len(values)
         self._lengths.append(length)
@@ -212,22 +223,15 @@ class _Arrays:
         starts = steps.create_group(f"{self._section}Offsets")
         sizes = steps.create_group("FieldDataSizes") if self._section == "FieldData" else None
         for column, runs in self._runs.items():
-            if column.widened:
-                note(
-                    f"{column.name!r} changes its type, and is written as {column.dtype} throughout"
-                )
             if gaps := {i: n for i, n in enumerate(self._lengths) if i not in runs}:
-                fill, word = {"f": (np.nan, "NaN"), "O": ("", "empty")}.get(
-                    column.dtype.kind, (0, 0)
-                )
-                start = column.append(
-                    np.full((max(gaps.values()), *column.shape), fill, column.dtype)
-                )
+                start, word = column.append_blank(max(gaps.values()))
                 runs |= {i: (start, n) for i, n in gaps.items()}
                 note(
                     f"VTKHDF has each array in all steps, so {column.name!r} is {word} in the "
-                    f"{counted(len(gaps), 'step')} without it; an .xdmf or a .pvd leaves it out there"
+                    f"{counted(len(gaps), 'step')} without it; an .xdmf or a .pvd leaves it out"
                 )
+            if column.widened:
+                note(f"{column.name!r} is written as {column.dtype}, one type for all its steps")
             table = np.array([runs[i] for i in range(len(runs))], np.int64)
             starts[column.name] = table[:, 0]
             if sizes is not None:
@@ -258,6 +262,8 @@ def write(path: Path, grids: Iterable[Grid], times: Sequence[float] | None) -> N
             points.add(grid.point_data, len(grid.points), grid.roles)
             cells.add(grid.cell_data, len(grid.types), grid.roles)
             fields.add(grid.field_data, 1, {})
+            if grid.cell_means and MEANS not in file.attrs:
+                file.attrs[MEANS] = 1
             check()
         steps = None
         if times is not None:

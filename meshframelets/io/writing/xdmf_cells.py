@@ -14,12 +14,14 @@ from ..xdmf.grid import MIXED_POLYHEDRON, TOPOLOGIES
 
 # By VTK's type: the name, and the code in a mixed topology. Only DOLFINx knows those with no code.
 _KNOWN = {kind: (name.title(), code) for name, (code, kind, _) in TOPOLOGIES.items() if code}
-_KNOWN |= {vtk.VERTEX: _KNOWN[vtk.POLY_VERTEX], vtk.LINE: _KNOWN[vtk.POLY_LINE]}
+# The XDMF 3 reader takes each point of a poly-vertex for a cell.
+_KNOWN |= {vtk.VERTEX: _KNOWN.pop(vtk.POLY_VERTEX), vtk.LINE: _KNOWN[vtk.POLY_LINE]}
 _KNOWN[vtk.POLYHEDRON] = "Polyhedron", MIXED_POLYHEDRON
-_COUNTED = vtk.VERTEX, vtk.POLY_VERTEX, vtk.LINE, vtk.POLY_LINE, vtk.POLYGON
+_COUNTED = vtk.VERTEX, vtk.LINE, vtk.POLY_LINE, vtk.POLYGON
 # The Lagrange cells of degree 2, by type and size, have the nodes of these in the same order.
 _QUADRATIC = {(68, 3): 21, (69, 6): 22, (70, 9): 28, (71, 10): 24, (72, 27): 29, (73, 18): 32}
-_CURVES, _BEZIER_CURVE, _HEXAHEDRON_27 = (35, 68), 75, 29
+_CURVES, _HEXAHEDRON_27 = (35, 68), 29
+_FIRST_BEZIER = 75  # their inner points and values are coefficients, and do not lie on the cell
 
 
 class Topology(NamedTuple):
@@ -33,23 +35,21 @@ class Topology(NamedTuple):
 def topology(grid: Grid) -> Topology:
     """Return a grid's cells in XDMF's terms, with a note on each type that has to change."""
     parents = None
+    if not len(grid.types):
+        note("XDMF needs cells, so each point is written as a vertex")
+        grid = Grid.from_blocks(grid.points, [(vtk.VERTEX, np.arange(len(grid.points))[:, None])])
     if not np.isin(grid.types, list(_KNOWN)).all():
         grid, parents = _replaced(grid)
     types, sizes, count = grid.types, grid.sizes, len(grid.types)
     index = index_type(max(len(grid.points), len(grid.connectivity)))
-    if count and (types == types[0]).all() and (sizes == sizes[0]).all() and grid.faces is None:
+    if (types == types[0]).all() and (sizes == sizes[0]).all() and grid.faces is None:
         pairs = {"TopologyType": _KNOWN[int(types[0])][0], "NodesPerElement": sizes[0]}
         numbers = grid.connectivity.reshape(count, -1).astype(index, copy=False)
         return Topology(pairs | {"NumberOfElements": count}, numbers, parents)
-    for code, what in (
-        (vtk.POLYHEDRON, "polyhedra"),
-        (_HEXAHEDRON_27, "27-node hexahedra among others"),
-    ):
-        if (types == code).any():
-            note(
-                f"ParaView's XDMF 3 readers open {what}, but the XDMF 2 reader, which PyVista uses, "
-                "does not; for that, write a .vtkhdf"
-            )
+    if grid.faces is not None:
+        note("in ParaView, choose an Xdmf3 reader: an older 'XDMF Reader' does not know polyhedra")
+    if (types == _HEXAHEDRON_27).any():
+        note("ParaView 5.11 cannot open XDMF with 27-node hexahedra among others; it opens a .pvd")
     pairs = {"TopologyType": "Mixed", "NumberOfElements": count}
     return Topology(pairs, _mixed(grid).astype(index), parents)
 
@@ -110,21 +110,19 @@ def _replaced(grid: Grid) -> tuple[Grid, Array | None]:
 
 def _stand_in(code: int, size: int) -> tuple[int, Array] | None:
     """Return a type that XDMF has, and the ``(pieces, nodes)`` that make a cell of it, if any do."""
+    if code >= _FIRST_BEZIER:
+        return None
     own = np.arange(size)
     if (code, size) in _QUADRATIC:
         return _QUADRATIC[code, size], own[None]
-    if size > 1 and (code in _CURVES or (code, size) == (_BEZIER_CURVE, 2)):
+    if size > 1 and code in _CURVES:
         return vtk.POLY_LINE if size > 2 else vtk.LINE, np.r_[0, own[2:], 1][None]
+    if code == vtk.POLY_VERTEX and size:
+        return vtk.VERTEX, own[:, None]
     if code == vtk.TRIANGLE_STRIP and size > 2:
         first = own[:-2]
         return vtk.TRIANGLE, np.c_[first + first % 2, first + 1 - first % 2, first + 2]
     kind = kind_of(code, size)
     if isinstance(kind, str) or len(kind.virtual):
         return None
-    if kind.collapsed:
-        return vtk.PYRAMID, own[None]
-    # A Bézier cell's inner points and values are coefficients, and do not lie on it.
-    linear, _, bezier = CODES[kind.cell]
-    if code == bezier and kind.degree > 1:
-        return None
-    return linear, kind.small
+    return (vtk.PYRAMID, own[None]) if kind.collapsed else (CODES[kind.cell][0], kind.small)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError, note
 from ...mesh.grid import Grid
+from ..finite_volumes import has_means
 from ..grids import as_indices, sharing_meshes
 from ..steps import Steps
 from ..text import parse_numbers, quoted, read_bytes
@@ -34,7 +36,8 @@ class _Leaf(NamedTuple):
 
 def read(path: Path) -> Steps:
     """Return the steps of an XDMF file. Grids with the same time form one step."""
-    items = Items(Document(read_bytes(path)), path.absolute().parent)
+    data = read_bytes(path)
+    items, means = Items(Document(data), path.absolute().parent), has_means(data)
     document = items.document
     branches = [
         grid
@@ -70,7 +73,7 @@ def read(path: Path) -> Steps:
                 part = parts[leaf.branch]
                 part.append((_name(leaf.element, len(part)), grid))
         joined = [(_name(branches[k], k), combine(part, tags=False)) for k, part in parts.items()]
-        return combine(joined, tags=True)
+        return replace(combine(joined, tags=True), cell_means=means)
 
     return Steps(sharing_meshes(load), [time for time, _ in moments] or None, items.files())
 
