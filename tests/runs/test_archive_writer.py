@@ -77,16 +77,16 @@ def test_every_way_writes_the_same_bytes(path, options):
     for t, name in zip(times, files, strict=True):
         mf.compress(state(t), name, rel_tol=0)
     report = mf.compress(files, path, **BOUND | options) | {"input": None}
+    del report["source"]
     expected, meshes = path.read_bytes(), list(map(state, times))
     for source in meshes, tuple(meshes), iter(meshes):
-        assert mf.compress(source, path, **BOUND | options) == report
+        found = mf.compress(source, path, **BOUND | options)
+        assert not found.pop("source")["replaceable"]
+        assert found == report
         assert path.read_bytes() == expected
     for flush in False, True:
         path.unlink()
-        assert (
-            write(path, times, flush=flush, **options).report | {"source": report["source"]}
-            == report
-        )
+        assert write(path, times, flush=flush, **options).report == report
         assert path.read_bytes() == expected
     path.unlink()
     killed(path, times[:8], **options)
