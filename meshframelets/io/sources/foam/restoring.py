@@ -15,7 +15,7 @@ from .printing import printed, printed_faces
 if TYPE_CHECKING:
     from ...writing.tree import Tree
 
-_GZIP_LEVEL = 1  # decoded digits hardly repeat: level 6 saves 8%, and takes four times as long
+_GZIP_LEVEL = 6  # as OpenFOAM has it
 
 
 def restore(kept: Kept, tree: "Tree", target: Path, step: int | None) -> None:
