@@ -26,7 +26,7 @@ from .pieces import File
 Starts = dict[tuple[str, str], list[Start]]  # by processor's folder and region
 # Turbulence models divide by these, and they span decades from a wall to the free stream.
 _POSITIVE = "k", "epsilon", "omega", "nuTilda"
-_DROWNED = 0.1  # a bound above this share of half of such a field's values is worth a note
+_DROWNED = 10  # a note says if so many per cent of the values are below so many bounds
 
 
 def source(_: str, paths: Sequence[Path], steps: int, archive: Path) -> "CaseSource":
@@ -198,16 +198,8 @@ class CaseSource:
             (inside if own.patch is None else patches).append(own)
         if not tolerance:
             return
-        divisor = field.own[1] if field.own and name in _POSITIVE else None
-        if (
-            divisor is not None
-            and not tolerance.pointwise
-            and bounds[0] > _DROWNED * np.nanmedian(divisor)
-        ):
-            keeper.notes.append(
-                f"{name!r} spans decades, and half of its values are below ten times its "
-                "bound; for a restart, add `pointwise_tol=` for it"
-            )
+        if field.own and name in _POSITIVE and not tolerance.pointwise:
+            _note_drowned(name, field.own[1], float(bounds.max()), keeper)
         if (place, item) == ("surface", "scalar"):
             self._cut_flux(field, inside + patches, label, (tolerance, bounds), keeper)
             return
@@ -250,3 +242,11 @@ class CaseSource:
         ):
             bounds = bounds * min(known[1], 1.0)  # a bound for all fields suits a speed, not a flux
         fields.cut_extra(placed, label, (tolerance, bounds), keeper, classes=known[2])
+
+
+def _note_drowned(name: str, values: Array, bound: float, keeper: Keeper) -> None:
+    if 100 * np.count_nonzero(values < _DROWNED * bound) > _DROWNED * len(values):
+        keeper.notes.append(
+            f"{name!r} spans decades, and its small values sink into its bound; for a restart, "
+            f"add `pointwise_tol={{{name!r}: 1e-2}}`"
+        )
