@@ -104,7 +104,7 @@ def _unpacked(body: bytes) -> bytes:
     exact.require(2 * size)
     with suppress(lzma.LZMAError, zstandard.ZstdError):
         if method == _LZMA:
-            unpacker = lzma.LZMADecompressor(lzma.FORMAT_ALONE, memlimit=4 * _SLOW)
+            unpacker = lzma.LZMADecompressor(lzma.FORMAT_ALONE, memlimit=1 << _WINDOW)
             data = unpacker.decompress(cursor.rest(), size + 1)
         elif method == _ZSTD:
             with zstandard.ZstdDecompressor().stream_reader(cursor.rest()) as stream:

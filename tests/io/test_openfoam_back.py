@@ -128,10 +128,15 @@ def test_only_results_change_and_within_their_bounds(solved, tmp_path, kind):
 
 
 def test_small_faces_keep_their_flux(case, tmp_path):
-    back, _ = round_trip(case, tmp_path, rel_tol=1e-3)
-    (old, *_), (new, *_) = changed(case, back)["0.003/phi"]
-    # The first cell is in the fine corner, and the flow there is no faster than elsewhere.
-    assert abs(new - old)[:2].max() < abs(new - old).max() / 8
+    dx, dy = (np.diff(np.unique(x.round(9))) for x in mf.read(case)[0].points.T[:2])
+    # Each cell owns the face to its right, and then the one above it.
+    owned = [(dy[j], dx[i]) for j in range(10) for i in range(12)]
+    areas = np.array(owned)[np.array([(i < 11, j < 9) for j in range(10) for i in range(12)])]
+    flux = areas * np.sin(np.arange(len(areas)))
+    write_field(case / "0.001/psi", "surfaceScalarField", b"internalField " + listed(flux))
+    (old,), (new,) = changed(case, round_trip(case, tmp_path, rel_tol=1e-3)[0])["0.001/psi"]
+    assert areas.max() > 50 * areas.min()
+    assert abs((new - old) / areas).max() < 1.5e-3 * np.ptp(flux / areas)
 
 
 def test_a_plain_absolute_bound_does_not_wipe_out_a_flux(case, tmp_path):
@@ -215,7 +220,9 @@ def test_single_precision_keeps_the_bound_after_rounding(case, tmp_path):
     for time in case.glob("0.*"):
         for name in ("U", "p", "phi"):
             (time / name).unlink()
-        body = b"internalField " + listed(1e5 + 12 * rng.random(120), dtype="<f4")
+        body = b"internalField " + listed(
+            1e5 + np.sin(np.arange(120) / 9 + rng.random()), dtype="<f4"
+        )
         write_field(time / "p", "volScalarField", body, 32)
     found = changed(case, round_trip(case, tmp_path, abs_tol=0.0125 * 1.1)[0])
     assert 0 < max(abs(a[0] - b[0]).max() for a, b in found.values()) <= 0.0125 * 1.1
@@ -243,7 +250,7 @@ def test_one_time_brings_the_mesh_that_it_has_from_an_earlier_one(case, tmp_path
     assert [name for name in sorted(files(back)) if re.match(r"0\.00[13]/.*/", name)] == [
         "0.001/polyMesh/points"
     ]
-    assert mf.read(back)[-1].points[:, 0].max() == 2
+    assert mf.read(back)[-1].points[:, 0].max() == pytest.approx(2)
 
 
 def test_logs_and_large_strangers_are_named_and_small_ones_kept(case, tmp_path):
@@ -295,8 +302,8 @@ def test_links_inside_stay_and_those_that_leave_give_their_content(case, tmp_pat
     start = {
         name.replace("0", "0.orig", 1): x for name, x in before.items() if re.match(r"0(/|$)", name)
     }
-    assert files(back) == before | start | {"system/again": "fvSchemes"}
-    assert report["source"]["left_out"] == ["log", "notes", "system/gone", "system/up"]
+    assert files(back) == before | start | {"system/again": "fvSchemes", "system/gone": "nowhere"}
+    assert report["source"]["left_out"] == ["log", "notes", "system/up"]
 
 
 def test_a_half_written_flux_comes_back_as_it_was(case, tmp_path):

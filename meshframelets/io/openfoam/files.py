@@ -37,6 +37,11 @@ class Header(NamedTuple):
     label: str = "<i4"
     scalar: str = "<f8"
 
+    @property
+    def is_single(self) -> bool:
+        """Whether its scalars are stored in single precision."""
+        return self.scalar.endswith("4")
+
 
 class Document(NamedTuple):
     """What one processor wrote: ``data``, in which the content follows the header at `start`.

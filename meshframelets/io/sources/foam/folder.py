@@ -83,7 +83,8 @@ class Folder:
             else:
                 self.left_out.append(name)
         names = {item.name for item in items}
-        lost = {x.name for x in items if x.link and _target(x.name, x.link) not in names}
+        unknown = (x for x in items if x.link and _target(x.name, x.link) not in names)
+        lost = {x.name for x in unknown if (self._root / x.name).exists()}
         self.items = sorted(item for item in items if item.name not in lost)
         self.left_out = sorted({*self.left_out, *lost})
 
@@ -149,12 +150,7 @@ class Folder:
         plain = not fault_of(link, link=True) and posixpath.normpath(link) == link.rstrip(
             "/"
         ).removeprefix("./")
-        inside = (
-            plain
-            and ".." not in target.split("/")
-            and self._root / target == real
-            and real.exists()
-        )
+        inside = plain and ".." not in target.split("/") and self._root / target == real
         return inside and other.time in (None, own.time) and other.is_core >= own.is_core
 
     @staticmethod

@@ -22,6 +22,7 @@ from .fields import Field, Identity, Values, layout_of
 from .folder import Folder, Item, Place
 from .meshes import Meshes, Start
 from .pieces import File
+from .scanning import place_of
 
 Starts = dict[tuple[str, str], list[Start]]  # by processor's folder and region
 # Turbulence models divide by these, and they span decades from a wall to the free stream.
@@ -80,10 +81,9 @@ class CaseSource:
         last = (item for item in reversed(self.items[-1]) if item.is_file)
         for item in (x for x in last if Place.of(x.name).top == self._tops[-1]):
             with suppress(InputError, OSError):
-                if (header := documents(read_bytes(self.root / item.name))[0].header).binary:
-                    return header.scalar.endswith("4")
-                if fields.place_of(header):
-                    break
+                header = documents(read_bytes(self.root / item.name))[0].header
+                if place_of(header):
+                    return header.is_single
         return False
 
     def files_at(self, step: int) -> list[Path]:
@@ -186,8 +186,7 @@ class CaseSource:
         )
         inside, patches = list[Values](), list[Values]()
         for own in field.lists:
-            header = own.found.document.header
-            if tolerance and self.share == 1 and header.binary and header.scalar.endswith("4"):
+            if tolerance and self.share == 1 and own.found.document.header.is_single:
                 continue  # rounding might exceed the bound
             at = starts.get((own.file.place.processor, region), [])[own.part :]
             if own.patch is None and field.own and at:
@@ -248,5 +247,5 @@ def _note_drowned(name: str, values: Array, bound: float, keeper: Keeper) -> Non
     if 100 * np.count_nonzero(values < _DROWNED * bound) > _DROWNED * len(values):
         keeper.notes.append(
             f"{name!r} spans decades, and its small values sink into its bound; for a restart, "
-            f"add `pointwise_tol={{{name!r}: 1e-2}}`"
+            "give it a `pointwise_tol=` too"
         )
