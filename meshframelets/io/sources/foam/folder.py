@@ -147,9 +147,8 @@ class Folder:
         target = _target(name, link)
         own, other = Place.of(name), Place.of(target)
         # Going up only at its start, it cannot leave the case on its way.
-        plain = not fault_of(link, link=True) and posixpath.normpath(link) == link.rstrip(
-            "/"
-        ).removeprefix("./")
+        direct = posixpath.normpath(link) == link.rstrip("/").removeprefix("./")
+        plain = direct and not fault_of(link, link=True)
         inside = plain and ".." not in target.split("/") and self._root / target == real
         return inside and other.time in (None, own.time) and other.is_core >= own.is_core
 
