@@ -264,7 +264,7 @@ def test_vtkhdf_fills_gaps_and_widens_types(tmp_path):
 
 
 def test_vtkhdf_fills_gaps_on_meshes_of_any_size(tmp_path):
-    grids = random_run(1)
+    grids = [triangles(), *random_run(1), triangles()]
     grids[2] = replace(grids[2], cell_data={"rare": np.ones(len(grids[2].types))})
     written(path := tmp_path / "run.vtkhdf", grids)
     assert len({len(grid.types) for grid in grids}) > 1
