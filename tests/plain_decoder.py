@@ -16,6 +16,7 @@ import numpy as np
 import plain_exact
 import plain_histories
 import plain_moved
+import plain_polymesh
 from plain_bounds import lossy, shift
 from plain_exact import Bytes, array
 from plain_order import Order, cube, distances, means
@@ -167,10 +168,11 @@ class Step:
         dtypes = dtypes if renumbered else data.read(3)
         mesh.sizes = array(data.sized(), "<u4", count).tolist()
         offsets, cells = [0, *accumulate(mesh.sizes)], plain_exact.cells_of(mesh.types, mesh.sizes)
+        faces = {}
         if renumbered:
             own = plain_moved.cells(data, mesh)
         else:
-            own = plain_exact.indices(Bytes(data.sized()), cells)
+            own, faces = plain_polymesh.connectivity(data, mesh.types, mesh.sizes, USED)
         mesh.cells = [own[start:stop] for start, stop in pairwise(offsets)]
         if self.records[1][0] & 16:
             mesh.points = plain_moved.points(at, mesh, lambda: self.before.mesh.points)
@@ -180,6 +182,7 @@ class Step:
             ("types", "offsets", "connectivity"), (mesh.types, offsets, own), dtypes, strict=True
         )
         mesh.arrays = {name: np.array(values, TYPES[1 + code]) for name, values, code in parts}
+        mesh.arrays |= faces
         return mesh
 
     def layout(self, section, rows):

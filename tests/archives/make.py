@@ -18,6 +18,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 
+import foam_meshes
 import plain_decoder
 from archives.damage import old_steps, write_old
 from meshes import box, lagrange, square
@@ -40,6 +41,8 @@ def digests(path):
     found = {}
     for step, mesh in enumerate(mf.read(path)):
         arrays = {n: getattr(mesh, n) for n in ("points", "types", "offsets", "connectivity")}
+        if mesh.faces is not None:
+            arrays |= {"faces": mesh.faces, "face_offsets": mesh.face_offsets}
         for section in "point_data", "cell_data", "field_data":
             arrays |= {f"{section}/{name}": a for name, a in getattr(mesh, section).items()}
         for name, a in arrays.items():
@@ -236,6 +239,7 @@ def cases():
     flat, usual = filled(mixed()), {"rel_tol": 1e-3}
     every = {"pointwise_tol": 0.1, "grad_tol": 0.05, "per_component": True, "mesh_tol": 1e-3}
     yield "snapshot", flat, usual | every
+    yield "polyhedra", foam_meshes.of_every_rule(), {"rel_tol": 0}
 
     apart = bent(lagrange(*square(6), 2))
     x, y, _ = apart.points.T

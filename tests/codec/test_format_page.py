@@ -29,6 +29,7 @@ FEATURES = {
     *("unfinished", "gap", "provisional", "superseded", "copy of a table", "other record 1"),
     *("some steps", "many dimensions", "order", "repeated step", "stacked times", "stacked values"),
     *("renumbered cells", "moved points", "points that follow"),
+    *("shared faces", *(f"polyhedron's rule {k}" for k in range(4))),
     # Step by step
     *(f"component's flag {1 << k}" for k in range(5)),
     *("values", "magnitudes", "signs", "builds on residuals", "builds on values"),

@@ -1,24 +1,39 @@
 """The cells of a mesh, bit for bit and without its coordinates."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from ...arrays import Array, offsets_of
+from ...errors import InputError
 from ...mesh.grid import Grid
 from ...mesh.records import face_point_mask
 from .. import exact, wire
 from ..container import limits
-from . import walk
+from . import polyhedra, walk
 
 _INTEGERS = [np.dtype(f"{kind}{size}") for kind in "iu" for size in (1, 2, 4, 8)]
+_FEW_NODES = 2**16  # up to here, trying both ways of storing polyhedra takes no noticeable time
 
 
 def encode(grid: Grid) -> bytes:
     """Return the cells of a valid grid as bytes."""
     out = wire.number(len(grid.types)) + exact.sized(grid.types.astype(np.uint8))
     out += integer_types(grid) + exact.sized(grid.sizes.astype(np.uint32))
-    out += wire.sized(walk.encode(grid.connectivity, grid))
+    options = []
+    if grid.faces is not None and grid.face_offsets is not None:
+        with suppress(InputError):  # faces that do not fit their counts are the decoder's to refuse
+            if shared := polyhedra.encode(grid):
+                dtypes = (_INTEGERS.index(a.dtype) for a in (grid.faces, grid.face_offsets))
+                options.append(wire.sized(b"") + bytes(dtypes) + shared)
+    if not options or len(grid.connectivity) < _FEW_NODES:
+        options.append(_in_full(grid))
+    return out + min(options, key=len)
+
+
+def _in_full(grid: Grid) -> bytes:
+    out = wire.sized(walk.encode(grid.connectivity, grid))
     for array in (grid.faces, grid.face_offsets):
         if array is not None:
             out += bytes([_INTEGERS.index(array.dtype)]) + wire.number(len(array))
@@ -39,7 +54,16 @@ def decode(data: bytes, allow: Callable[[int], None] = exact.require) -> Grid:
     types = exact.read(cursor, np.uint8, count)
     dtypes = [integer_type(cursor) for _ in range(3)]
     grid = read_sizes(cursor, types, dtypes, allow)
-    grid.connectivity = walk.decode(cursor.sized(), grid).astype(dtypes[2], copy=False)
+    if not (indices := cursor.sized()):
+        dtypes = [dtypes[2], integer_type(cursor), integer_type(cursor)]
+        found = zip(polyhedra.decode(cursor, grid, allow), dtypes, strict=True)
+        grid.connectivity, grid.faces, grid.face_offsets = (
+            a.astype(t, copy=False) for a, t in found
+        )
+        if cursor.rest():
+            raise wire.damaged("the cells have too many bytes")
+        return grid
+    grid.connectivity = walk.decode(indices, grid).astype(dtypes[2], copy=False)
     if cursor.position < len(data):
         arrays = []
         for _ in range(2):
