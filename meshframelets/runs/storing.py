@@ -124,7 +124,9 @@ class _Task:
                 if step == 0:
                     names = [name for name in tolerances.names if name not in further]
                     check_names(grid, self._read, len(series), names)
-                rest = original and original.rest(step, grid, tolerances, step == steps.start)
+                rest = (
+                    original.rest(step, grid, tolerances, step == steps.start) if original else None
+                )
                 yield step, grid, grid.time, rest
                 advance(step + 1, len(series))
 

@@ -33,9 +33,9 @@ def content(path):
 def files(case):
     """Return all in a case but its log, with each file's content and each link's text."""
     return {
-        str(path.relative_to(case)): os.readlink(path)
+        str(path.relative_to(case)): str(path.readlink())
         if path.is_symlink()
-        else path.is_file() and content(path)  # noqa: PTH115
+        else path.is_file() and content(path)
         for path in case.rglob("*")
         if path.name != "log"
     }

@@ -45,7 +45,7 @@ class Kept:
         with trusting():
             head = indices[0] if indices else {}
             self.family: str | None = head.get("family")
-            self.descriptions = [index.get("files") for index in indices]
+            self.descriptions: list[Any] = [index.get("files") for index in indices]
             self.missing, self.left_out = (
                 list(dict.fromkeys(str(text) for index in indices for text in index.get(key, ())))
                 for key in ("missing", "left_out")

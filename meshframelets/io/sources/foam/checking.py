@@ -24,7 +24,9 @@ Limits = dict[tuple[int, int], tuple[Tolerance, Array]]  # by a document's `id`,
 
 def differences(kept: Kept, source: CaseSource, tolerances: Tolerances) -> Iterator[str]:
     """Yield where the restored case would differ from the source beyond the bounds."""
-    entries = {x["name"]: (k, x) for k, own in enumerate(kept.descriptions) for x in own}
+    entries: dict[str, Any] = {
+        x["name"]: (k, x) for k, own in enumerate(kept.descriptions) for x in own
+    }
     asked = Tolerances({k: own.scaled(1 / source.share) for k, own in tolerances.by_name.items()})
     with collecting():
         steps = read(source.path)
@@ -34,8 +36,9 @@ def differences(kept: Kept, source: CaseSource, tolerances: Tolerances) -> Itera
             files = source.files(step, keeper.missing)
             for field in source.fields(list(files.values()), step, keeper):
                 tolerance, bounds = field.bounds(keeper)
-                for own in field.lists if tolerance else ():
-                    limits[id(own.found.document), own.found.start] = tolerance, bounds
+                if tolerance:
+                    places = ((id(own.found.document), own.found.start) for own in field.lists)
+                    limits |= dict.fromkeys(places, (tolerance, bounds))
         contents = Contents(kept.at(step))
         for item in (item for item in items if item.name in files or not item.is_file):
             at, entry = entries.pop(item.name, (None, {}))

@@ -99,7 +99,8 @@ def fields_in(files: Iterable[File]) -> list[Field]:
         if file.place.time is None or COPY.fullmatch(name) or name in _VOLUMES:
             continue
         for part, document in enumerate(file.documents):
-            for listed, patch in results(document) if (place := place_of(document.header)) else ():
+            place = place_of(document.header)
+            for listed, patch in results(document) if place else ():
                 with suppress(InputError):
                     if len(values := listed.values()):
                         key = Identity(layout_of(processor), top, region, name, place, listed.item)

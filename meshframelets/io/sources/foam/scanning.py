@@ -27,10 +27,10 @@ class Result(NamedTuple):
     patch: bytes | None
 
 
-def place_of(header: Header) -> str | None:
-    """Return "vol", "point" or "surface" for a field that lies there."""
+def place_of(header: Header) -> str:
+    """Return "vol", "point" or "surface" for a field that lies there, and otherwise nothing."""
     found = _CLASS.fullmatch(header.kind)
-    return found[1] if found else None
+    return found[1] if found else ""
 
 
 def results(document: Document) -> list[Result]:
