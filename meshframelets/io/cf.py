@@ -8,7 +8,7 @@ from .netcdf import NetCDF
 
 # What netCDF puts where nothing was written, unless the variable declares another value.
 # Single bytes have none to spare.
-_DEFAULT_FILLS = {
+DEFAULT_FILLS = {
     "float32": 15 * 2.0**119,
     "float64": 15 * 2.0**119,
     "int16": 1 - 2**15,
@@ -36,11 +36,10 @@ def decoded(file: NetCDF, name: str, values: Array, *, ranged: bool = True) -> t
     given = [file.numbers(name, key) for key in _FILL_ATTRIBUTES]
     declared = np.concatenate([_held_by(values.dtype, _as_read(n, stored, values)) for n in given])
     known = declared
-    if not len(given[0]) and stored.name in _DEFAULT_FILLS:
-        known = np.append(known, np.array([_DEFAULT_FILLS[stored.name]], stored).view(values.dtype))
+    if not len(given[0]) and stored.name in DEFAULT_FILLS:
+        known = np.append(known, np.array([DEFAULT_FILLS[stored.name]], stored).view(values.dtype))
     missing = np.isin(values, known)
     scale, offset = file.numbers(name, "scale_factor")[:1], file.numbers(name, "add_offset")[:1]
-    packed = bool((scale != 1).any() or offset.any())
     if ranged and any(map(len, limits)):
         limits = [_as_read(limit, stored, values) for limit in limits]
         low, high = _valid_range(name, limits, values.dtype, scale.prod(), offset.sum())
@@ -56,7 +55,7 @@ def decoded(file: NetCDF, name: str, values: Array, *, ranged: bool = True) -> t
             spare = np.full(1, np.nan, stored) if stored.kind == "f" else values[invalid][:1]
             values = np.where(invalid, np.concatenate([declared, spare])[0], values)
             missing = missing | invalid
-    if packed:
+    if is_packed(file, name):
         real = np.result_type("f4", values, *(part for part in (scale, offset) if len(part)))
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.where(missing, np.nan, values).astype(real)
@@ -64,6 +63,12 @@ def decoded(file: NetCDF, name: str, values: Array, *, ranged: bool = True) -> t
         return values, np.zeros(0, real)
     held = _held_by(values.dtype, np.unique(values[missing]))
     return values, held if len(held) else declared[:1]
+
+
+def is_packed(file: NetCDF, name: str) -> bool:
+    """Return whether a variable's numbers are scaled or shifted when they are read."""
+    scale, offset = file.numbers(name, "scale_factor")[:1], file.numbers(name, "add_offset")[:1]
+    return bool((scale != 1).any() or offset.any())
 
 
 def with_nan(values: Array, fills: Array) -> Array:

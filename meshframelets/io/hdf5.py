@@ -171,6 +171,18 @@ def read(data: h5py.Dataset, where: tuple[slice, ...] = ()) -> Array:
     return values.astype(np.dtype(values.dtype.str).newbyteorder("="), copy=False)
 
 
+def read_raw(data: h5py.Dataset, where: tuple[slice, ...]) -> Array:
+    """Return what `as_stored` does, if the file can stand for that much and its text is sound."""
+    if data.is_virtual or data.external:
+        _check_storage(data)
+    size = math.prod(data.shape) * data.dtype.itemsize
+    if size > _ALWAYS_ALLOWED and size > _file_of(data).stat().st_size * _BEST_RATIO:
+        raise InputError(f"{_label(data)} claims far more values than the file holds")
+    if data.dtype.kind == "O" and data.size:
+        _check_heaps(data)
+    return as_stored(data, where)
+
+
 def as_stored(data: h5py.Dataset, where: tuple[slice, ...] = ()) -> Array:
     """Return what `read` does, in the file's own type, and the fill value where none was written.
 

@@ -42,17 +42,23 @@ class _Variable(NamedTuple):
 
 
 class Classic:
-    """A netCDF-3 file. SciPy's reader knows no CDF-5, and trusts the sizes in the header."""
+    """A netCDF-3 file. SciPy's reader knows no CDF-5, and trusts the sizes in the header.
+
+    `endless` are its dimensions of no fixed length, and `respelled` the names that are not UTF-8
+    as they stand.
+    """
 
     def __init__(self, file: BinaryIO, version: int) -> None:
         self._file, self._length = file, os.fstat(file.fileno()).st_size
         self._width = 8 if version == 5 else 4
+        self.version, self.respelled = version, list[str]()
         records = self._number()
         if records == (1 << 8 * self._width) - 1:
             raise InputError("the number of steps is not recorded: the file was never closed")
         dimensions = [(self._name(), self._number()) for _ in self._list(_DIMENSIONS)]
-        self._dimensions = {name: size or records for name, size in dimensions}
-        self._own = self._attributes()
+        self.dimensions = {name: size or records for name, size in dimensions}
+        self.endless = [name for name, size in dimensions if not size]
+        self.attributes = self._attributes()
         self._variables: dict[str, _Variable] = {}
         unwritten = []
         for _ in self._list(_VARIABLES):
@@ -129,7 +135,9 @@ class Classic:
         name = self._bytes(self._number())
         if not 0 < len(name) <= 1024:
             raise InputError("the netCDF header is damaged: it holds an impossible name")
-        return hdf5.as_text(name)
+        if (text := hdf5.as_text(name)).encode() != name:
+            self.respelled.append(text)
+        return text
 
     def _list(self, expected: int) -> range:
         tag, entries = self._number(4), self._count()
@@ -160,7 +168,7 @@ class Classic:
 
     def dimension(self, name: str) -> int | None:
         """Return a dimension's length, or None if there is none of that name."""
-        return self._dimensions.get(name)
+        return self.dimensions.get(name)
 
     def shape(self, name: str) -> tuple[int, ...] | None:
         """Return a variable's shape, or None if there is none of that name."""
@@ -176,7 +184,11 @@ class Classic:
         return _numbers(self._attribute(name, attribute), self.text(name, attribute))
 
     def _attribute(self, name: str, attribute: str) -> Array | None:
-        return (self._own if name == ROOT else self._variables[name].attributes).get(attribute)
+        return (self if name == ROOT else self._variables[name]).attributes.get(attribute)
+
+    def declared(self, name: str) -> _Variable:
+        """Return all that the header says of a variable."""
+        return self._variables[name]
 
     def read(self, name: str, row: int | None = None) -> Array:
         """Return a variable, or one entry along its first axis. Characters come as bytes."""
@@ -194,15 +206,25 @@ class Classic:
         values = data.view(variable.dtype).reshape(shape)
         return values.view(np.uint8) if values.dtype.kind == "S" else native(values)
 
+    def mapped(self, name: str) -> Array:
+        """Return a view of a variable in the file, for parts that do not lie together."""
+        variable = self._variables[name]
+        shape, size = variable.shape, variable.dtype.itemsize
+        strides = [size * math.prod(shape[k + 1 :]) for k in range(len(shape))]
+        if variable.in_records:
+            strides[0] = self._stride
+        whole = np.memmap(self._file, np.uint8, "r")
+        return np.ndarray(shape, variable.dtype, whole, variable.start, strides)
+
 
 class Modern:
     """A netCDF-4 file, with the methods of `Classic`."""
 
     def __init__(self, file: h5py.File, gaps: bool) -> None:
-        self._file, self._gaps = file, gaps
+        self.root, self._gaps = file, gaps
 
     def variables(self) -> Axes:
-        data = {k: v for k, v in hdf5.members(self._file).items() if isinstance(v, h5py.Dataset)}
+        data = {k: v for k, v in hdf5.members(self.root).items() if isinstance(v, h5py.Dataset)}
         # Asking HDF5 for a dimension's name would search the whole file each time.
         names = {item.id: name for name, item in data.items()}
 
@@ -230,17 +252,17 @@ class Modern:
         }
 
     def is_numeric(self, name: str) -> bool:
-        return self._file[name].dtype.kind in "iuf"
+        return self.root[name].dtype.kind in "iuf"
 
     def numbers(self, name: str, attribute: str) -> Array:
-        return _numbers(hdf5.attribute(self._file[name], attribute), self.text(name, attribute))
+        return _numbers(hdf5.attribute(self.root[name], attribute), self.text(name, attribute))
 
     def dimension(self, name: str) -> int | None:
-        shape = getattr(hdf5.member(self._file, name), "shape", None)
+        shape = getattr(hdf5.member(self.root, name), "shape", None)
         return shape[0] if shape else None
 
     def shape(self, name: str) -> tuple[int, ...] | None:
-        data = hdf5.member(self._file, name)
+        data = hdf5.member(self.root, name)
         # Writers declare optional variables, such as the blocks' names, and never fill them.
         if not isinstance(data, h5py.Dataset) or not data.id.get_storage_size():
             return None
@@ -248,11 +270,11 @@ class Modern:
 
     def text(self, name: str, attribute: str) -> str:
         # A list of strings stands for the same words with blanks between them.
-        words = np.ravel(np.asarray(hdf5.attribute(self._file[name], attribute), object))
+        words = np.ravel(np.asarray(hdf5.attribute(self.root[name], attribute), object))
         return " ".join(map(hdf5.as_text, words)).strip()
 
     def read(self, name: str, row: int | None = None) -> Array:
-        data = self._file[name]
+        data = self.root[name]
         where = () if row is None else (slice(row, row + 1),)
         if data.dtype == "S1":
             # Names are padded, and their unused rows may never have been written.

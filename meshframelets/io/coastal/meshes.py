@@ -31,7 +31,10 @@ _CONVERT = "convert it to .vtu, for instance with ParaView"
 
 
 class Mesh(NamedTuple):
-    """A mesh, the dimensions that count its nodes and faces, and the variables that it is made of."""
+    """A mesh, the dimensions that count its nodes and faces, and the variables that it is made of.
+
+    The first of the `sources` lists the faces. `coordinates` has what was added to each of those.
+    """
 
     name: str
     grid: Grid
@@ -39,6 +42,7 @@ class Mesh(NamedTuple):
     faces: str
     sources: tuple[str, ...]
     columns: tuflow.Columns | None
+    coordinates: dict[str, float]
 
 
 def topologies(file: NetCDF, variables: Axes) -> list[str]:
@@ -118,9 +122,9 @@ def _mesh(
     file: NetCDF, variables: Axes, name: str, faces: str, axis: int, names: list[str], start: int
 ) -> Mesh:
     nodes, table = find_nodes(file, variables, names), complete(file, faces)
-    table, columns = table.T if axis else table, None
+    table, columns, corner = table.T if axis else table, None, [0.0, 0.0]
     if faces == "volumes":  # ANUGA measures from a corner, so that single precision is enough
-        corner = [file.numbers(ROOT, f"{each}llcorner")[:1].sum() for each in "xy"]
+        corner = [float(file.numbers(ROOT, f"{each}llcorner")[:1].sum()) for each in "xy"]
         unit = nodes.unit or length_unit(file.text(ROOT, "units"))
         nodes = nodes._replace(points=nodes.points + np.array([*corner, 0], float), unit=unit)
     elif faces == tuflow.FACES and start:
@@ -145,9 +149,9 @@ def _mesh(
                 "here; only `wavelengths=` and spectrum take them on the sphere"
             )
     sources = (faces, *nodes.sources, *([tuflow.OWNERS] if columns else []))
-    return Mesh(
-        name, grid, variables[nodes.sources[0]][0], variables[faces][axis], sources, columns
-    )
+    axes = variables[nodes.sources[0]][0], variables[faces][axis]
+    shifts = dict(zip(nodes.sources, [*corner, 0.0], strict=False))
+    return Mesh(name, grid, *axes, sources, columns, shifts)
 
 
 def _faces(file: NetCDF, name: str, table: Array, count: int, start: int) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from .times import find_time, read_times
 
 # FVCOM's tables of neighbours and of interpolation weights.
 _FVCOM_TABLES = {"nbe", "nbsn", "nbve", "ntsn", "ntve", "aw0", "awx", "awy", "a1u", "a2u"}
-_WHAT, _SHOWN = "a netCDF file", 8
+WHAT, _SHOWN = "a netCDF file", 8
 
 
 class _Field(NamedTuple):
@@ -35,40 +35,58 @@ class _Field(NamedTuple):
     columns: tuflow.Columns | None
 
 
+class Survey(NamedTuple):
+    """What a file holds. `totals` have one number for each step; `skipped` variables are not read."""
+
+    meshes: list[Mesh]
+    fields: list[_Field]
+    time: str | None
+    times: list[float] | None
+    totals: list[str]
+    skipped: list[str]
+
+
+def survey(file: NetCDF, path: Path) -> Survey:
+    """Find the meshes, the steps and the fields, but read none of those."""
+    variables = file.variables()
+    meshes = find_meshes(file, variables)
+    if any(name.lower().endswith("flowelem_domain") for name in variables):
+        note(
+            "if this is one partition of a D-Flow FM run, it is read alone, with its ghost "
+            "cells; join the partitions with `dfmoutput mapmerge`"
+        )
+    fields, rest = _fields(file, variables, meshes)
+    used = [axis for field in fields for axis in field.axes if axis != field.place]
+    time, clock = find_time(file, variables, used)
+    if any(field.place == time for field in fields):
+        raise InputError(f"the dimension {time!r} counts both the steps and places on the mesh")
+    fields = [field for field in fields if _is_readable(file, field, time)]
+    moving = [field for field in fields if time in field.axes]
+    count = max((_shape(file, f.name)[f.axes.index(time)] for f in moving), default=0)
+    if count > path.stat().st_size:
+        raise InputError(f"the file claims {count:,} steps, but does not hold them")
+    times, units = read_times(file, variables, clock, count) if moving else (None, "")
+    totals = [name for name in rest if moving and variables[name] == (time,) and name != clock]
+    skipped = [name for name in rest if name not in totals and name != clock]
+    _note_names("variables on neither nodes nor faces are not read", skipped)
+    _note_names(
+        "each layer or component is a field of its own, NAME_1, NAME_2 and so on",
+        [field.name for field in fields if layer_count(file, field, time) > 1],
+    )
+    if units:
+        meshes[0].grid.field_data["time_units"] = np.array([units])
+    return Survey(meshes, fields, time, times, totals, skipped)
+
+
 def read(path: Path) -> Steps:
     """Return the steps of a UGRID, ADCIRC or similar file. Several meshes become blocks.
 
     Fill values stay as stored, and the field data ``NAME_FillValue`` declares them.
     """
-    with opened(path, _WHAT, gaps=True) as file:
-        variables = file.variables()
-        meshes = find_meshes(file, variables)
-        if any(name.lower().endswith("flowelem_domain") for name in variables):
-            note(
-                "if this is one partition of a D-Flow FM run, it is read alone, with its ghost "
-                "cells; join the partitions with `dfmoutput mapmerge`"
-            )
-        fields, rest = _fields(file, variables, meshes)
-        used = [axis for field in fields for axis in field.axes if axis != field.place]
-        time, clock = find_time(file, variables, used)
-        if any(field.place == time for field in fields):
-            raise InputError(f"the dimension {time!r} counts both the steps and places on the mesh")
-        fields = [field for field in fields if _is_readable(file, field, time)]
-        moving = [field for field in fields if time in field.axes]
-        count = max((_shape(file, f.name)[f.axes.index(time)] for f in moving), default=0)
-        if count > path.stat().st_size:
-            raise InputError(f"the file claims {count:,} steps, but does not hold them")
-        times, units = read_times(file, variables, clock, count) if moving else (None, "")
-        totals = [name for name in rest if moving and variables[name] == (time,) and name != clock]
-        skipped = [name for name in rest if name not in totals and name != clock]
-        _note_names("variables on neither nodes nor faces are not read", skipped)
-        _note_names(
-            "each layer or component is a field of its own, NAME_1, NAME_2 and so on",
-            [field.name for field in fields if _layers(file, field, time) > 1],
-        )
+    with opened(path, WHAT, gaps=True) as file:
+        meshes, fields, time, times, totals, _ = survey(file, path)
         grids = [mesh.grid for mesh in meshes]
-        if units:
-            grids[0].field_data["time_units"] = np.array([units])
+        moving = [field for field in fields if time in field.axes]
         for field in fields:
             if time not in field.axes:
                 _add(file, field, meshes[field.mesh], grids[field.mesh], None, 0)
@@ -79,7 +97,7 @@ def read(path: Path) -> Steps:
 
     def load(step: int) -> Grid:
         parts = list(map(extensible, grids))
-        with opened(path, _WHAT, gaps=True) as file:
+        with opened(path, WHAT, gaps=True) as file:
             for field in moving:
                 _add(file, field, meshes[field.mesh], parts[field.mesh], time, step)
             for name in totals:
@@ -137,7 +155,8 @@ def _places(mesh: Mesh) -> list[tuple[str, tuflow.Columns | None]]:
     return [(mesh.nodes, None), (mesh.faces, None), *stacked]
 
 
-def _layers(file: NetCDF, field: _Field, time: str | None) -> int:
+def layer_count(file: NetCDF, field: _Field, time: str | None) -> int:
+    """Return how many values a field has at each place and step."""
     shape = _shape(file, field.name)
     own = [field.axes.index(axis) for axis in (field.place, time) if axis in field.axes]
     depth = field.columns.depth if field.columns else 1
@@ -145,7 +164,7 @@ def _layers(file: NetCDF, field: _Field, time: str | None) -> int:
 
 
 def _is_readable(file: NetCDF, field: _Field, time: str | None) -> bool:
-    if (layers := _layers(file, field, time)) > MOST_LAYERS:
+    if (layers := layer_count(file, field, time)) > MOST_LAYERS:
         note(
             f"{field.name!r} has {layers:,} values at each place, and is skipped; "
             f"the limit is {MOST_LAYERS:,}"
@@ -182,8 +201,15 @@ def _add(file: NetCDF, field: _Field, mesh: Mesh, grid: Grid, time: str | None, 
         layers = field.columns.spread(layers, len(grid.types))
     if tuflow.FACES in mesh.sources:
         fills = tuflow.with_marks(layers, fills)
-    for number, values in enumerate(layers, 1):
-        name = field.name if len(layers) == 1 else f"{field.name}_{number}"
-        name = add_array(grid.point_data if on_nodes else grid.cell_data, name, values)
+    for name in add_layers(field, mesh, grid, layers):
         if len(fills):
             grid.field_data[f"{name}_FillValue"] = fills
+
+
+def add_layers(field: _Field, mesh: Mesh, grid: Grid, layers: Array) -> list[str]:
+    """Add a field's ``(layers, places)`` values to its mesh's grid, and return their names."""
+    table = grid.point_data if field.place == mesh.nodes else grid.cell_data
+    return [
+        add_array(table, field.name if len(layers) == 1 else f"{field.name}_{number}", values)
+        for number, values in enumerate(layers, 1)
+    ]

@@ -37,6 +37,15 @@ def find(path: Path) -> list[list[Path]]:
     return [_pieces(found[number], count) for number in numbers]
 
 
+def tail_of(path: Path) -> tuple[str, str]:
+    """Return the ends of a file's name that count its mesh and its piece, as ``-s002`` and ``.4.0``."""
+    own = re.fullmatch(r"(?P<base>.+?)" + _TAIL, path.name, re.S)
+    if own is None or (own["count"] and int(own["rank"]) >= int(own["count"])):
+        return "", ""
+    middle = own.start("count") - 1 if own["count"] else len(path.name)
+    return path.name[own.end("base") : middle], path.name[middle:]
+
+
 def _pieces(splits: dict[int, dict[int, Path]], count: int) -> list[Path]:
     """Return the pieces of one mesh, which a restart may have split among other ranks."""
     if count not in splits:

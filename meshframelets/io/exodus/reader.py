@@ -6,13 +6,15 @@ from ...arrays import Array, offsets_of
 from ...errors import InputError, counted, note
 from ...mesh.grid import Grid, as_points
 from ..cf import decoded, with_nan
-from ..grids import add_array, as_indices, extensible, from_runs, in_space
+from ..grids import add_array, as_indices, extensible, from_runs, in_space, sections
 from ..netcdf import NetCDF
 from ..vtk.cells import unpack_polyhedra
 from .blocks import read_blocks
 from .variables import numbers, read_names
 
-_UNREAD = {
+BLOCK_ID, BLOCK_LISTS = "block_id", ("block_ids", "block_names")
+Results = list[tuple[str, Array]]
+UNREAD = {
     "nset": "node sets",
     "sset": "side sets",
     "eset": "edge sets",
@@ -30,7 +32,7 @@ def read_times(file: NetCDF) -> list[float]:
     times = _written(file, "time_whole", 1)
     if not np.isfinite(times).all():
         raise InputError("the time of a step is not a number; the file is damaged or unfinished")
-    for key, where in _UNREAD.items():
+    for key, where in UNREAD.items():
         if names := read_names(file, f"name_{key}_var"):
             note(f"results on {where} are not read: {', '.join(map(repr, names))}")
     return list(map(float, times))
@@ -38,15 +40,17 @@ def read_times(file: NetCDF) -> list[float]:
 
 def read_step(file: NetCDF, step: int, mesh: Grid, counts: list[int], *, piece: bool) -> Grid:
     """Return what `read_mesh` gave with one step's results. Displacements move no point."""
-    planar = file.dimension("num_dim") == 2
-    grid = extensible(mesh)
-    grid.point_data = _vectors(_nodal(file, step, len(mesh.points)), planar)
-    cells = _vectors(_elemental(file, step, counts, piece), planar)
-    others = _vectors(_global(file, step), planar)
-    for ours, theirs in ((grid.cell_data, cells), (grid.field_data, others)):
-        for name, values in theirs.items():
-            add_array(ours, name, values)
+    grid, nodal = extensible(mesh), _nodal(file, step, len(mesh.points))
+    add_results(file, grid, nodal, _elemental(file, step, counts, piece), _global(file, step))
     return grid.check()
+
+
+def add_results(file: NetCDF, grid: Grid, *results: Results) -> None:
+    """Add the nodal, element and global results to a grid: as vectors, and under free names."""
+    planar = file.dimension("num_dim") == 2
+    for ours, own in zip(sections(grid).values(), results, strict=True):
+        for name, values in _vectors(own, planar).items():
+            add_array(ours, name, values)
 
 
 def _written(file: NetCDF, name: str, rank: int) -> Array:
@@ -56,7 +60,8 @@ def _written(file: NetCDF, name: str, rank: int) -> Array:
     return values
 
 
-def _result_names(file: NetCDF, kind: str) -> list[str]:
+def result_names(file: NetCDF, kind: str) -> list[str]:
+    """Return the names of the results of a kind, such as "nod"."""
     names, count = read_names(file, f"name_{kind}_var"), file.dimension(f"num_{kind}_var") or 0
     if len(names) != count:
         raise InputError(f"'name_{kind}_var' names {len(names):,} of {counted(count, 'result')}")
@@ -93,7 +98,7 @@ def read_mesh(file: NetCDF) -> tuple[Grid, list[int]]:
     if np.array_equal(ids, ids.astype(np.int32)):
         ids = ids.astype(np.int32)
     grid = unpack_polyhedra(from_runs(points, blocks))
-    grid.cell_data = {"block_id": np.repeat(ids, counts)}
+    grid.cell_data = {BLOCK_ID: np.repeat(ids, counts)}
     grid.field_data = {"block_names": np.array(labels, str), "block_ids": ids}
     return grid.check(), counts
 
@@ -108,8 +113,8 @@ def _result(file: NetCDF, name: str, step: int, shape: tuple[int, ...]) -> Array
     return marked
 
 
-def _nodal(file: NetCDF, step: int, count: int) -> list[tuple[str, Array]]:
-    names = _result_names(file, "nod")
+def _nodal(file: NetCDF, step: int, count: int) -> Results:
+    names = result_names(file, "nod")
     if file.shape("vals_nod_var"):
         rows = _result(file, "vals_nod_var", step, (len(names), count))
         return list(zip(names, rows, strict=True))
@@ -119,8 +124,11 @@ def _nodal(file: NetCDF, step: int, count: int) -> list[tuple[str, Array]]:
     ]
 
 
-def _elemental(file: NetCDF, step: int, counts: list[int], piece: bool) -> list[tuple[str, Array]]:
-    names, bounds = _result_names(file, "elem"), offsets_of(np.array(counts))
+def element_results(
+    file: NetCDF, counts: list[int], piece: bool
+) -> list[tuple[str, dict[int, str]]]:
+    """Return each element result's name, and its variable on each block that has one."""
+    names = result_names(file, "elem")
     table = numbers(file, "elem_var_tab", 2) if names and file.shape("elem_var_tab") else None
     if table is not None and table.shape != (len(counts), len(names)):
         raise InputError(f"the truth table has the unexpected shape {table.shape}")
@@ -131,12 +139,20 @@ def _elemental(file: NetCDF, step: int, counts: list[int], piece: bool) -> list[
             key = f"vals_elem_var{number + 1}eb{block + 1}"
             # A variable that is only declared has no shape in netCDF-4, but its truth is 1.
             if count and (table is None or table[block, number]) and file.shape(key):
-                parts[block] = _result(file, key, step, (count,))
+                parts[block] = key
             elif count and table is not None and table[block, number] == 1:
                 note(f"the file lacks {name!r} on a block that should have it; it is NaN there")
         if not parts and not piece:  # another piece may have its blocks
             note(f"the element result {name!r} is defined on no block, and is skipped")
             continue
+        results.append((name, parts))
+    return results
+
+
+def _elemental(file: NetCDF, step: int, counts: list[int], piece: bool) -> Results:
+    results, bounds = [], offsets_of(np.array(counts))
+    for name, keys in element_results(file, counts, piece):
+        parts = {block: _result(file, key, step, (counts[block],)) for block, key in keys.items()}
         dtype = np.result_type("f4", *{part.dtype for part in parts.values()})
         values = np.full(bounds[-1], np.nan, dtype)
         for block, part in parts.items():
@@ -145,15 +161,15 @@ def _elemental(file: NetCDF, step: int, counts: list[int], piece: bool) -> list[
     return results
 
 
-def _global(file: NetCDF, step: int) -> list[tuple[str, Array]]:
+def _global(file: NetCDF, step: int) -> Results:
     if not file.shape("vals_glo_var"):
         return []
-    names = _result_names(file, "glo")
+    names = result_names(file, "glo")
     values = _result(file, "vals_glo_var", step, (len(names),))
     return list(zip(names, values[:, None], strict=True))
 
 
-def _vectors(results: list[tuple[str, Array]], planar: bool) -> dict[str, Array]:
+def _vectors(results: Results, planar: bool) -> dict[str, Array]:
     """Join consecutive results that end in x, y and z; in the plane, x and y get a zero z."""
     names = [name.lower() for name, _ in results]
     joined: dict[str, Array] = {}

@@ -16,15 +16,13 @@ from ..netcdf import NetCDF, opened
 from ..steps import Steps
 from .cells import with_centres
 from .files import find
-from .reader import read_mesh, read_step, read_times
-
-_BLOCK_LISTS = ("block_ids", "block_names")
+from .reader import BLOCK_LISTS, read_mesh, read_step, read_times
 
 
 def read(path: Path) -> Steps:
     """Return the steps of an Exodus file, with its other pieces and the files that continue it."""
     groups = find(path)
-    parts = [_Part(files, path) for files in groups]
+    parts = [Part(files, path) for files in groups]
     if len(parts) > 1:
         note(
             f"the series goes on in {counted(len(parts) - 1, 'more file')}, "
@@ -59,7 +57,7 @@ def read(path: Path) -> Steps:
     return Steps(load, [part.times[row] for part, row in places], idle, pieces)
 
 
-class _Part:
+class Part:
     """The pieces of one mesh that hold elements, and the times that all of them have."""
 
     def __init__(self, files: list[Path], given: Path) -> None:
@@ -95,18 +93,18 @@ class _Part:
 class _Mesh:
     """The mesh of one part, whose arrays its steps share."""
 
-    def __init__(self, part: _Part) -> None:
+    def __init__(self, part: Part) -> None:
         self._part, self._pieces = part, []
         names: dict[int, str] = {}
         for path in part.files:
             with part.opened(path) as file:
                 mesh, counts = read_mesh(file)
             self._pieces.append((mesh, counts))
-            names |= dict(zip(*(mesh.field_data[key] for key in _BLOCK_LISTS), strict=True))
+            names |= dict(zip(*(mesh.field_data[key] for key in BLOCK_LISTS), strict=True))
         if len(self._pieces) > 1:  # a piece need not list the blocks that it lacks
             lists = np.array(list(names)), np.array(list(names.values()))
             for mesh, _ in self._pieces:
-                mesh.field_data = dict(zip(_BLOCK_LISTS, lists, strict=True))
+                mesh.field_data = dict(zip(BLOCK_LISTS, lists, strict=True))
         self.whole = with_centres(merge(mesh for mesh, _ in self._pieces))
 
     def at(self, step: int) -> Grid:

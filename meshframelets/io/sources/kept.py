@@ -92,6 +92,11 @@ class KeptStep:
     def _extras(self) -> dict[Key, Array]:
         return self._kept.decoder.extras(self._step)
 
+    @property
+    def grid(self) -> Grid:
+        """The step with its arrays."""
+        return self._grid
+
     def blob(self, number: int) -> bytes:
         """Return bytes."""
         group, k = self._kept.reader.locate(self._step)
