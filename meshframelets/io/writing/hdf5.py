@@ -1,6 +1,8 @@
 """What the writers of XDMF and VTKHDF share: new HDF5 files, free names, repeated cells."""
 
 import io
+import signal
+import threading
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,12 +44,30 @@ class _Disk(io.FileIO):
 def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """Give a new file, and a check that raises the `OSError` of a full disk, as the end does too."""
     with _Disk(path, "w+") as disk:
+        # Rows are only appended, so a cache of chunks would be one more copy of each.
+        file = h5py.File(disk, "w", rdcc_nbytes=0)
         try:
-            # Rows are only appended, so a cache of chunks would be one more copy of each.
-            with h5py.File(disk, "w", rdcc_nbytes=0) as file:
-                yield file, disk.check
+            yield file, disk.check
         finally:
+            with _uninterrupted():
+                file.close()
             disk.check()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C, which inside `_Disk` would be a failure to write after all."""
+    usual, caught = signal.getsignal(signal.SIGINT), list[bool]()
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
 
 
 def keeps_cells(last: Grid | None, grid: Grid) -> bool:
