@@ -1,8 +1,10 @@
 """`decompress` to one XDMF or VTKHDF series, as VTK, ParaView, meshio and we read it."""
 
+import io
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -24,7 +26,7 @@ from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 import meshframelets as mf
 from meshframelets.errors import OutputError, collecting
 from meshframelets.io.objects import to_pyvista
-from meshframelets.io.writing import one_series
+from meshframelets.io.writing import hdf5, one_series
 from meshframelets.io.writing.staging import NO_INPUTS
 from meshframelets.mesh.grid import Grid
 
@@ -377,6 +379,24 @@ def test_a_users_files_are_kept_and_a_rerun_makes_no_backup(tmp_path):
             written(tmp_path / f"run{suffix}", coming_and_going())
     assert (tmp_path / "run.backup" / "run.h5").read_bytes() == mine
     assert len(list(tmp_path.iterdir())) == 4
+
+
+@both
+def test_ctrl_c_inside_hdf5_ends_the_run_and_leaves_nothing(tmp_path, monkeypatch, suffix):
+    def seek(self, *where):
+        if self.tell() > 5000:
+            signal.raise_signal(signal.SIGINT)
+        return io.FileIO.seek(self, *where)
+
+    monkeypatch.setattr(hdf5._Disk, "seek", seek)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            written(tmp_path / f"run{suffix}", coming_and_going())
+    finally:
+        assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    assert not list(tmp_path.iterdir())
+    assert not any(str(tmp_path) in str(file.name) for file in h5py.h5f.get_obj_ids(types=1))
 
 
 FULL_DISK = """

@@ -4,7 +4,7 @@ import io
 import signal
 import threading
 from collections.abc import Callable, Container, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,28 +35,32 @@ class _Disk(io.FileIO):
             self.failure = self.failure or error
             return size or 0
 
-    def check(self) -> None:
-        if self.failure:
-            raise self.failure
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        with _uninterrupted():
+            try:
+                yield
+            finally:
+                if self.failure:
+                    raise self.failure
 
 
 @contextmanager
-def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """Give a new file, and a check that raises the `OSError` of a full disk, as the end does too."""
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], AbstractContextManager[None]]]]:
+    """Give a new file, and a block for each step's writing, at whose end a full disk is reported."""
     with _Disk(path, "w+") as disk:
         # Rows are only appended, so a cache of chunks would be one more copy of each.
         file = h5py.File(disk, "w", rdcc_nbytes=0)
         try:
-            yield file, disk.check
+            yield file, disk.writing
         finally:
-            with _uninterrupted():
+            with disk.writing():
                 file.close()
-            disk.check()
 
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C, which inside `_Disk` would be a failure to write after all."""
+    """Put off Ctrl-C, which h5py would swallow, or in `_Disk` take for a failure to write."""
     usual, caught = signal.getsignal(signal.SIGINT), list[bool]()
     if not callable(usual) or threading.current_thread() is not threading.main_thread():
         yield

@@ -251,20 +251,20 @@ def _as_rows(values: Array) -> Array:
 
 def write(path: Path, grids: Iterable[Grid], times: Sequence[float] | None) -> None:
     """Write a series, or with no `times` a snapshot."""
-    with created(path) as (file, check):
+    with created(path) as (file, writing):
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = np.array([2, 6], np.int64)
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")
         meshes = _Meshes(root)
         points, cells, fields = (_Arrays(root, f"{s}Data") for s in ("Point", "Cell", "Field"))
         for grid in grids:
-            meshes.add(grid)
-            points.add(grid.point_data, len(grid.points), grid.roles)
-            cells.add(grid.cell_data, len(grid.types), grid.roles)
-            fields.add(grid.field_data, 1, {})
-            if grid.cell_means and MEANS not in file.attrs:
-                file.attrs[MEANS] = 1
-            check()
+            with writing():
+                meshes.add(grid)
+                points.add(grid.point_data, len(grid.points), grid.roles)
+                cells.add(grid.cell_data, len(grid.types), grid.roles)
+                fields.add(grid.field_data, 1, {})
+                if grid.cell_means and MEANS not in file.attrs:
+                    file.attrs[MEANS] = 1
         steps = None
         if times is not None:
             steps = root.create_group("Steps")

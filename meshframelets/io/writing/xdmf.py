@@ -77,7 +77,7 @@ class _Heavy:
 
 def write(path: Path, heavy: Path, grids: Iterable[Grid], times: Sequence[float]) -> None:
     """Write a temporal collection."""
-    with created(heavy) as (file, check), path.open("w", encoding="utf-8", newline="\n") as xml:
+    with created(heavy) as (file, writing), path.open("w", encoding="utf-8", newline="\n") as xml:
         store, last = _Heavy(file, heavy.name), None
         for step, grid in enumerate(grids):
             lines = [] if last else _head(grid)
@@ -86,10 +86,10 @@ def write(path: Path, heavy: Path, grids: Iterable[Grid], times: Sequence[float]
             store.next_step()
             # While a mesh keeps its name, the XDMF 2 reader keeps the arrays of other steps on it.
             anew = last is not None and _names(last) != _names(grid)
-            lines += _grid(store, grid, cells, float(times[step]), anew)
+            with writing():
+                lines += _grid(store, grid, cells, float(times[step]), anew)
             xml.writelines(f"{line}\n" for line in lines)
             last = grid
-            check()
         xml.write("</Grid>\n</Domain>\n</Xdmf>\n")
 
 

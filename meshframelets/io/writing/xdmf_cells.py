@@ -92,7 +92,9 @@ def _replaced(grid: Grid) -> tuple[Grid, Array | None]:
         nodes = grid.nodes_of(cells, size)[:, small].ravel()
         types[cells], pieces[cells], sizes[cells] = new, len(small), small.shape[1]
         changes.append((cells, nodes))
-        many = vtk.count_cells(len(small), new) if small[1:].size else f"a {vtk.CELL_TYPES[new].name}"
+        many = (
+            vtk.count_cells(len(small), new) if small[1:].size else f"a {vtk.CELL_TYPES[new].name}"
+        )
         note(
             f"XDMF has no {what}, so each is written as {many} on the same points; "
             "a .vtkhdf keeps the cells as they are"
