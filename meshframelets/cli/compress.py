@@ -161,8 +161,22 @@ def decompress(
     source: Annotated[
         list[Path], typer.Argument(metavar="IN.mfz...", help="An archive, or several.")
     ],
-    output: options.Output,
-    step: options.Step = None,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The solver's own DIR/case.foam, .e, .nc or .sww; a .pvd, .xdmf or .vtkhdf for "
+            "all steps; a .vtu or .vtm for one.",
+        ),
+    ],
+    step: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Only this step, from 0. [default: all; for a .vtu or .vtm, the last]"
+        ),
+    ] = None,
     field: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Decode only these fields. [default: all]"),
@@ -176,7 +190,7 @@ def decompress(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write an archive's mesh and fields as VTK files."""
+    """Write an archive as the solver's files, or as VTK, XDMF or VTKHDF."""
     from ..runs import decompression
 
     with progress_bar():

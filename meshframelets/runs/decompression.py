@@ -1,4 +1,4 @@
-"""`decompress`: an archive as a series, or as VTK files."""
+"""`decompress`: an archive as a series, or as files."""
 
 import os
 from collections.abc import Sequence
@@ -35,13 +35,14 @@ def decompress(
     fill_value: float | None = None,
     salvage: bool = False,
 ) -> Series:
-    """Open a .mfz archive, and write it as VTK files if a path is given.
+    """Open a .mfz archive, and write it in the format of a path, if one is given.
 
     Parameters
     ----------
     archive : path, pattern, or sequence of paths
     path : path, optional
         A .vtu or .vtm for one step, by default the last, or a .pvd, .xdmf or .vtkhdf for all.
+        ``DIR/case.foam``, or a .e, .nc or .sww, restores the solver's own files.
     step : int, optional
         Take only this step, counted from 0.
     fields : sequence of str, optional
