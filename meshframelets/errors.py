@@ -48,10 +48,15 @@ class MeshFrameletsWarning(UserWarning):
     """A note on something that was skipped, split or approximated."""
 
 
+class NotShown(str):
+    """A note on what no step shows, but an archive holds if it keeps the solver's files."""
+
+
 _TRACEBACK = "MESHFRAMELETS_TRACEBACK"
 _REMEMBERED = 200  # looking through all notes would stall a file with one for each array
 _NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _ALTERED: ContextVar[list[str] | None] = ContextVar("altered", default=None)
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 _MOST_ALTERED = 20  # one is enough to keep the source
 
 
@@ -59,7 +64,8 @@ def note(message: str, harmless: bool = False) -> None:
     """Tell the user what was skipped, split or approximated. Unless `harmless`, it is `altered`."""
     if not harmless:
         altered(message)
-    if (notes := _NOTES.get()) is None:
+    notes = _HELD.get() if isinstance(message, NotShown) else None
+    if notes is None and (notes := _NOTES.get()) is None:
         warnings.warn(message, MeshFrameletsWarning, stacklevel=2)
     elif message not in notes[-_REMEMBERED:]:
         notes.append(message)
@@ -74,6 +80,16 @@ def collecting() -> Iterator[list[str]]:
         yield notes
     finally:
         _NOTES.reset(token)
+
+
+@contextmanager
+def holding_back() -> Iterator[list[str]]:
+    """Gather the `NotShown` notes in a list, until it is known whether they are true."""
+    token = _HELD.set(held := [])
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def altered(message: str) -> None:

@@ -43,7 +43,7 @@ class StepFacts:
 
 @dataclass
 class Description:
-    """An input's steps, the facts of one of them, and an archive's bytes."""
+    """An input's steps, the facts of one of them, and an archive's bytes and solver's files."""
 
     file: str
     steps: int
@@ -51,9 +51,10 @@ class Description:
     step: int
     facts: StepFacts
     bytes: Sizes | None = None
+    source: dict[str, Any] | None = None
 
     def json(self) -> dict[str, Any]:
         """Return what the command prints as JSON."""
         head = asdict(self)
-        facts, sizes = head.pop("facts"), head.pop("bytes")
-        return head | facts | ({"bytes": sizes} if sizes else {})
+        facts, archive = head.pop("facts"), {key: head.pop(key) for key in ("bytes", "source")}
+        return head | facts | {key: value for key, value in archive.items() if value}

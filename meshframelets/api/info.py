@@ -14,6 +14,7 @@ from ..errors import InputError, collecting, counted, note
 from ..io import mfz
 from ..io.formats import reader_of
 from ..io.reading import guarded
+from ..io.sources.families import FAMILIES
 from ..mesh.blocks import Block
 from ..mesh.cells import CELL_TYPES
 from ..mesh.elements import Elements
@@ -53,17 +54,33 @@ def describe(
     with guarded(path):
         reader = Reader(path)
         series, sizes = Series(mfz.read(path), path), mfz.sizes(path)
+        own: dict[str, Any] = {"bytes": sizes, "source": _source(reader)}
         shown = resolve_step(series, shown)
         plain = not surface and cells is None and fill_value is None
         if plain and (facts := summary_of(reader, shown)):
-            return _described(series, shown, facts, sizes)
+            return replace(_described(series, shown, facts), **own)
 
     from ..codec.cache import NotCompiledError, without_compiling
 
     with suppress(NotCompiledError), without_compiling():
-        return replace(decoded(), bytes=sizes)
+        return replace(decoded(), **own)
     with guarded(path):
-        return _described(series, shown, _uncompiled(reader, shown, plain), sizes)
+        return replace(_described(series, shown, _uncompiled(reader, shown, plain)), **own)
+
+
+def _source(reader: Reader) -> dict[str, Any] | None:
+    """Return what an archive keeps of a solver's files, whose records are checked on the way."""
+    if not any(group.others for group in reader.groups):
+        return None
+    from ..io.sources.kept import Kept
+
+    size = (kept := Kept(reader)).sizes()[0]
+    if not kept.family:
+        return None
+    entry = FAMILIES.get(kept.family)
+    suffix = entry.suffixes[0] if entry and kept.whole else None
+    lists = {"missing": kept.missing, "left_out": kept.left_out}
+    return {"family": kept.family, "suffix": suffix, **lists, "bytes": size}
 
 
 def _note_other_fields(series: Series, shown: int) -> None:
@@ -79,12 +96,10 @@ def _is_archive(path: Path) -> bool:
         return reader_of(path) == "mfz"
 
 
-def _described(
-    series: Series, step: int, facts: StepFacts, sizes: mfz.Sizes | None = None
-) -> Description:
+def _described(series: Series, step: int, facts: StepFacts) -> Description:
     step %= len(series)
     file = str(path_of(series) or files_at(series, step)[0])
-    return Description(file, len(series), series.times, step, facts, sizes)
+    return Description(file, len(series), series.times, step, facts)
 
 
 def _uncompiled(reader: Reader, step: int, plain: bool) -> StepFacts:

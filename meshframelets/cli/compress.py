@@ -89,11 +89,14 @@ def compress(
             resume=resume,
             verify=verify,
         )
-    stored = report["bytes"]
-    if mesh_tol is None and stored["mesh"] > max(stored["total"] / 2, _NOTABLE_MESH):
+    stored, kept = report["bytes"], report["source"]
+    large = stored["mesh"] > max(stored["total"] / 2, _NOTABLE_MESH)
+    if large and mesh_tol is None and not kept["family"]:
         note(
             f"the exact mesh is {stored['mesh'] / stored['total']:.0%} of the archive; --mesh-tol "
             "1e-3 lets points move by a thousandth of a cell's height, which often shrinks it"
+            + ", but the archive then cannot replace its source"
+            * kept["replaceable"]
         )
     if as_json:
         emit({"output": output} | report)
@@ -103,8 +106,7 @@ def compress(
         for name, entry in report["fields"].items()
         for row in _rows(name, entry, entry["raw"], stored["fields"][name])
     ]
-    source = report["source"]
-    for name, entry in source["fields"].items():
+    for name, entry in kept["fields"].items():
         rows += _rows(name, entry, entry["raw"], entry["bytes"])
     exact = {name: n for name, n in stored["fields"].items() if name not in report["fields"]}
     rows += [
@@ -112,9 +114,9 @@ def compress(
     ]
     move, share = report["mesh"]["move"], report["mesh"]["share"]
     rows.append(["(mesh)", f"{stored['mesh']:,}", "", f"{move:.3g}" if move else "exact", ""])
-    if files := source["bytes"] - sum(entry["bytes"] for entry in source["fields"].values()):
+    if files := kept["bytes"] - sum(entry["bytes"] for entry in kept["fields"].values()):
         rows.append(["(solver's files)", f"{files:,}", "", "exact", ""])
-    rows.append(["(rest)", f"{stored['rest'] - source['bytes']:,}", "", "", ""])
+    rows.append(["(rest)", f"{stored['rest'] - kept['bytes']:,}", "", "", ""])
     heads = ["Field", "Bytes", "Ratio", "Largest error", "Bound", "Integral's drift"]
     say(*table(heads, [row + [""] * (len(heads) - len(row)) for row in rows]))
     if move:
@@ -126,7 +128,7 @@ def compress(
     ratio = report["input"] / stored["total"]
     than = f"{ratio:,.1f} times smaller than" if ratio >= 1 else "larger than"
     say(f"Wrote {output}: {size(stored['total'])}, {than} the input's {size(report['input'])}")
-    say(_verdict(source))
+    say(_verdict(kept))
 
 
 def _verdict(source: dict[str, Any]) -> str:

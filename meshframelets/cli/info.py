@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import moment
 from ..runs.analysis import Analysis
 from ..runs.options import options_of
-from ..text import table
+from ..text import some, table
 from . import options
 from .terminal import emit, say
 
@@ -78,8 +78,24 @@ def _overview(report: "Description") -> dict[str, str]:
     )
     if stored := report.bytes:
         arrays = *stored["fields"].items(), *other_arrays(stored).items()
-        parts = ("mesh", stored["mesh"]), *arrays, ("the rest", stored["rest"])
+        files = report.source["bytes"] if report.source else 0
+        parts = [("mesh", stored["mesh"]), *arrays, *[("the solver's files", files)] * bool(files)]
+        parts.append(("the rest", stored["rest"] - files))
         lines["Archive"] = f"{stored['total']:,} bytes: " + "; ".join(
             f"{k} {n:,}" for k, n in parts
         )
+        lines["Restores"] = _restores(report.source)
     return lines
+
+
+def _restores(source: dict[str, Any] | None) -> str:
+    from ..io.sources.families import FAMILIES
+
+    text = "the mesh and fields, as .pvd, .vtu, .xdmf or .vtkhdf"
+    if not source:
+        return text
+    lacks = some(source["missing"] + source["left_out"])
+    if not source["suffix"]:
+        return f"only {text}" + f"; it lacks {lacks}" * bool(lacks)
+    but = f", without {lacks}" * bool(lacks)
+    return f"{FAMILIES[source['family']].name}, as {example(source['suffix'])}{but}; or {text}"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import zstandard
 
 from ..arrays import Array
+from ..errors import InputError
 from . import exact, wire
 from .container.file import Reader
 from .container.frames import record_size
@@ -79,6 +80,13 @@ def size(reader: Reader, group: Group) -> int:
     """Return the bytes of a group's rest."""
     bodies = (kind + x for kind in (INDEX, BLOBS, TRACK) for x in _bodies(reader, group, kind))
     return sum(map(record_size, bodies))
+
+
+def is_sound(body: bytes) -> bool:
+    """Tell whether the record of indices or blobs vouches for itself, as only LZMA's stream does."""
+    with suppress(InputError):
+        return body[1:2] == _LZMA and _unpacked(body[1:]) is not None
+    return False
 
 
 def _bodies(reader: Reader, group: Group, kind: bytes) -> Iterator[bytes]:

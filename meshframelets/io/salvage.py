@@ -23,12 +23,16 @@ class NothingLeft(InputError):
 
 
 class Salvaged(NamedTuple):
-    """The steps that are left, the number that each had among the `total`, and what is lost."""
+    """The steps that are left, the number that each had among the `total`, and what is lost.
+
+    The `leading` steps are those from the first that can be restored as a solver's files.
+    """
 
     steps: Steps
     numbers: Sequence[int]
     total: int
     losses: Losses
+    leading: Steps | None
 
 
 def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
@@ -38,8 +42,8 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
     if is_intact(path):
         whole = mfz.read(path, fields)
         note(f"{path.name} is intact, and nothing is lost")
-        return Salvaged(whole, range(len(whole)), len(whole), nothing())
-    reader, found, ended, repaired = recover(path)
+        return Salvaged(whole, range(len(whole)), len(whole), nothing(), whole)
+    reader, found, ended, repaired, leading = recover(path)
     if not any(step.has_mesh for step in found):
         cause = "no step's mesh is intact" if found else "no step of an archive is found in it"
         raise NothingLeft(f"nothing is left to salvage: {cause}")
@@ -70,7 +74,8 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
             error.args = (str(error).removesuffix(SALVAGE),)
             raise
 
-    losses = losses_of(found, set(numbers), names, ended, repaired)
+    restorable = len(leading.times if leading else found)
+    losses = losses_of(found, set(numbers), names, ended, repaired, restorable)
     unharmed = losses == nothing() | {"repaired": repaired}
     for text in [
         *sentences(losses, len(found)),
@@ -79,7 +84,9 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
         note(f"{path.name}: {text}")
     times = [time for i in numbers if (time := found[i].time) is not None]
     numbered = Doubt.NUMBERED in found[numbers[0]].doubts
-    return Salvaged(Steps(load, times or None, numbered=numbered), numbers, len(found), losses)
+    steps = Steps(load, times or None, numbered=numbered)
+    whole = mfz.steps_of(leading) if leading and restorable else None
+    return Salvaged(steps, numbers, len(found), losses, whole)
 
 
 def _names(steps: list[Remnant]) -> dict[Key, str]:

@@ -20,7 +20,7 @@ from ..api.series import (
 )
 from ..codec.fields.tolerances import Tolerances
 from ..codec.geometry.heights import checked_tolerance
-from ..errors import ArgumentError, alterations, collecting, note
+from ..errors import ArgumentError, alterations, collecting, holding_back, note
 from ..io.objects.skfem import unpaired
 from ..io.writing import marks
 from ..io.writing.claims import Claim, claiming
@@ -111,7 +111,7 @@ def compress(
     )
     mesh_tol = checked_tolerance(mesh_tol)
     mesh, in_memory = _peeked(unpaired(mesh))
-    series, altered, size = None, list[str](), 0
+    series, altered, unshown, size = None, list[str](), list[str](), 0
     if in_memory:
         if verify and isinstance(mesh, Iterator):
             raise ArgumentError(
@@ -120,7 +120,7 @@ def compress(
         if jobs > 1 or client or resume:
             note("meshes in memory are compressed by this process alone, from the first")
     else:
-        with alterations(altered):
+        with holding_back() as unshown, alterations(altered):
             series = read(mesh, fill_value=fill_value)
             if isinstance(mesh, Series) and has_files(mesh):
                 with collecting():  # its reader has had its say, and may not repeat it
@@ -129,12 +129,15 @@ def compress(
     inputs = files_of(series) if series else NO_INPUTS
     check_target(target, inputs, [".mfz"])
     with claiming(target, inputs, marks.COMPRESS) as claim:
-        with stage(0, 2 if verify else 1):
+        with holding_back() as later, stage(0, 2 if verify else 1):
             if series:
                 rows = write_archive(series, tolerances, mesh_tol, claim, how)
             else:
                 rows = _store_meshes(mesh, claim, tolerances, mesh_tol, fill_value)
         source = verdict(target, rows, series, mesh_tol, altered)
+        if not (source["family"] and source["replaceable"]):
+            for text in dict.fromkeys(unshown + later):
+                note(text)
         if verify or source["replaceable"]:
             make_lasting(target)
         if verify:

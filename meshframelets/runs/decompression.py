@@ -94,17 +94,20 @@ def decompressed(
     as_one = target is not None and target.suffix.lower() in one_series.SUFFIXES
     collection = as_one or (target is not None and target.suffix.lower() == ".pvd")
     inputs = Inputs(lambda: given)
-    if target and target.suffix.lower() in restoring.SUFFIXES:
-        changed = {"fields": fields, "fill_value": fill is not None, "salvage": salvage}
-        restoring.check(target, given, changed)
-        only = None if step is None else resolve_step(series, step)
-        restoring.restore(series, target, inputs, only)
-        target = None
-    if target:
-        check_target(target, inputs, [*output.SUFFIXES, *one_series.SUFFIXES, *restoring.SUFFIXES])
     numbers, count = list[int](), 0
     for found in salvaged.values():
         numbers, count = numbers + [count + i for i in found.numbers], count + found.total
+    if target and target.suffix.lower() in restoring.SUFFIXES:
+        restoring.check(target, given, {"fields": fields, "fill_value": fill is not None})
+        with naming(source):
+            for found in salvaged.values():
+                steps = restoring.left_of(found)
+                series, numbers = Series(steps, source), list(range(len(steps)))
+            first = None if step is None else _left(series, step, numbers, count)
+        restoring.restore(series, target, inputs, first, salvage)
+        target = None
+    if target:
+        check_target(target, inputs, [*output.SUFFIXES, *one_series.SUFFIXES, *restoring.SUFFIXES])
     if step is not None or (target and not collection):
         with naming(source):
             only = _left(series, step, numbers, count)

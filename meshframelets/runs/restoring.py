@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..api.series import Series, archive_of, path_of
 from ..errors import ArgumentError, InputError, counted, naming, note
 from ..io.sources.families import FAMILIES, family
+from ..io.steps import Steps
 from ..io.writing.staging import Inputs
+
+if TYPE_CHECKING:
+    from ..io.salvage import Salvaged
 
 SUFFIXES = [suffix for entry in FAMILIES.values() for suffix in entry.suffixes]
 _INSTEAD = "write a .pvd, .xdmf or .vtkhdf"
@@ -23,8 +28,20 @@ def check(target: Path, archives: Sequence[Path], changed: dict[str, object]) ->
         )
 
 
-def restore(series: Series, target: Path, inputs: Inputs, step: int | None) -> None:
-    """Write the files that an archive was made from, with all its steps or one."""
+def left_of(found: "Salvaged") -> Steps:
+    """Return the steps of a damaged archive that can still be restored."""
+    if found.leading is None:
+        raise InputError(f"no solver's files are left whole in it; {_INSTEAD}")
+    return found.leading
+
+
+def restore(
+    series: Series, target: Path, inputs: Inputs, step: int | None, salvaged: bool = False
+) -> None:
+    """Write the files that an archive was made from, with all its steps or one.
+
+    A `salvaged` archive may have only its first steps.
+    """
     from ..io.sources.kept import Kept, trusting
     from ..io.writing.tree import staged_tree
 
@@ -36,7 +53,13 @@ def restore(series: Series, target: Path, inputs: Inputs, step: int | None) -> N
             raise InputError(f"it holds a mesh and its fields, but no solver's files; {_INSTEAD}")
         if target.suffix.lower() not in entry.suffixes:
             raise InputError(f"it holds {entry.name}, so end the name in {entry.suffixes[0]}")
-        if not kept.whole:
+        if not kept.whole and salvaged and None not in kept.descriptions:
+            if step is None and entry.module != "foam":  # only a case has files for each step
+                raise InputError(
+                    f"{entry.name} needs all its steps; restore one of the first "
+                    f"{len(kept.descriptions):,} with `step=`, or {_INSTEAD}"
+                )
+        elif not kept.whole:
             lost = "; ".join(kept.missing) or "the files of steps that a writer has replaced"
             raise InputError(f"it lacks {lost}; {_INSTEAD}")
         if added := len(series) - len(kept.descriptions):

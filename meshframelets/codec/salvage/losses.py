@@ -39,6 +39,8 @@ class Losses(TypedDict):
     repaired : list of Repaired
     mesh_only : bool
         Whether there were fields, and none is left of any step.
+    files : list of Range
+        The steps whose solver's files cannot be restored.
     """
 
     steps: list[Range]
@@ -48,12 +50,20 @@ class Losses(TypedDict):
     uncertain: dict[str, list[Range]]
     repaired: list[Repaired]
     mesh_only: bool
+    files: list[Range]
 
 
 def nothing() -> Losses:
     """Return the list of an intact archive."""
     return Losses(
-        steps=[], fields={}, unnamed=[], end=False, uncertain={}, repaired=[], mesh_only=False
+        steps=[],
+        fields={},
+        unnamed=[],
+        end=False,
+        uncertain={},
+        repaired=[],
+        mesh_only=False,
+        files=[],
     )
 
 
@@ -63,8 +73,12 @@ def losses_of(
     names: dict[Key, str],
     ended: bool,
     repaired: list[Repaired],
+    restorable: int,
 ) -> Losses:
-    """Return the list, for the `given` steps and the arrays with these `names`."""
+    """Return the list, for the `given` steps and the arrays with these `names`.
+
+    The solver's files, if there were any, are left for so many `restorable` steps from the first.
+    """
 
     def among(test: Callable[[Remnant], object]) -> list[Range]:
         return _ranges(steps, [i for i in sorted(given) if test(steps[i])])
@@ -84,6 +98,7 @@ def losses_of(
         uncertain={doubt.name.lower(): found for doubt, found in doubts.items() if found},
         repaired=repaired,
         mesh_only=gone and not left,
+        files=_ranges(steps, list(range(restorable, len(steps)))),
     )
 
 
@@ -117,6 +132,8 @@ def sentences(losses: Losses, count: int) -> Iterator[str]:
         alike.setdefault(_listed(ranges), []).append(name)
     for where, names in alike.items():
         yield f"lost {quoted(names)} in {where}"
+    if losses["files"]:
+        yield f"lost the way back to the solver's files, for {_listed(losses['files'])}"
     if losses["unnamed"]:
         yield f"may have lost arrays whose names are not known, in {_listed(losses['unnamed'])}"
     for name, ranges in losses["uncertain"].items():

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import TypedDict
 
-from ...errors import InputError
+from ...errors import ArgumentError, InputError, InternalError
+from .. import rest
 from ..container.frames import Place
 from ..container.indexed import Single
 from ..container.records import MARKS, Key, Method, Record
@@ -52,6 +53,7 @@ class Trials:
                 self._arrays.setdefault(start, []).append(number)
             for place in (step.cells, step.points) if step.has_mesh else ():
                 self._meshes.setdefault(place, []).append(number)
+        self._others = {x.start: group for group in self._reader.groups for x in group.others}
 
     def is_mesh(self, start: int) -> bool:
         """Tell whether a record has cells or points."""
@@ -83,6 +85,10 @@ class Trials:
                 if not (checks := list(self._witnesses(start))) or not self._pass(checks):
                     return None
                 sure = not self._pass(checks, {start: before})
+        elif start in self._others and body[:1] in (rest.INDEX, rest.BLOBS, rest.TRACK):
+            part = "the solver's files"
+            if not (sure := sure or self._proves_rest(start, body, before)):
+                return None
         elif (kind := kind_of(body)) == Kind.INDEX:
             # Its text allows few bytes, so that two wrong places would hardly both read as numbers.
             part, sure = "the index", True
@@ -96,6 +102,28 @@ class Trials:
             return None
         fault = "cut" if cut else ("wrong", "lost", "inserted")[edit.growth]
         return Repaired(byte=edit.at, fault=fault, part=part, sure=sure)
+
+    def _proves_rest(self, start: int, body: bytes, before: bytes) -> bool:
+        """Tell whether a record of the source's rest can be read with a repair, and not without."""
+        group = self._others[start]
+
+        def reads(own: bytes) -> bool:
+            self._source.swapped = {start: own}
+            try:
+                if body[:1] != rest.TRACK:
+                    return rest.is_sound(own)
+                decoder, record = Decoder(self._reader), Record.unpack(own[1:], len(group.times))
+                for step in self._reader.steps_of(group):
+                    decoder.extras(step)
+                return not all(record.exact_steps())  # only lossy values have checksums
+            except InternalError:
+                raise
+            except (InputError, ArgumentError):
+                return False
+            finally:
+                self._source.swapped = {}
+
+        return reads(body) and not reads(before)
 
     def _is_lossy(self, step: int, key: Key, tabled: bool) -> bool:
         """Tell whether the record that has an array at a step holds checksums of its values."""

@@ -23,15 +23,20 @@ class Rebuilt(Reader):
         with source.path.open("rb") as file:
             self._head = file.read(START)
         groups, first = [], 0
-        for own, contents, _, superseded, *_ in pieces:
+        for own, contents, _, superseded, *_, others in pieces:
             steps = [*own, *superseded]
             # Where a step's points are lost, another's stand in; checksums refuse them if they matter.
             other = next((step for step in steps if step.has_mesh), steps[0])
             points = [Place((step if step.has_mesh else other).points or 0) for step in steps]
             times = [step.time for step in steps]
-            groups.append(Group(first, times, Place(other.cells or 0), points, contents))
+            cells, rest = Place(other.cells or 0), list(map(Place, others or ()))
+            groups.append(Group(first, times, cells, points, contents, rest))
             first += len(own)
         self.arrange(groups)
+
+    def kinds(self, places: Sequence[Place]) -> list[bytes]:
+        """Return the first byte of some records' bodies."""
+        return [self.record(place)[:1] for place in places]
 
     def records(self, places: Sequence[Place]) -> list[bytes]:
         """Return the bodies of records, which lost bytes may have moved to where the header was."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ from ..container import frames
 from ..container.file import Reader
 from ..container.frames import HEADER, MAGIC, START, Place
 from ..geometry import moved
+from ..rest import BLOBS, INDEX
 from . import singles, stretches, tabled
+from .kinds import is_cells
 from .leading import take_leading
 from .mending import repairs_of
 from .proofs import Repaired, Trials
@@ -26,12 +29,16 @@ TIME_VALUE = "field_data", "TimeValue"
 
 
 class Recovery(NamedTuple):
-    """A reader with all the steps, what is left of each, and whether the last is the run's last."""
+    """A reader with all the steps, what is left of each, and whether the last is the run's last.
+
+    If it held a solver's files, `leading` reads the first groups, as far as nothing of them is lost.
+    """
 
     reader: Reader
     steps: list[Remnant]
     ended: bool
     repaired: list[Repaired]
+    leading: Reader | None
 
 
 def is_intact(path: Path) -> bool:
@@ -46,6 +53,8 @@ def is_intact(path: Path) -> bool:
             reader.record(place)
         for group in reader.groups:
             group.contents()
+            for place in group.others:
+                reader.record(place)
     except InputError:
         return False
     return True
@@ -53,7 +62,7 @@ def is_intact(path: Path) -> bool:
 
 def recover(path: Path) -> Recovery:
     """Scan an archive, which may not be empty."""
-    source, pieces, ended, repaired = _mended(path)
+    source, pieces, ended, repaired, rest = _mended(path)
     steps = [step for piece in pieces for step in piece.steps]
     _label(steps)
     _date(pieces, steps)
@@ -71,13 +80,26 @@ def recover(path: Path) -> Recovery:
             step.keys = [key for key in keys if key not in step.failed]
             step.lost += step.failed
     _name_losses(steps)
-    return Recovery(reader, steps, ended, repaired)
+    leading = Rebuilt(source, list(takewhile(_is_whole, pieces))) if rest else None
+    return Recovery(reader, steps, ended, repaired, leading)
 
 
-def _mended(path: Path) -> tuple[Source, list[Piece], bool, list[Repaired]]:
-    """Make all likely repairs, and take back those that fail their trials, until none does."""
+def _is_whole(piece: Piece) -> bool:
+    # A restart's steps come with no files, so it cannot have replaced these.
+    doubts = {doubt for step in piece.steps for doubt in step.doubts} - {Doubt.RESTART}
+    sound = (x.has_mesh and x.missing == 0 and not (x.lost or doubts) for x in piece.steps)
+    return piece.others is not None and all(sound)
+
+
+def _mended(path: Path) -> tuple[Source, list[Piece], bool, list[Repaired], bool]:
+    """Make all likely repairs, and take back those that fail their trials, until none does.
+
+    The last result tells whether there is any sign of a solver's files.
+    """
     with Source(path).opened() as data:
         spans = intact_records(data)
+        bodies = (x.read(data) for x in spans if data[x.body : x.body + 1] in (INDEX, BLOBS))
+        rest = stretches.has_groups(data, spans) and not all(map(is_cells, bodies))
         choices, proven = list(repairs_of(data, spans)), dict[int, Repaired]()
         while choices:
             source = Source(path, [own[0].edit for own in choices])
@@ -94,9 +116,9 @@ def _mended(path: Path) -> tuple[Source, list[Piece], bool, list[Repaired]]:
                             del own[0]
                             refused = True
             if not refused:
-                return source, pieces, ended, [proven[own[0].start] for own in choices]
+                return source, pieces, ended, [proven[own[0].start] for own in choices], rest
             choices = [own for own in choices if own]
-        return (source := Source(path)), *_pieces(source, data, spans), []
+        return (source := Source(path)), *_pieces(source, data, spans), [], rest
 
 
 def _pieces(source: Source, data: Bytes, spans: list[Span]) -> tuple[list[Piece], bool]:

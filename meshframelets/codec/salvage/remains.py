@@ -81,3 +81,4 @@ class Piece(NamedTuple):
     superseded: Sequence[Remnant] = ()  # its further steps, which a later group has replaced
     torn: Sequence[Torn] = ()
     extra: list[Record] | None = None  # where it has `torn` tracks: records that join its contents
+    others: Sequence[int] | None = None  # where its other records are, if none is lost

@@ -8,15 +8,16 @@ from typing import Any
 from ...errors import InputError
 from ..container import frames
 from ..container.frames import GAP, HEADER, START, Slot
-from ..container.records import MARKS
-from ..container.table import COPY, MARK, Table
+from ..container.records import MARKS, Record
+from ..container.table import COPY, MARK, MOST_STEPS, Table
+from ..rest import BLOBS, INDEX, TRACK
 from .kinds import head_at, is_cells, is_points
 from .scanning import Bytes, Span, claimed
 
 
 @dataclass
 class Stretch:
-    """Records with no damage between them: a table, new cells and points, tracks, and a copy.
+    """Records with no damage between them: a table, new cells and points, tracks, others, a copy.
 
     Attributes
     ----------
@@ -33,6 +34,7 @@ class Stretch:
     cells: list[int] = field(default_factory=list)
     points: list[int] = field(default_factory=list)
     tracks: list[Span] = field(default_factory=list)
+    others: list[int] = field(default_factory=list)
     copy: Table | None = None
 
 
@@ -77,7 +79,9 @@ def stretches_of(data: Bytes, spans: list[Span]) -> tuple[list[Stretch], bool]:
             last.cells.append(span.start)
         elif body[0] in MARKS:
             last.tracks.append(span)
-        elif is_points(body) and not last.tracks:
+        elif last.tracks or last.others or _is_rest(body):
+            last.others.append(span.start)
+        elif is_points(body):
             last.points.append(span.start)
     begin(stop)
     tables = [table for x in found if (table := x.table or x.copy)]
@@ -91,6 +95,14 @@ def stretches_of(data: Bytes, spans: list[Span]) -> tuple[list[Stretch], bool]:
     # Bytes are missing, or the slot is. A summary ends a run, unless a writer went on with it.
     explained = not slot or any(x.gap for x in found[:-1])
     return found, bool(explained and at == len(data) and tables and tables[-1].summary)
+
+
+def _is_rest(body: bytes) -> bool:
+    """Tell a record of the source's rest from points, which may start as its tracks do."""
+    if body[:1] == TRACK:
+        with suppress(InputError):
+            return Record.unpack(body[1:], MOST_STEPS).name.isprintable()
+    return body[:1] in (INDEX, BLOBS)
 
 
 def _skipped(data: Any, slot: Slot | None) -> range:

@@ -9,7 +9,8 @@ from ..container import chains
 from ..container.frames import Place
 from ..container.groups import Contents
 from ..container.records import Method, Record
-from ..container.table import MARK, MOST_STEPS, Table
+from ..container.table import COPY, MARK, MOST_STEPS, Table
+from ..rest import BLOBS, INDEX, TRACK
 from ..wire import Cursor
 from .kinds import head_at
 from .rebuilt import Rebuilt
@@ -31,6 +32,8 @@ class _Group:
     tracks: dict[int, Record] = field(default_factory=dict)
     scraps: list[Record] = field(default_factory=list)
     torn: list[Torn] = field(default_factory=list)
+    others: list[int] | None = None  # where its other records are, if none is lost
+    broken: bool = False  # whether the damage after it starts among those
 
     @property
     def stop(self) -> int:
@@ -51,6 +54,19 @@ class _Group:
         if any(r and any((r.key, k) in taken for k in r.steps) for r in found.values()):
             return None
         return {start: replace(r, data=r.data[:1]) for start, r in found.items() if r}
+
+    def take_others(self, own: Stretch, after: Stretch, head: bytes, rest: bool) -> None:
+        """Take the records between its last track and the next table or copy.
+
+        `head` starts the body of what follows. With a source's `rest`, each group has two or more.
+        """
+        if not self.table or len(own.tracks) != self.table.tracks or not (own.table or own.tracks):
+            return
+        if own.copy or not after.gap or head in (MARK[:1], COPY[:1]):
+            self.others = own.others
+        else:
+            goes_on = bool(after.others) and not (after.table or after.tracks)
+            self.broken = goes_on or head in (INDEX, BLOBS, TRACK) or (rest and not own.others[1:])
 
     def doubt(self, doubt: Doubt) -> None:
         for step in self.steps:
@@ -82,7 +98,7 @@ def pieces_of(source: Source, data: Bytes, spans: list[Span]) -> tuple[list[Piec
         pieces.append(_piece(reader, group))
         count, table = group.stop, group.table
         closed = bool(table and table.summary)
-        whole = bool(table and table.tracks == len(group.tracks))
+        whole = bool(table and table.tracks == len(group.tracks)) and not group.broken
     if closed and whole and not ended:
         restarted()
     return pieces, ended
@@ -94,6 +110,7 @@ def _groups(data: Bytes, stretches: list[Stretch], meshes: dict[bytes, int]) -> 
     for stretch in stretches[:0:-1]:
         nexts.append(stretch if stretch.table or stretch.copy else nexts[-1])
     group, joined = None, False
+    rest = any(head_at(data, x)[:1] in (INDEX, BLOBS) for own in stretches for x in own.others[:2])
     for stretch, after, later in zip(stretches, stretches[1:], nexts[::-1], strict=False):
         own, coming = stretch.table or stretch.copy, later.table or later.copy
         stop = group.stop if group else 0
@@ -116,6 +133,7 @@ def _groups(data: Bytes, stretches: list[Stretch], meshes: dict[bytes, int]) -> 
                 yield group
             if table := own or (later.copy if follows and not later.table else None):
                 group = _of_table(table, meshes)
+                group.take_others(stretch, after, head_at(data, after.gap.start)[:1], rest)
             else:
                 group = _of_tracks(data, stretch, group, coming, bool(hidden))
             if (found := group.fitting(data, stretch.tracks)) is None:
@@ -215,4 +233,5 @@ def _piece(reader: Rebuilt, group: _Group) -> Piece:
         return Contents([step.labels or b"" for step in steps], tracks + extra)
 
     doubtful = any(step.doubts for step in steps) or not table
-    return Piece(steps, contents, doubtful, (), torn if missing and not doubtful else (), extra)
+    torn = torn if missing and not doubtful else []
+    return Piece(steps, contents, doubtful, (), torn, extra, group.others)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, offsets_of
-from ...errors import InputError, note
+from ...errors import InputError, NotShown, note
 from ...mesh.grid import Grid
 from ..cf import complete
 from ..grids import as_indices
@@ -71,7 +71,7 @@ def find_meshes(file: NetCDF, variables: Axes) -> list[Mesh]:
                 meshes.append(_mesh(file, variables, name, faces, axis, coordinates, 0))
     if meshes:
         if others := [name for name in described if name not in {mesh.name for mesh in meshes}]:
-            note(f"only 2D meshes are read; skipped: {', '.join(map(repr, others))}")
+            note(NotShown(f"only 2D meshes are read; skipped: {', '.join(map(repr, others))}"))
         return meshes
     for faces, axis, start, names in _MODELS:
         coordinates = [name for name in names.split() if name in variables]

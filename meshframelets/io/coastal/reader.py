@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, note
+from ...errors import InputError, NotShown, note
 from ...mesh.grid import Grid
 from ..cf import decoded
 from ..grids import add_array, extensible, on_mesh, one_or_blocks
@@ -116,7 +116,7 @@ def _shape(file: NetCDF, name: str) -> tuple[int, ...]:
 def _note_names(what: str, names: list[str]) -> None:
     if names:
         more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
-        note(f"{what}: {', '.join(map(repr, names[:_SHOWN]))}{more}")
+        note(NotShown(f"{what}: {', '.join(map(repr, names[:_SHOWN]))}{more}"))
 
 
 def _fields(file: NetCDF, variables: Axes, meshes: list[Mesh]) -> tuple[list[_Field], list[str]]:

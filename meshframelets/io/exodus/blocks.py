@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...arrays import Array, offsets_of
-from ...errors import InputError, counted, note
+from ...errors import InputError, NotShown, counted, note
 from ...mesh.cells import POLYGON, POLYHEDRON
 from ..grids import as_indices
 from ..netcdf import NetCDF
@@ -34,7 +34,7 @@ def read_blocks(file: NetCDF, count: int) -> list[Block]:
     used = any(code == POLYHEDRON for code, _, _ in blocks)
     for key, what in (("num_ed_blk", "edge block"), ("num_fa_blk", "face block")):
         if (others := file.dimension(key)) and not (used and key == "num_fa_blk"):
-            note(f"only element blocks are read; skipped: {counted(others, what)}")
+            note(NotShown(f"only element blocks are read; skipped: {counted(others, what)}"))
     return blocks
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array, offsets_of
-from ...errors import InputError, note
+from ...errors import InputError, NotShown, note
 from ...mesh.grid import Grid
 from ..text import quoted
 
@@ -57,7 +57,9 @@ def to_vtk(name: str, nodes: Array, dimension: int) -> tuple[int, Array]:
     """Return the VTK type and the reordered ``(m, size)`` nodes of one block's elements."""
     family, size = name[:3].upper(), nodes.shape[1]
     if kept := _REDUCED.get(family, {}).get(size):
-        note(f"of the {size} nodes of each {name} element, only the first {kept} are used")
+        note(
+            NotShown(f"of the {size} nodes of each {name} element, only the first {kept} are used")
+        )
         nodes, size = nodes[:, :kept], kept
     # In the plane, a shell is a curve.
     curve = family == "SHE" and dimension == 2 and size == 3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array, offsets_of
-from ...errors import InputError, counted, note
+from ...errors import InputError, NotShown, counted, note
 from ...mesh.grid import Grid, as_points
 from ..cf import decoded, with_nan
 from ..grids import add_array, as_indices, extensible, from_runs, in_space, sections
@@ -34,7 +34,7 @@ def read_times(file: NetCDF) -> list[float]:
         raise InputError("the time of a step is not a number; the file is damaged or unfinished")
     for key, where in UNREAD.items():
         if names := read_names(file, f"name_{key}_var"):
-            note(f"results on {where} are not read: {', '.join(map(repr, names))}")
+            note(NotShown(f"results on {where} are not read: {', '.join(map(repr, names))}"))
     return list(map(float, times))
 
 
@@ -143,7 +143,7 @@ def element_results(
             elif count and table is not None and table[block, number] == 1:
                 note(f"the file lacks {name!r} on a block that should have it; it is NaN there")
         if not parts and not piece:  # another piece may have its blocks
-            note(f"the element result {name!r} is defined on no block, and is skipped")
+            note(NotShown(f"the element result {name!r} is defined on no block, and is skipped"))
             continue
         results.append((name, parts))
     return results

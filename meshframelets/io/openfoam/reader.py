@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, collecting, note
+from ...errors import InputError, NotShown, collecting, note
 from ...mesh.grid import Grid
 from ...mesh.merge import merge, merge_blocks
 from ..failures import postponed
@@ -48,7 +48,9 @@ class _Run:
             note("the processor folders hold times that the case itself lacks, so they were read")
         solved = case.times and listing(case.folders[0] / case.names[last])[0]
         if names[1:] and not names[0] and not solved:
-            note("left out the mesh that the regions were split from, which has no results")
+            note(
+                NotShown("left out the mesh that the regions were split from, which has no results")
+            )
             names = names[1:]
         self._regions = [Region(case, name) for name in names]
         meshed = (i for i in range(last + 1) if all(case.mesh_at(name, i) for name in names))
@@ -76,7 +78,11 @@ class _Run:
         for file, cause in lost.items():
             causes.setdefault(cause, []).append(file)
         if causes:
-            note("left out " + "; ".join(f"{', '.join(v)} ({k})" for k, v in causes.items()))
+            note(
+                NotShown(
+                    "left out " + "; ".join(f"{', '.join(v)} ({k})" for k, v in causes.items())
+                )
+            )
         if not any(len(grid.types) for grid in grids):
             raise InputError("the mesh has no cells")
         return self._join(grids) if grids[1:] else grids[0]
@@ -98,7 +104,7 @@ class _Run:
 
     def _say(self, unread: list[Unread]) -> None:
         if new := [item for item in unread if item not in self._said]:
-            note(f"not read: {in_words(new)}")
+            note(NotShown(f"not read: {in_words(new)}"))
             self._said.update(new)
 
     def _join(self, grids: list[Grid]) -> Grid:
