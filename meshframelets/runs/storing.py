@@ -116,7 +116,8 @@ class _Task:
     def __call__(self, item: tuple[tuple[range, object, bool], list[Path]]) -> list[Row]:
         (steps, _, ends), (path,) = item
         series, original, tolerances = self._series, self._original, self._tolerances
-        further = original.source.names if original and original.source else ()
+        further = set(original.source.names if original and original.source else ())
+        further -= {name for name, own in tolerances.by_name.items() if own.conserve}
 
         def loaded() -> Iterator[Given]:
             for step in steps:

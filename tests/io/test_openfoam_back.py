@@ -352,6 +352,12 @@ def test_what_cannot_be_restored_is_refused(case, tmp_path, stored, name, option
     assert not (tmp_path / "back").exists()
 
 
+@pytest.mark.parametrize("options", [{"conserve": "phi"}, {"fields": "deltaT"}, {"fields": "time"}])
+def test_a_name_that_would_have_no_effect_is_refused(case, tmp_path, options):
+    with pytest.raises(mf.ArgumentError, match="no field"):
+        mf.compress(case, tmp_path / "run.mfz", rel_tol=1e-3, **options)
+
+
 def test_steps_that_a_writer_added_do_not_cost_the_case(case, tmp_path):
     mf.compress(case, tmp_path / "run.mfz", rel_tol=0)
     with mf.ArchiveWriter(tmp_path / "run.mfz", rel_tol=0, resume=True) as archive:

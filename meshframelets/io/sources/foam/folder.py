@@ -16,7 +16,7 @@ from ...writing.tree import fault_of
 # Bytes of one stranger that is kept, and of all: enough for scripts, notes and a history of forces.
 _SMALL, _ALL_SMALL = 1 << 20, 4 << 20
 _INPUTS = re.compile(r"constant|system|0\.\D.*")  # the last are copies of the start, as 0.orig
-_LOG = re.compile(r"log|log[._-].*|.*\.log|nohup\.out|slurm-.*\.out")
+_LOG = re.compile(r"log|log\..*|.*\.log|nohup\.out|slurm-.*\.out")
 _PACKED = ".mfz", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".zip"
 
 

@@ -71,7 +71,9 @@ class CaseSource:
         self.items: list[list[Item]] = [[] for _ in range(steps)]
         for item, place in zip(self.folder.items, places, strict=True):
             self.items[at.get(place.top, 0)].append(item)
-        self.names = sorted({x.below.rpartition("/")[2].removesuffix(".gz") for x in timed})
+        results = (x.below.rpartition("/") for x in timed)
+        regions = {"", *case.regions}
+        self.names = sorted({x.removesuffix(".gz") for at, _, x in results if at in regions})
         self.share = 0.5 if self._is_single() else 1.0
         self._meshes = Meshes(case.root)
         self._classes: dict[Identity, tuple[list[Any], float, list[Array]]] = {}
