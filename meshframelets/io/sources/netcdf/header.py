@@ -78,6 +78,8 @@ def _classic(file: Classic) -> tuple[Item, list[str]]:
             header["variables"].append(variable)
         else:
             lost.append(f"the variable {name!r}, whose dimension is declared twice")
+    if not any(file.declared(name).in_records for name in file.variables()):
+        lost += [f"the length of {name!r}" for name in file.endless if file.dimension(name)]
     return header, lost
 
 
