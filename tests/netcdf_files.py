@@ -40,7 +40,9 @@ def put_names(file, name, axis, words):
 def plate(path, form="NETCDF3_64BIT_OFFSET", steps=3, start=0, shift=0):
     """Quadrilaterals and triangles with sets and maps. The result `x` equals the coordinate."""
     with Dataset(path, "w", format=form) as file:
-        file.setncatts({"api_version": np.float32(8), "version": np.float32(8), "title": b"Pl\xe4t"})
+        file.setncatts(
+            {"api_version": np.float32(8), "version": np.float32(8), "title": b"Pl\xe4t"}
+        )
         file.setncatts({"floating_point_word_size": np.int32(8), "file_size": np.int32(1)})
         count = HALF + len(TRIANGLES)
         for axis, size in {"len_string": 33, "num_dim": 2, "num_elem": count}.items():

@@ -40,7 +40,9 @@ def back(source, step=None, missing=(), **options):
     shutil.rmtree(folder, ignore_errors=True)
     report = mf.compress(source, archive, verify=True, **(options or {"rel_tol": 0}))
     lost = report["source"]["missing"]
-    assert len(lost) == len(missing) and all(a in b for a, b in zip(missing, lost, strict=True)), lost
+    assert len(lost) == len(missing) and all(a in b for a, b in zip(missing, lost, strict=True)), (
+        lost
+    )
     mf.decompress(archive, target := folder / f"out{first.suffixes[0]}", step=step)
     return target
 
@@ -195,7 +197,7 @@ def test_all_that_netcdf4_can_declare(tmp_path):
         put(file, "edge", "layer", [1, 2, 3])
         put(file, "rounded", "layer", [1, 2, 3.14], options={"significant_digits": 2})
         put(file, "labels", "time", np.array(["a", "", "longer é"], object), str, "?")
-        file.createVariable("word", str)[0] = "scalar"
+        file.createVariable("word", str)[...] = "scalar"
         inner = file.createGroup("outer").createGroup("inner")
         inner.createDimension("time", None)
         put(inner, "level", "time", np.arange(5), "i8", units="m")
@@ -207,7 +209,10 @@ def test_all_that_netcdf4_can_declare(tmp_path):
     with h5py.File(target) as file:
         kinds = [file.attrs.get_id(name).dtype for name in ("title", "one", "ended")]
         assert kinds[:2] == ["S7", object] and not file["never"].id.get_storage_size()
-        assert sys.platform == "win32" or (kinds[2], file.attrs.get_id("empty").shape) == ("S5", None)
+        assert sys.platform == "win32" or (kinds[2], file.attrs.get_id("empty").shape) == (
+            "S5",
+            None,
+        )
         assert len(file["short"]) == 1
     with opened(back(source, step=2)) as file:
         assert file["labels"][:].tolist() == ["longer é"]
@@ -278,7 +283,12 @@ def seen_by_vtk(path):
             old.SetObjectStatus(kind, k, 1)
     old.Update()
     found = [
-        (name, part.points.tobytes(), part.cell_connectivity.tobytes(), part["GlobalNodeId"].tobytes())
+        (
+            name,
+            part.points.tobytes(),
+            part.cell_connectivity.tobytes(),
+            part["GlobalNodeId"].tobytes(),
+        )
         for name, part in pv.wrap(old.GetOutput()).recursive_iterator("items", skip_none=True)
     ]
     new.SetFileName(str(path))
@@ -369,6 +379,8 @@ def test_a_disk_that_fills_gives_one_error_and_no_crash(tmp_path):
                 print(error)
             gc.collect()
     """
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout.count("out.nc: cannot write")) == (0, 6), done.stderr
     assert not (tmp_path / "new").exists()

@@ -85,17 +85,13 @@ class KeptStep:
         return self._kept.decoder.mesh(self._step)
 
     @cached_property
-    def _grid(self) -> Grid:
+    def grid(self) -> Grid:
+        """The step with its arrays."""
         return self._kept.decoder.decode(self._step)
 
     @cached_property
     def _extras(self) -> dict[Key, Array]:
         return self._kept.decoder.extras(self._step)
-
-    @property
-    def grid(self) -> Grid:
-        """The step with its arrays."""
-        return self._grid
 
     def blob(self, number: int) -> bytes:
         """Return bytes."""
@@ -113,7 +109,7 @@ class KeptStep:
         if reference.get("extra"):
             array = self._extras.get((section, name))
         else:
-            array = array_in(self.mesh if section == MESH else self._grid, section, name)
+            array = array_in(self.mesh if section == MESH else self.grid, section, name)
         start, stop = reference["rows"]
         if array is None or not 0 <= start <= stop <= (len(array) if array.ndim else 1):
             raise damaged(f"the source's files need values of {name!r} that are not there")

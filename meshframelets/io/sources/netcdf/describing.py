@@ -233,7 +233,7 @@ class _Step:
         keeper, tolerance = self._keeper, None
         if (asked := keeper.tolerances.get(label)) and asked.lossy:
             every = np.concatenate([table for _, _, table in entries])
-            bound = keeper.bound(label, every, asked._replace(gradient=None))
+            bound = float(keeper.bounds(label, every, asked)[0])
             own = Tolerance(None, bound if bound < np.inf else None, asked.pointwise)
             tolerance = own if own.lossy else None
         for key, values, table in entries:
