@@ -7,7 +7,7 @@ from pathlib import Path
 NAMES = """transform reading large_runs cluster answers physical_scales
 comparing converging troubled error real_solves denoising probing
 peaks
-compression conserving run_sizes compression_speed one_series mesh_compression
+compression conserving run_sizes compression_speed one_series mesh_compression restoring
 first_use"""
 
 for name in NAMES.split():

@@ -1,7 +1,9 @@
 """Whole OpenFOAM cases in binary, as a user would archive them. They are kept under out/."""
 
 import shutil
+from functools import partial
 
+import openfoam_cases
 import run_solvers
 import snappy_case
 from openfoam_cases import _run, _write
@@ -71,6 +73,43 @@ def _snappy(case, side=20):
     _run(case, "pimpleFoam")
 
 
+def _pitz_daily(case):
+    run_solvers._tutorial(
+        other := case / "tutorial", "incompressible/pimpleFoam/RAS/pitzDaily", 1, 1
+    )
+    shutil.copy(other / "system/blockMeshDict", case / "system")
+    _run(case, "blockMesh")
+
+
+def _then(make, script):
+    return lambda case: (make(case), _run(case, script))
+
+
+def _prisms(case):
+    shutil.copytree(solved("wake") / "constant", case / "constant")
+
+
+def _decomposed(case):
+    openfoam_cases._snapped(case)
+    text = "numberOfSubdomains 4; method simple; simpleCoeffs {n (2 2 1); delta 0.001;}"
+    _write(case, "system/decomposeParDict", text)
+    _run(case, "decomposePar")
+    shutil.rmtree(case / "constant/polyMesh")
+
+
+_BLOCK = partial(openfoam_cases._block, counts=(30, 25, 20), grading=(3, 0.5, 8))
+# Each makes a mesh in a case that has only its dictionaries.
+MESHES = {
+    "blockMesh, 20 × 20": partial(openfoam_cases._block, counts=(20, 20, 1)),
+    "blockMesh, pitzDaily": _pitz_daily,
+    "blockMesh, graded in 3-D": _BLOCK,
+    "The same, renumbered": _then(_BLOCK, "renumberMesh -overwrite"),
+    "Gmsh's prisms, renumbered": _prisms,
+    "Gmsh's tetrahedra": partial(openfoam_cases._tetrahedra, size=0.06),
+    "polyDualMesh": partial(openfoam_cases._tetrahedra, size=0.06, dual=True),
+    "snappyHexMesh with layers": openfoam_cases._snapped,
+    "The same on 4 processors": _decomposed,
+}
 CASES = {"wake": _wake, "snappy": _snappy}
 
 
