@@ -50,7 +50,11 @@ def xz_size(case, files, preset):
     with TemporaryFile() as file:
         with tarfile.open(fileobj=file, mode="w:xz", preset=preset) as tar:
             for path in files:
-                tar.add(path, path.relative_to(case))
+                # Without dates, which move the size of a small tar by several per cent.
+                entry = tarfile.TarInfo(path.relative_to(case).as_posix())
+                entry.size = path.stat().st_size
+                with path.open("rb") as data:
+                    tar.addfile(entry, data)
         return file.tell()
 
 
