@@ -85,7 +85,7 @@ def collecting() -> Iterator[list[str]]:
 @contextmanager
 def holding_back() -> Iterator[list[str]]:
     """Gather the `NotShown` notes in a list, until it is known whether they are true."""
-    token = _HELD.set(held := [])
+    token = _HELD.set(held := list[str]())
     try:
         yield held
     finally:

@@ -85,8 +85,8 @@ def read(path: Path, fields: Sequence[str] = ()) -> Salvaged:
     times = [time for i in numbers if (time := found[i].time) is not None]
     numbered = Doubt.NUMBERED in found[numbers[0]].doubts
     steps = Steps(load, times or None, numbered=numbered)
-    whole = mfz.steps_of(leading) if leading and restorable else None
-    return Salvaged(steps, numbers, len(found), losses, whole)
+    first = mfz.steps_of(leading) if leading and restorable else None
+    return Salvaged(steps, numbers, len(found), losses, first)
 
 
 def _names(steps: list[Remnant]) -> dict[Key, str]:

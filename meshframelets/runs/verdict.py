@@ -6,7 +6,7 @@ from typing import Any
 
 from ..api.series import Series, files_at, has_files, settings_of
 from ..codec.container.file import Reader
-from ..errors import InputError, collecting
+from ..errors import InputError, collecting, note
 from ..io.formats import reader_of
 from ..io.sources.families import FAMILIES
 from ..io.text import plain_name
@@ -33,6 +33,9 @@ def verdict(
         if entry := FAMILIES.get(found["family"]):
             own = given[0].suffix.lower()
             suffix = own if own in entry.suffixes else entry.suffixes[0]
+            case = given[0] if given[0].is_dir() else given[0].parent
+            if entry.module == "foam" and archive.resolve().is_relative_to(case.resolve()):
+                note(f"{archive} lies inside the case; move it out before you delete that")
         else:
             altered = [*altered, *(text for row in rows for text in row["altered"])]
             parts = list(dict.fromkeys(file for own in files for file in own[1:]))

@@ -100,6 +100,17 @@ def test_the_verdict_on_a_case(command):
     assert "phi" in said.err
 
 
+def test_an_archive_inside_the_case_gets_a_note():
+    for source, archive in (
+        ("case", "case/a.mfz"),
+        ("case/case.foam", "case/b.mfz"),
+        ("case", "c.mfz"),
+    ):
+        with collecting() as notes:
+            mf.compress(source, archive, rel_tol=0)
+        assert ("move it out before" in "".join(notes)) == ("/" in archive)
+
+
 @pytest.mark.parametrize("name", ["system/controlDict", "3/phi", "constant/polyMesh/boundary"])
 def test_verifying_sees_the_solvers_files(name, monkeypatch):
     def change(_):

@@ -22,7 +22,7 @@ class Merge:
         self._linked = set[str]()  # the user's links that stay, as they lead to the same content
         for entry in hidden.iterdir():
             self._plan(entry.name)
-        while spoiled := set(filter(self._would_change, self._linked)):
+        while spoiled := self._spoiled():
             self._linked -= spoiled
             self._new |= spoiled
             self._displaced |= spoiled
@@ -46,11 +46,15 @@ class Merge:
         elif old.is_symlink() and not new.is_symlink():
             self._linked.add(name)
 
-    def _would_change(self, link: str) -> bool:
-        """Tell whether a link of the user's leads through, or to, something that is displaced."""
-        path, gone = self._root / link, {self._root / name for name in self._displaced}
-        end = path.resolve()
-        return any(end in x.parents for x in gone) or not gone.isdisjoint(_passed(path))
+    def _spoiled(self) -> set[str]:
+        """Return the user's links that lead through, or to, something that is displaced."""
+        gone = {self._root / name for name in self._displaced} if self._linked else set()
+        above = {folder for path in gone for folder in path.parents}
+        return {
+            name
+            for name in self._linked
+            if (path := self._root / name).resolve() in above or not gone.isdisjoint(_passed(path))
+        }
 
     def is_new(self, name: str) -> bool:
         """Tell whether a hidden name will be moved into place."""
