@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -270,3 +271,23 @@ def test_a_cut_archive_restores_its_first_times():
     assert len(mf.decompress("cut.mfz", "three/case.foam", salvage=True)) == SPAN
     mf.decompress("run.mfz", "all/case.foam", salvage=True)
     assert files("all") == files("back")
+
+
+def test_a_damaged_archive_restores_one_step_of_a_netcdf_file(monkeypatch):
+    zeta = np.random.default_rng(0).random((STEPS, 3))
+    with netCDF4.Dataset("fort.63.nc", "w") as file:
+        for name, size in {"time": None, "node": 3, "nele": 1, "nvertex": 3}.items():
+            file.createDimension(name, size)
+        file.createVariable("element", "i4", ("nele", "nvertex"))[:] = [[1, 2, 3]]
+        file.createVariable("x", "f8", "node")[:] = 0, 1, 0
+        file.createVariable("y", "f8", "node")[:] = 0, 0, 1
+        file.createVariable("time", "f8", "time")[:] = range(STEPS)
+        file.createVariable("zeta", "f8", ("time", "node"))[:] = zeta
+    monkeypatch.setattr(storing, "group_length", lambda _: SPAN)
+    mf.compress("fort.63.nc", "run.mfz", rel_tol=0)
+    bad = damaged(other_records()[1][0][1], 20)
+    with pytest.raises(mf.InputError, match="one of the first 3 with `step=`"):
+        mf.decompress(bad, "back.nc", salvage=True)
+    mf.decompress(bad, "back.nc", salvage=True, step=1)
+    with netCDF4.Dataset("back.nc") as file:
+        assert np.array_equal(file["zeta"][:], zeta[1:2])

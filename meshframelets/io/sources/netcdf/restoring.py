@@ -34,7 +34,8 @@ class Files:
         self.headers: list[Item] = described["headers"]
         self._once: Item = described["recipes"]
         self._known: tuple[int, Item] = -1, {}
-        if any(header["steps"] != len(steps) for header in self.headers):
+        counts = [header["steps"] for header in self.headers]
+        if any(n < len(steps) or (kept.whole and n > len(steps)) for n in counts):  # or salvaged
             raise wire.damaged("a file of the source has other steps than the archive")
 
     def blocks(self, step: int, at: KeptStep, file: int) -> Iterator[tuple[Block, Array | None]]:
