@@ -192,7 +192,7 @@ def decompress(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write an archive as the solver's files, or as VTK, XDMF or VTKHDF."""
+    """Write an archive as solver files, VTK or XDMF."""
     from ..runs import decompression
 
     with progress_bar():
