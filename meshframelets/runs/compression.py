@@ -29,6 +29,7 @@ from ..mesh.grid import Grid
 from ..progress import stage
 from .archive_report import Row, report_of
 from .given_steps import as_step, own_time
+from .sources import original_of
 from .storing import Given, check_names, note_absent, store, write_archive
 from .verdict import verdict
 from .workers import Execution
@@ -128,10 +129,11 @@ def compress(
         series = for_fields(series, tolerances.names)
     inputs = files_of(series) if series else NO_INPUTS
     check_target(target, inputs, [".mfz"])
+    original = original_of(series, target) if series and not mesh_tol else None
     with claiming(target, inputs, marks.COMPRESS) as claim:
         with holding_back() as later, stage(0, 2 if verify else 1):
             if series:
-                rows = write_archive(series, tolerances, mesh_tol, claim, how)
+                rows = write_archive(series, original, tolerances, mesh_tol, claim, how)
             else:
                 rows = _store_meshes(mesh, claim, tolerances, mesh_tol, fill_value)
         source = verdict(target, rows, series, mesh_tol, altered)
@@ -146,7 +148,9 @@ def compress(
             with stage(1, 2):
                 check(target, series or _timed(mesh, fill_value), tolerances, mesh_tol)
     if series:
-        files = {file for step in range(len(series)) for file in files_at(series, step)}
+        steps = range(len(series))
+        files = {file.absolute() for step in steps for file in files_at(series, step)}
+        files.update(original.files(steps) if original else ())
         size = sum(file.stat().st_size for file in files if file.is_file())
     return report_of(target, rows, size) | {"source": source | {"verified": bool(verify)}}
 

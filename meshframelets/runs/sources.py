@@ -34,6 +34,12 @@ class Original:
         except (InputError, OSError) as error:
             self._cause = _cause(error)
 
+    def files(self, steps: range) -> list[Path]:
+        """Return the files that are kept with some steps."""
+        return (
+            [file for step in steps for file in self.source.files_at(step)] if self.source else []
+        )
+
     def tightened(self, tolerances: Tolerances) -> Tolerances:
         """Return the tolerances within which the steps are stored."""
         if not self.source or (share := self.source.share) == 1:

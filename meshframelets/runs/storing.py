@@ -30,7 +30,7 @@ from ..mesh.grid import Grid
 from ..progress import advance
 from .archive_report import Row, rows_of
 from .journal import Part, run_parts, scratch
-from .sources import Original, original_of
+from .sources import Original
 from .workers import Execution, run_tasks
 
 if TYPE_CHECKING:
@@ -41,12 +41,15 @@ Given = tuple[int, Grid, float | None, "Rest | None"]  # as `Encoder.add` takes 
 
 
 def write_archive(
-    series: Series, tolerances: Tolerances, mesh_tol: float, claim: Claim, how: Execution
+    series: Series,
+    original: Original | None,
+    tolerances: Tolerances,
+    mesh_tol: float,
+    claim: Claim,
+    how: Execution,
 ) -> list[Row]:
     """Write the archive, and return the report of each step."""
     sent, every = claim.absolute() if how.client else claim, range(len(series))
-    original = None if mesh_tol else original_of(series, claim.path)
-    source = original and original.source
     task = _Task(series, tolerances, mesh_tol, sent, original)
     if len(series) <= (span := task.span):
         return next(run_tasks(task, [((every, None, True), [sent.path])], how))[1]
@@ -54,22 +57,14 @@ def write_archive(
     settings, times = (tolerances, mesh_tol, settings_of(series)), series.times or ()
     total = len(series) if original else 0  # the first step's rest says it
 
-    def reads(step: int) -> list[Path]:
-        return [*sources_at(series, step), *(source.files_at(step) if source else ())]
+    def part(steps: range, folder: Path) -> Part:
+        facts = times[steps.start : steps.stop], total * (0 in steps)
+        reads = [file for step in steps for file in sources_at(series, step)]
+        reads += original.files(steps) if original else ()
+        return Part((steps, facts, every[-1] in steps), reads, [folder / f"{steps.start}.mfz"])
 
     with scratch(claim, settings, files_of(series), how) as workspace:
-        parts = [
-            Part(
-                (
-                    steps,
-                    (times[steps.start : steps.stop], total * (0 in steps)),
-                    every[-1] in steps,
-                ),
-                [file for step in steps for file in reads(step)],
-                [workspace.folder / f"{steps.start}.mfz"],
-            )
-            for steps in (every[start : start + span] for start in every[::span])
-        ]
+        parts = [part(every[start : start + span], workspace.folder) for start in every[::span]]
         rows = [row for found in run_parts(task, parts, how, workspace) for row in found]
         places = [workspace.place(part.writes[0]).absolute() for part in parts]
         known = [(row["time"], row["fingerprint"]) for row in rows]

@@ -139,6 +139,22 @@ def test_small_faces_keep_their_flux(case, tmp_path):
     assert abs((new - old) / areas).max() < 1.5e-3 * np.ptp(flux / areas)
 
 
+def test_a_slip_wall_does_not_leak(case, tmp_path):
+    rng = np.random.default_rng(0)
+    for k, time in enumerate(sorted(case.glob("0.*"))):
+        inside, wall = listed(np.sin(np.arange(218) / 9 + k)), listed(1e-20 * rng.normal(size=44))
+        body = b"internalField %b boundaryField {outside {value %b}}" % (inside, wall)
+        write_field(time / "psi", "surfaceScalarField", body)
+    _, (_, wall) = changed(case, round_trip(case, tmp_path, rel_tol=1e-3)[0])["0.002/psi"]
+    assert not wall.any()
+
+
+def test_the_input_counts_all_that_is_kept(solved, tmp_path):
+    report = mf.compress(solved / "both", tmp_path / "run.mfz", rel_tol=1e-3)
+    kept = sum(len(data) for data in files(solved / "both").values() if isinstance(data, bytes))
+    assert report["input"] == kept
+
+
 def test_a_plain_absolute_bound_does_not_wipe_out_a_flux(case, tmp_path):
     largest = abs(taken_apart(content(case / "0.003/phi"))[1][0]).max()
     back, _ = round_trip(case, tmp_path, abs_tol=largest)

@@ -20,7 +20,7 @@ MARGIN = 1 - 2.0**-20
 _LOST = 10
 # A component about 0 and below this share of the field's size is only rounding. In four of OpenFOAM's
 # 2-D tutorials, U_z reaches 10⁻¹⁸ to 10⁻¹⁵ of it. Single precision often stores what doubles computed.
-_ROUNDING = 2.0**-43
+ROUNDING = 2.0**-43
 # From here up, values are taken for markers of missing data, and kept as they are.
 MARKER = 1e30
 
@@ -88,7 +88,7 @@ class Bounds:
             [min(high - low, float_info.max) for low, high in self.ends]
         )
         sizes = self._by_component([max(-low, high) for low, high in self.ends])
-        floor = _ROUNDING * max((size for size in sizes if size < MARKER), default=0.0)
+        floor = ROUNDING * max((size for size in sizes if size < MARKER), default=0.0)
         # A small quantity of one sign, such as a trace species, is data.
         signed = self._by_component([float(low > 0 or high < 0) for low, high in self.ends])
         self.rounding = [
@@ -216,7 +216,7 @@ class Bounds:
         limit = min(_LOST * float(self.absolute[0]), max(self._spans) / _LOST)
         # What lies below the precision of the field's type is most likely its rounding too.
         size = max(max(-low, high) for low, high in self.ends)
-        noise = max(4 * float(np.finfo(self.parts.dtype).eps), 2 * _ROUNDING) * size
+        noise = max(4 * float(np.finfo(self.parts.dtype).eps), 2 * ROUNDING) * size
         lost = [k for k, own in enumerate(self._spans) if noise < own < limit]
         for k in lost[:1]:
             note(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...codec import exact, rest
+from ...codec.container import limits
 from ...codec.container.file import Reader
 from ...codec.container.records import Key
 from ...codec.wire import damaged
@@ -92,6 +93,10 @@ class KeptStep:
     @cached_property
     def _extras(self) -> dict[Key, Array]:
         return self._kept.decoder.extras(self._step)
+
+    def allow(self, size: int) -> None:
+        """Refuse a size in bytes that is out of proportion to the archive."""
+        limits.check(size, self._kept.reader.size)
 
     def blob(self, number: int) -> bytes:
         """Return bytes."""

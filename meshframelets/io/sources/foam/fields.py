@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Array, extremes
-from ....codec.fields.bounds import MARGIN
+from ....codec.fields.bounds import MARGIN, ROUNDING
 from ....codec.fields.tolerances import Tolerance
 from ....errors import InputError
 from ....mesh.grid import SYMMETRIC_ORDER
@@ -124,6 +124,22 @@ def cut(own: Values, reference: dict[str, Any], tolerance: Tolerance | None, bou
         style = style_of(own.found, math.ceil(min(digits, EXACT_DIGITS)))
     if style:
         own.file.cut(own.part, own.found, reference | style)
+
+
+def without_walls(
+    lists: list[Values], limits: tuple[Tolerance, Array], keeper: Keeper
+) -> list[Values]:
+    """Replace a patch's flux by 0 where it is only rounding, or a slip wall would leak. Return the rest."""
+    (tolerance, bounds), others = limits, []
+    floor = min(
+        ROUNDING * max((extremes(np.abs(own.values))[1] for own in lists), default=0), bounds[0]
+    )
+    for own in lists:
+        if own.patch and tolerance.pointwise is None and (np.abs(own.values) < floor).all():
+            cut(own, {"values": keeper.exact(np.zeros_like(own.values))}, tolerance, bounds)
+        else:
+            others.append(own)
+    return others
 
 
 def cut_extra(

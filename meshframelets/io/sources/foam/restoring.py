@@ -64,7 +64,9 @@ class Contents:
     def __init__(self, step: KeptStep) -> None:
         self._step = step
         self._mesh = cache(
-            lambda blob, alone: polymesh.decode(step.blob(blob), None if alone else step.mesh)
+            lambda blob, alone: polymesh.decode(
+                step.blob(blob), None if alone else step.mesh, step.allow
+            )
         )
 
     def of(self, pieces: list[Any]) -> bytes:

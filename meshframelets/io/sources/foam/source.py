@@ -220,7 +220,7 @@ class CaseSource:
     ) -> None:
         _, top, region, name = field.identity[:4]
         placed, faces = list[Values](), list[tuple[meshes.Part, int, int]]()
-        for own in lists:
+        for own in fields.without_walls(lists, limits, keeper):
             for part in self._meshes.at(own.file.place.processor, region, float(top))[own.part :][
                 :1
             ]:
