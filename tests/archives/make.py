@@ -3,6 +3,7 @@
 Run it once, as ``python tests/archives/make.py``. It never replaces an archive.
 """
 
+import gzip
 import hashlib
 import json
 import os
@@ -19,9 +20,11 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 
 import foam_meshes
+import openfoam_cases
 import plain_decoder
 from archives.damage import old_steps, write_old
 from meshes import box, lagrange, square
+from reading_openfoam import stirred
 
 import meshframelets as mf
 from meshframelets.api.info import describe
@@ -57,9 +60,50 @@ def plain_digests(path):
     found = {}
     for k, step in enumerate(plain_decoder.decode(path.read_bytes())):
         found |= {f"{k}/{name}": digest(values) for name, values in step.arrays().items()}
-        labels = (step.labels.get(key, {}) for key in ("roles", "component_names", "field_degrees"))
+        labels = [
+            dict(step.labels.get(key, {})) for key in ("roles", "component_names", "field_degrees")
+        ]
+        labels[0].pop("CellData.Means", None)  # no role to a user
         found[f"{k}/labels"] = json.dumps([step.time, *labels])
     return found
+
+
+def case_digests(path):
+    """Return a digest of each file that the archive of an OpenFOAM case restores, or a link's text."""
+    with TemporaryDirectory() as folder:
+        mf.decompress(path, Path(folder, "case.foam"))
+        found = {}
+        for file in sorted(Path(folder).rglob("*")):
+            data = file.read_bytes() if file.is_file() else b""
+            data = gzip.decompress(data) if file.suffix == ".gz" else data
+            own = (
+                str(file.readlink()) if file.is_symlink() else hashlib.sha256(data).hexdigest()[:16]
+            )
+            found[file.relative_to(folder).as_posix()] = own
+        return found
+
+
+def openfoam(path, **options):
+    """Store a case with polyhedra, in ASCII and gzipped, and decomposed as collated and as binary files."""
+
+    def refined(case):
+        openfoam_cases._block(case, (6, 5, 4), (30, 1, 1))
+        openfoam_cases._write(case, "constant/polyMesh/sets/some", "2(5 17)", "cellSet")
+        openfoam_cases._run(case, "refineHexMesh some -overwrite")
+
+    with TemporaryDirectory() as folder:
+        stirred(case := Path(folder), refined, "ascii", steps=3)
+        split = "numberOfSubdomains 2; method simple; coeffs {n (2 1 1);}"
+        openfoam_cases._write(case, "system/decomposeParDict", split)
+        script = """cp 0.001/U 0.002/U_0 && decomposePar -fileHandler collated -latestTime &&
+            mv processors2 .aside && echo 'writeFormat binary;' >> system/controlDict &&
+            decomposePar -latestTime && mv .aside processors2 && gzip 0.001/[Up]*"""
+        openfoam_cases._run(case, script)
+        for file in filter(
+            Path.is_file, (case / "processors2").rglob("*")
+        ):  # they name their folder
+            file.write_bytes(file.read_bytes().replace(f'"{folder}/'.encode(), b'"'))
+        mf.compress(case, path, verify=True, **options)
 
 
 def bent(mesh):
@@ -281,6 +325,7 @@ def cases():
     yield "restarted_and_killed", restarted_and_killed, usual
     yield "killed_in_a_gap", killed_in_a_gap, usual
     yield "carried_on", carried_on, usual
+    yield "openfoam", openfoam, usual
 
 
 def main(target):
@@ -295,6 +340,7 @@ def main(target):
             mf.compress(source, path, **options)
         fields = {key: [f.min, f.max] for key, f in describe(path).facts.fields.items()}
         expected = {"arrays": digests(path), "ranges": fields}
+        expected |= {"files": case_digests(path)} if source is openfoam else {}
         path.with_suffix(".json").write_text(json.dumps(expected, indent=0) + "\n")
         print(f"{path.name}: {path.stat().st_size:,} bytes")
 

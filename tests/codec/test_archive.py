@@ -11,7 +11,7 @@ import pytest
 import pyvista as pv
 import pyvista.examples
 from archives.damage import assert_on_purpose, groups_of, write
-from archives.make import digests
+from archives.make import case_digests, digests
 from fuzzing import mutations
 from meshes import lagrange, square
 
@@ -274,3 +274,8 @@ def test_archives_from_version_2_open_unchanged(path):
     assert digests(path) == expected["arrays"]
     fields = describe(path).json()["fields"]
     assert {key: [f["min"], f["max"]] for key, f in fields.items()} == expected["ranges"]
+
+
+def test_a_kept_case_comes_back_unchanged():
+    expected = json.loads((ARCHIVES / "v3_openfoam.json").read_text())
+    assert case_digests(ARCHIVES / "v3_openfoam.mfz") == expected["files"]
