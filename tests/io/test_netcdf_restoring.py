@@ -205,6 +205,7 @@ def test_all_that_netcdf4_can_declare(tmp_path):
     with h5py.File(source, "a") as file:
         file.attrs["ended"] = np.array(b"a\0b\0\0", "S5")
         file.attrs["empty"] = h5py.Empty("S1")
+        file.create_dataset("zeros", (150,), "i4").dims[0].attach_scale(file["edge"])
     assert not changes(source, target := back(source))
     with h5py.File(target) as file:
         kinds = [file.attrs.get_id(name).dtype for name in ("title", "one", "ended")]

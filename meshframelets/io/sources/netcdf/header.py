@@ -218,11 +218,22 @@ def _fill_storage(data: h5py.Dataset, header: Item, variable: Item) -> None:
         variable["chunks"] = list(data.chunks)
     if data.dtype.str[0] == ">":
         variable["big"] = True
-    if (
-        not string
-        and data.id.get_create_plist().fill_value_defined() != h5py.h5d.FILL_VALUE_USER_DEFINED
-    ):
+    settings = data.id.get_create_plist()
+    if not string and settings.fill_value_defined() != h5py.h5d.FILL_VALUE_USER_DEFINED:
         variable["unfilled"] = True
-    grown = any(axis.get("unlimited") for axis in axes)
-    if not (grown or data.is_virtual or data.id.get_storage_size()):
-        variable["unwritten"] = True
+    empty = not (data.is_virtual or data.id.get_storage_size())
+    if empty and not any(axis.get("unlimited") for axis in axes):
+        never = settings.get_fill_time() == h5py.h5d.FILL_TIME_NEVER
+        if string or never or _reads_as_fill(data, variable):
+            variable["unwritten"] = True
+
+
+def _reads_as_fill(data: h5py.Dataset, variable: Item) -> bool:
+    """Tell whether netCDF would make up the same values. Other writers of HDF5 leave zeros."""
+    from netCDF4 import default_fillvals
+
+    dtype = dtype_of(variable["type"])
+    declared = (own for own in variable["attributes"] if own["name"] == "_FillValue")
+    usual = _attribute("_FillValue", np.array([default_fillvals[dtype.str[1:]]], dtype))
+    own = _attribute("_FillValue", np.array([data.fillvalue], dtype))
+    return not variable.get("unfilled") and own == next(declared, usual)
