@@ -48,15 +48,33 @@ def plate(path, form="NETCDF3_64BIT_OFFSET", steps=3, start=0, shift=0):
         for axis, size in {"len_string": 33, "num_dim": 2, "num_elem": count}.items():
             file.createDimension(axis, size)
         put(file, "time_whole", "time_step", start + np.arange(steps) / 4)
-        for kind, axis, ids in (("eb", "num_el_blk", [7, 3]), ("ns", "num_node_sets", [11]), ("ss", "num_side_sets", [12])):  # fmt: skip
+        for kind, axis, ids in (
+            ("eb", "num_el_blk", [7, 3]),
+            ("ns", "num_node_sets", [11]),
+            ("ss", "num_side_sets", [12]),
+        ):
             put(file, f"{kind}_status", axis, np.ones(len(ids)), "i4")
             put(file, f"{kind}_prop1", axis, ids, "i4").setncattr("name", "ID")
             put_names(file, f"{kind}_names", axis, [f"{kind}{each}" for each in ids])
         put(file, "coordx", "num_nodes", X + shift)
         put(file, "coordy", "num_nodes", Y)
         put_names(file, "coor_names", "num_dim", ["x", "y"])
-        put(file, "connect1", "num_el_in_blk1 num_nod_per_el1", QUADS[:HALF] + 1, "i4", elem_type="QUAD4")  # fmt: skip
-        put(file, "connect2", "num_el_in_blk2 num_nod_per_el2", TRIANGLES + 1, "i4", elem_type="TRI3")  # fmt: skip
+        put(
+            file,
+            "connect1",
+            "num_el_in_blk1 num_nod_per_el1",
+            QUADS[:HALF] + 1,
+            "i4",
+            elem_type="QUAD4",
+        )
+        put(
+            file,
+            "connect2",
+            "num_el_in_blk2 num_nod_per_el2",
+            TRIANGLES + 1,
+            "i4",
+            elem_type="TRI3",
+        )
         put(file, "node_num_map", "num_nodes", 1000 * (1 + shift) - np.arange(len(X)), "i4")
         put(file, "elem_num_map", "num_elem", 1000 * shift + 5 + 2 * np.arange(count), "i4")
         put(file, "node_ns1", "num_nod_ns1", 1 + np.arange(3 * SIDE), "i4")

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ..codec.container.file import Reader
+from ..errors import note
 from ..io import mfz
+from ..mesh.fields import quoted
 from .analysis import Measure
 from .history import History, Step
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from ..codec.packing import Finished
 
 USED = Measure("used", "the largest error for its bound", {})
+_SLIGHT, _MUCH = 0.01, 0.25  # shares of an archive: not worth a name, and worth a note
 
 
 class Row(TypedDict):
@@ -78,8 +81,21 @@ def kept_in(path: Path, rows: Sequence[Row]) -> dict[str, Any]:
         for name, (raw, errors) in row["extras"].items():
             entry = found.get(name, {"raw": 0})
             found[name] = _worst(entry, errors) | {"raw": entry["raw"] + raw, "bytes": sizes[name]}
+    if kept.family != "openfoam" and any(x[1]["bound"] for x in rows[-1]["fields"].values()):
+        _note_exact({k: n for k, n in sizes.items() if k not in found and k[:1] != "/"}, path)
     lists = {"missing": kept.missing, "left_out": kept.left_out}
     return {"family": kept.family, **lists, "bytes": total, "fields": found}
+
+
+def _note_exact(sizes: dict[str, int], path: Path) -> None:
+    """Tell of a netCDF file's variables that take much of an archive for want of a tolerance."""
+    whole = path.stat().st_size
+    names = [name for name in sorted(sizes, key=sizes.__getitem__) if sizes[name] > _SLIGHT * whole]
+    if (share := sum(map(sizes.__getitem__, names)) / whole) > _MUCH:
+        note(
+            f"what is on neither nodes nor cells is exact, and {share:.0%} of the archive goes to "
+            f"{quoted(names[::-1])}; for a smaller one, give each a tolerance by its name"
+        )
 
 
 def _used(errors: "FieldErrors") -> float:

@@ -25,7 +25,7 @@ from meshframelets.codec.container.file import Reader
 from meshframelets.codec.fields.tolerances import Tolerances
 from meshframelets.errors import InputError, MeshFrameletsWarning, OutputError
 from meshframelets.io.sources import netcdf
-from meshframelets.io.sources.kept import Kept
+from meshframelets.io.sources.kept import Kept, KeptStep
 from meshframelets.io.sources.netcdf import describing, restoring
 from meshframelets.runs import storing
 
@@ -58,7 +58,11 @@ def recipes(source):
 
 def stored_once(source):
     """Return the variables that refer to the steps' arrays and to nothing else."""
-    return {name for name, own in recipes(source).items() if not {"blob", "extra"} & set(json.dumps(own).split('"'))}  # fmt: skip
+    return {
+        name
+        for name, own in recipes(source).items()
+        if not {"blob", "extra"} & set(json.dumps(own).split('"'))
+    }
 
 
 def ranges(path, *names):
@@ -71,7 +75,8 @@ def ranges(path, *names):
 @pytest.mark.parametrize("form", MODELS)
 def test_a_tolerance_of_zero_changes_nothing(tmp_path, make, form):
     source = make(tmp_path / ("a.e" if make is plate else "a.nc"), form)
-    assert not changes(source, target := back(source))
+    target = back(source)
+    assert not changes(source, target)
     if form in FORMATS[:2]:
         with netcdf_file(source, mmap=False) as old, netcdf_file(target, mmap=False) as new:
             assert new.title == old.title
@@ -111,6 +116,8 @@ def test_layers_dry_nodes_and_invalid_values(tmp_path):
 
 def test_what_is_no_field_is_lossy_only_by_name(tmp_path):
     source = estuary(tmp_path / "a.nc")
+    with pytest.warns(MeshFrameletsWarning, match="% of the archive goes to 'flux'"):
+        back(source, rel_tol=1e-2)
     found = changes(source, target := back(source, rel_tol={"flux": 1e-2}))
     assert list(found) == ["flux"] and found["flux"] <= 1e-2 * ranges(source, "flux")
     with opened(target) as file:
@@ -206,7 +213,8 @@ def test_all_that_netcdf4_can_declare(tmp_path):
         file.attrs["ended"] = np.array(b"a\0b\0\0", "S5")
         file.attrs["empty"] = h5py.Empty("S1")
         file.create_dataset("zeros", (150,), "i4").dims[0].attach_scale(file["edge"])
-    assert not changes(source, target := back(source))
+    target = back(source)
+    assert not changes(source, target)
     with h5py.File(target) as file:
         kinds = [file.attrs.get_id(name).dtype for name in ("title", "one", "ended")]
         assert kinds[:2] == ["S7", object] and not file["never"].id.get_storage_size()
@@ -318,7 +326,8 @@ def test_vtk_finds_the_same_blocks_and_sets(tmp_path):
 )
 def test_real_files(corpus, tmp_path, name):
     source = Path(shutil.copy(corpus.parent / name, tmp_path))
-    assert not changes(source, target := back(source))
+    target = back(source)
+    assert not changes(source, target)
     if source.suffix != ".nc":
         assert seen_by_vtk(target) == seen_by_vtk(source)
 
@@ -363,6 +372,21 @@ def test_what_is_read_of_a_damaged_file_comes_back_or_is_missing(tmp_path, form,
     head = data.index(b"gravity") + 40 if form == FORMATS[0] else len(data)
     changed = [(text, part + data[head:]) for text, part in mutations(data[:head], count)]
     assert survivors(run, source, [*changed, *rebuildings(data, count // 3)])
+
+
+def test_a_description_that_makes_no_sense_is_refused(tmp_path, monkeypatch):
+    mf.compress(estuary(tmp_path / "a.nc", "NETCDF4"), archive := tmp_path / "a.mfz", rel_tol=0)
+    kept, blob = Kept(Reader(archive)), KeptStep.blob
+
+    def run(path):
+        changed = {number: path.read_bytes()}
+        monkeypatch.setattr(KeptStep, "blob", lambda at, k: changed.get(k) or blob(at, k))
+        shutil.rmtree(tmp_path / "new", ignore_errors=True)
+        mf.decompress(archive, tmp_path / "new" / "out.nc", step=0)
+
+    for number in kept.descriptions[0].values():
+        variants = list(rebuildings(blob(kept.at(0), number), 20))
+        assert len(survivors(run, tmp_path / "blob", variants)) < len(variants)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of files as Linux does")

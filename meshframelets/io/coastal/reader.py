@@ -60,7 +60,8 @@ def survey(file: NetCDF, path: Path) -> Survey:
     time, clock = find_time(file, variables, used)
     if any(field.place == time for field in fields):
         raise InputError(f"the dimension {time!r} counts both the steps and places on the mesh")
-    fields = [field for field in fields if _is_readable(file, field, time)]
+    tables = [field.name for field in fields if not _is_readable(file, field, time)]
+    fields = [field for field in fields if field.name not in tables]
     moving = [field for field in fields if time in field.axes]
     count = max((_shape(file, f.name)[f.axes.index(time)] for f in moving), default=0)
     if count > path.stat().st_size:
@@ -75,7 +76,7 @@ def survey(file: NetCDF, path: Path) -> Survey:
     )
     if units:
         meshes[0].grid.field_data["time_units"] = np.array([units])
-    return Survey(meshes, fields, time, times, totals, skipped)
+    return Survey(meshes, fields, time, times, totals, skipped + tables)
 
 
 def read(path: Path) -> Steps:

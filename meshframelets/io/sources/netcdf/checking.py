@@ -23,9 +23,10 @@ from ..keeping import Keeper
 from ..kept import Kept, KeptStep
 from ..references import Reference, array_in, selected
 from .blocks import Block, blocks_at
-from .describing import File, NetCDFSource, blanked
+from .describing import File, NetCDFSource, blanked, names_in
 from .header import read_header, shape_of
-from .library import Item, Output
+from .library import Item
+from .output import Output
 from .recipes import assembled, parts_of
 from .restoring import Files, outputs, stretches_of, write
 from .stored import Stored, stored
@@ -115,6 +116,7 @@ class _Step:
     def __init__(self, grid: Grid, at: KeptStep, tolerances: Tolerances, lacks: list[str]) -> None:
         self.mesh, self._at, self._tolerances, self._lacks = grid, at, tolerances, lacks
         self._keeper, self._take = Keeper(grid, tolerances), np.zeros(0)
+        self._taken = names_in(grid)
         self._bounds: dict[tuple[str, str], tuple[Array, Array | None]] = {}
         self._named: dict[str, list[tuple[File, Block, Array, Array, Array]]] = {}
 
@@ -166,7 +168,7 @@ class _Step:
             values = block.read(source)
         except InputError as error:
             return f"cannot be read ({error})"
-        if label := file.named(source, block, self.mesh, self._tolerances):
+        if (label := file.nameable(source, block, self._taken)) and label in self._tolerances.names:
             table = blanked(source, block.variable, values, self.mesh, label)
             self._named.setdefault(label, []).append((file, block, values, given, table))
             return ""

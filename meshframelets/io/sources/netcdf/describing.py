@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....arrays import Array
-from ....codec.fields.tolerances import Tolerance, Tolerances
+from ....codec.fields.tolerances import Tolerance
 from ....errors import InputError, InternalError, collecting
 from ....mesh.fields import catalogue
 from ....mesh.grid import Grid
@@ -26,8 +26,9 @@ from ..keeping import Keeper
 from ..references import Reference
 from . import recipes
 from .blocks import Block, blocks_at
+from .declaring import refusals
 from .header import read_header
-from .library import Item, refusals
+from .library import Item
 from .stored import Stored, stored
 
 # What is no part of any step waits in memory. Beyond so many bytes, or four steps, it is missing.
@@ -55,13 +56,16 @@ class File(NamedTuple):
         apart = variable["type"] in ("f4", "f8") and not variable["group"]
         return located.labels.get(name, name) if apart and name not in located.origins else ""
 
-    def named(self, opened: Stored, block: Block, grid: Grid, tolerances: Tolerances) -> str:
-        """Return the label of a block, if the user has made it lossy by that."""
-        label = self.label(block.variable)
-        if block.kind == "later" or label not in tolerances.names:
+    def nameable(self, opened: Stored, block: Block, taken: set[str]) -> str:
+        """Return the label of a block, if a tolerance for that would make it lossy."""
+        if block.kind == "later" or not (label := self.label(block.variable)):
             return ""
-        taken = label in catalogue(grid) or label in grid.field_data
-        return "" if taken or is_packed(opened.file, block.variable["name"]) else label
+        return "" if label in taken or is_packed(opened.file, block.variable["name"]) else label
+
+
+def names_in(grid: Grid) -> set[str]:
+    """Return the names whose tolerances are meant for a step's own arrays."""
+    return {*grid.field_data, *catalogue(grid)}
 
 
 def blanked(opened: Stored, variable: Item, values: Array, grid: Grid, label: str) -> Array:
@@ -87,7 +91,7 @@ class NetCDFSource:
         self._starts = [0, *accumulate(s.steps or 1 for s in self.stretches)]
         if self._starts[-1] != steps:
             raise InputError("they changed while they were read")
-        self._open: tuple[int, list[File]] | None = None
+        self._open: tuple[int, list[File] | InputError] | None = None
         self._latest: tuple[int, Item] = -2, {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -125,15 +129,17 @@ class NetCDFSource:
         """Return the files of a stretch; those that have its steps come first."""
         if not self._open or self._open[0] != number:
             stretch = self.stretches[number]
-            with attributed():
-                places = [
-                    *self._module.locate(stretch),
-                    *[Located(None, {}, {})] * len(stretch.idle),
-                ]
-                paths = [*stretch.files, *stretch.idle]
-                files = [self._file(number, *pair) for pair in zip(paths, places, strict=True)]
-            self._open = number, files
-        return self._open[1]
+            try:
+                with attributed():
+                    places = [*self._module.locate(stretch)]
+                    places += [Located(None, {}, {})] * len(stretch.idle)
+                    pairs = zip([*stretch.files, *stretch.idle], places, strict=True)
+                    self._open = number, [self._file(number, *pair) for pair in pairs]
+            except InputError as error:  # each of its steps will ask
+                self._open = number, error
+        if isinstance(found := self._open[1], InputError):
+            raise found.with_traceback(None)
+        return found
 
     def _file(self, number: int, path: Path, located: Located) -> File:
         header, lost = read_header(path)
@@ -185,6 +191,8 @@ class _Step:
         ]
         self._room = max(_MOST_APART, _MOST_STEPS * sum(values.nbytes for values in arrays))
         self._named: dict[str, list[tuple[str, Array, Array]]] = {}
+        self._taken = names_in(grid)
+        self._types: dict[str, np.dtype] = {}
         self._indices: dict[int, Reference] = {}
 
     def recipes(self, files: list[File], row: int) -> Iterator[tuple[str, Item | None]]:
@@ -216,15 +224,18 @@ class _Step:
         values = block.read(opened)
         if origin and (recipe := recipes.claimed(values, origin, keeper, self._indices)):
             return recipe
-        if label := file.named(opened, block, keeper.grid, keeper.tolerances):
-            entries = self._named.setdefault(label, [])
-            if not entries or entries[0][1].dtype == values.dtype:
-                table = blanked(opened, variable, values, keeper.grid, label)
-                entries.append((block.key, values, table))
-                return None  # until all of that name are known
+        label = file.nameable(opened, block, self._taken)
+        if label and self._types.setdefault(label, values.dtype) != values.dtype:
+            label = ""
+        if label and label in keeper.tolerances.names:
+            table = blanked(opened, variable, values, keeper.grid, label)
+            self._named.setdefault(label, []).append((block.key, values, table))
+            return None  # until all of that name are known
         if block.kind != "step" or variable["type"] == "string":
             return {"parts": [keeper.exact(values)]}
-        name = f"/{variable['name'] if values.size > _FEW else ''}/{values.dtype.name}"
+        # No name of netCDF's has a slash, so a report can tell which a user may give a tolerance.
+        few = values.size <= _FEW
+        name = label if label and not few else f"/{variable['name'] * (not few)}/{values.dtype}"
         return {"parts": [keeper.track(name, values.reshape(-1, 1))]}
 
     def _lossy(

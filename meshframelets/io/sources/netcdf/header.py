@@ -169,7 +169,8 @@ def _filters(said: dict[str, Any]) -> Item:
     for name in filter(said.get, ("zlib", "zstd", "bzip2")):
         shuffle = {"shuffle": True} if said["shuffle"] and name == "zlib" else {}
         return found | {"filter": name, "level": said["complevel"]} | shuffle
-    return found
+    # netCDF's blosc fails on a chunk that does not shrink.
+    return found | ({"filter": "zlib", "level": 1, "shuffle": True} if said["blosc"] else {})
 
 
 def _fill_attributes(holder: h5py.HLObject, item: Item, whose: str, lost: list[str]) -> None:

@@ -15,7 +15,8 @@ from ....progress import advance
 from ...exodus.files import tail_of
 from ..kept import Kept, KeptStep
 from .blocks import Block, blocks_at
-from .library import Item, Output
+from .library import Item
+from .output import Output
 from .recipes import assembled, held_as
 
 if TYPE_CHECKING:
