@@ -8,7 +8,7 @@ NAMES = """transform reading large_runs cluster answers physical_scales
 comparing converging troubled error real_solves denoising probing
 peaks
 compression conserving run_sizes compression_speed one_series mesh_compression restoring
-first_use"""
+restoring_netcdf first_use"""
 
 for name in NAMES.split():
     print(f"## {name}.py", flush=True)

@@ -1,7 +1,13 @@
 """Exodus and coastal files with all that their readers pass over, written with netCDF4."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
+from exodus_files import write
 from netCDF4 import Dataset
+
+import meshframelets as mf
 
 SIDE = 9
 X, Y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(0, 1, SIDE)] * 2))
@@ -135,3 +141,48 @@ def estuary(path, form="NETCDF3_CLASSIC", steps=3, start=0, **layout):
         put(file, "date", "time letters", dates.view("S1").reshape(steps, 19), "S1")
         put(file, "gravity", "", 9.81, "f4")
     return path
+
+
+def anuga(path):
+    """A mesh in single precision, measured from a far corner."""
+    with Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        file.setncatts({"xllcorner": 308500.25, "yllcorner": 6189000.125})
+        put(file, "x", "points", 7.3 * X + 1, "f4")
+        put(file, "y", "points", 7.3 * Y + 1, "f4")
+        put(file, "volumes", "volumes three", TRIANGLES, "i4")
+    return path
+
+
+def tuflow(path):
+    """One list of the cells in columns of different depths."""
+    depths = 1 + np.arange(len(TRIANGLES)) % 3
+    with Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
+        put(file, "node_X", "NumVert2D", X)
+        put(file, "node_Y", "NumVert2D", Y)
+        put(file, "cell_node", "NumCells2D Max", TRIANGLES + 1, "i4")
+        put(file, "NL", "NumCells2D", depths, "i4")
+        put(file, "ResTime", "time", [2, 4])
+        put(file, "V", "time NumCells3D", wave(depths.sum(), 2), "f4")
+        put(file, "count", "time NumCells3D", 1000 * wave(depths.sum(), 2), "i4")
+    return path
+
+
+def exodus_archive(path, **options):
+    """Store pieces of unequal length, a file with no steps, and a new mesh in the old layout."""
+    with TemporaryDirectory() as folder:
+        for k, (tail, steps) in enumerate({".2.0": 2, ".2.1": 3, "-s002.1.0": 0}.items()):
+            plate(Path(folder, f"a.e{tail}"), steps=steps, start=-1, shift=k)
+        blocks = [("HEX27", [range(27)]), ("HEX9", [range(9)]), ("TETRA14", [range(14)])]
+        write(Path(folder, "a.e-s003.1.0"), blocks, "NETCDF4", old=True, dtype="f4")
+        mf.compress(Path(folder, "a.e.2.0"), path, verify=True, **options)
+
+
+def coastal_archive(path, **options):
+    """Store three models' files as one series."""
+    with TemporaryDirectory() as folder:
+        with Dataset(
+            estuary(Path(folder, "1.nc"), "NETCDF4", pad="0", transposed=True), "a"
+        ) as file:
+            put(file, "labels", "time", np.array(["a", "", "longer é"], object), str)
+        others = tuflow(Path(folder, "2.nc")), anuga(Path(folder, "3.sww"))
+        mf.compress([Path(folder, "1.nc"), *others], path, verify=True, **options)

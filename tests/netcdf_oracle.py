@@ -1,5 +1,6 @@
 """Compare two netCDF files as netCDF4 shows them."""
 
+import hashlib
 import warnings
 
 import numpy as np
@@ -18,6 +19,21 @@ def opened(path):
 def attributes(holder):
     found = [(name, np.asarray(holder.getncattr(name, "latin-1"))) for name in holder.ncattrs()]
     return [(name, value.dtype.str, value.tobytes()) for name, value in found]
+
+
+def contents(path):
+    """Return a digest of a file's own declarations, and of each variable's and of its values."""
+
+    def digest(*parts):
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    with opened(path) as file:
+        axes = [(name, len(axis), axis.isunlimited()) for name, axis in file.dimensions.items()]
+        found = {"/": digest(file.data_model, axes, attributes(file), list(file.variables))}
+        for name, own in file.variables.items():
+            values, kind = np.asarray(own[...]), np.dtype(own.dtype).name
+            found[name] = digest(kind, own.dimensions, attributes(own), values.tolist())
+        return found
 
 
 def changes(source, restored, row=None, time=None):

@@ -20,6 +20,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 
 import foam_meshes
+import netcdf_files
+import netcdf_oracle
 import openfoam_cases
 import plain_decoder
 from archives.damage import old_steps, write_old
@@ -81,6 +83,13 @@ def case_digests(path):
             )
             found[file.relative_to(folder).as_posix()] = own
         return found
+
+
+def netcdf_digests(path, suffix):
+    """Return digests of all that netCDF4 finds in each file that an archive restores."""
+    with TemporaryDirectory() as folder:
+        mf.decompress(path, Path(folder, f"out{suffix}"))
+        return {file.name: netcdf_oracle.contents(file) for file in sorted(Path(folder).iterdir())}
 
 
 def openfoam(path, **options):
@@ -326,6 +335,8 @@ def cases():
     yield "killed_in_a_gap", killed_in_a_gap, usual
     yield "carried_on", carried_on, usual
     yield "openfoam", openfoam, usual
+    yield "exodus", netcdf_files.exodus_archive, usual
+    yield "coastal", netcdf_files.coastal_archive, {"rel_tol": {None: 1e-2, "flux": 1e-2}}
 
 
 def main(target):
@@ -341,6 +352,8 @@ def main(target):
         fields = {key: [f.min, f.max] for key, f in describe(path).facts.fields.items()}
         expected = {"arrays": digests(path), "ranges": fields}
         expected |= {"files": case_digests(path)} if source is openfoam else {}
+        if suffix := {"exodus": ".e", "coastal": ".nc"}.get(name):
+            expected["files"] = netcdf_digests(path, suffix)
         path.with_suffix(".json").write_text(json.dumps(expected, indent=0) + "\n")
         print(f"{path.name}: {path.stat().st_size:,} bytes")
 

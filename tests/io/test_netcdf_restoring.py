@@ -8,12 +8,14 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import plain_netcdf
 import pytest
 import pyvista as pv
+from archives.make import netcdf_digests
 from exodus_files import EXODUS, FORMATS, exodus_cell, write
 from fuzzing import mutations, rebuildings, survivors
 from netCDF4 import Dataset
-from netcdf_files import DRY, TRIANGLES, X, Y, estuary, plate, put, put_mesh, wave
+from netcdf_files import DRY, X, anuga, estuary, plate, put, put_mesh, tuflow, wave
 from netcdf_oracle import changes, opened
 from numpy.testing import assert_array_equal
 from scipy.io import netcdf_file
@@ -155,22 +157,10 @@ def test_every_table_of_faces_and_a_second_mesh(tmp_path, layout):
 
 
 def test_anugas_corner_and_tuflows_columns(tmp_path):
-    with Dataset(source := tmp_path / "a.sww", "w", format=FORMATS[1]) as file:
-        file.setncatts({"xllcorner": 308500.25, "yllcorner": 6189000.125})
-        put(file, "x", "points", 7.3 * X + 1, "f4")
-        put(file, "y", "points", 7.3 * Y + 1, "f4")
-        put(file, "volumes", "volumes three", TRIANGLES, "i4")
+    source = anuga(tmp_path / "a.sww")
     assert not changes(source, back(source))
     assert stored_once(source) == {"x", "y", "volumes"}
-    depths = 1 + np.arange(len(TRIANGLES)) % 3
-    with Dataset(source := tmp_path / "a.nc", "w", format=FORMATS[0]) as file:
-        put(file, "node_X", "NumVert2D", X)
-        put(file, "node_Y", "NumVert2D", Y)
-        put(file, "cell_node", "NumCells2D Max", TRIANGLES + 1, "i4")
-        put(file, "NL", "NumCells2D", depths, "i4")
-        put(file, "ResTime", "time", [2, 4])
-        put(file, "V", "time NumCells3D", wave(depths.sum(), 2), "f4")
-        put(file, "count", "time NumCells3D", 1000 * wave(depths.sum(), 2), "i4")
+    source = tuflow(tmp_path / "a.nc")
     found = changes(source, back(source, rel_tol=1e-2))
     assert list(found) == ["V"] and found["V"] <= 1e-2 * ranges(source, "V")
 
@@ -409,3 +399,22 @@ def test_a_disk_that_fills_gives_one_error_and_no_crash(tmp_path):
     )
     assert (done.returncode, done.stdout.count("out.nc: cannot write")) == (0, 6), done.stderr
     assert not (tmp_path / "new").exists()
+
+
+def test_the_kept_archives_come_back_as_they_did_and_as_the_page_says(tmp_path):
+    plain_netcdf.USED.clear()
+    for name, suffix in (("exodus", ".e"), ("coastal", ".nc")):
+        archive = Path(__file__).parents[1] / "archives" / f"v3_{name}.mfz"
+        expected = json.loads(archive.with_suffix(".json").read_text())["files"]
+        assert netcdf_digests(archive, suffix) == expected
+        mf.decompress(archive, tmp_path / f"out{suffix}")
+        files = plain_netcdf.variables(Kept(Reader(archive)), "out", suffix)
+        assert sorted(files) == list(expected)
+        for file, variables in files.items():
+            with opened(tmp_path / file) as restored:
+                for key, values in variables.items():
+                    own = np.asarray(restored[key][...])
+                    own = np.char.encode(own.astype(str)) if own.dtype.kind == "O" else own
+                    assert_array_equal(own.view("u1") if own.dtype == "S1" else own, values)
+    keys = "files all changed whole step later parts take depth add cells order pad gap axis patch"
+    assert set(keys.split()) == plain_netcdf.USED
