@@ -187,7 +187,8 @@ def test_all_that_netcdf4_can_declare(tmp_path):
         put(file, "deflated", "time mesh_node", wave(len(X), 3), options=packed)
         big = {"endian": "big", "fletcher32": True}
         put(file, "big", "time edge", wave(150, 3), ">f4", -1, big, least_significant_digit=1)
-        put(file, "zstd", "edge", wave(150, 1)[0], options={"compression": "zstd"})
+        other = "zstd" if file.has_zstd_filter() else "zlib"
+        put(file, "other", "edge", wave(150, 1)[0], options={"compression": other})
         put(file, "unfilled", "edge", np.arange(150), "u8", False)
         put(file, "never", "edge", (150,))
         put(file, "short", "time edge", wave(150, 1))
@@ -216,6 +217,25 @@ def test_all_that_netcdf4_can_declare(tmp_path):
     with opened(back(source, step=2)) as file:
         assert file["labels"][:].tolist() == ["longer é"]
         assert (file["outer/level"].shape, file["outer/inner/level"].shape) == ((1, len(X)), (5,))
+
+
+def test_a_file_from_scipy_with_a_fill_value_of_another_type(tmp_path):
+    with netcdf_file(source := estuary(tmp_path / "a.nc"), "a", mmap=False) as file:
+        del file.variables["gravity"], file.variables["mesh"]  # SciPy misplaces scalars
+        for old, new in {"mesh_x": "x", "mesh_y": "y", "mesh_faces": "element"}.items():
+            file.variables[new] = file.variables.pop(old)
+        file.variables["bed"]._FillValue = np.float64(-9999)
+        file.variables["wet"]._FillValue = np.int32([-1, -2])
+    assert not changes(source, back(source))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others refuse these names")
+@pytest.mark.parametrize("name", ["a\\b", "caf\udce9 #[1]"], ids=["backslash", "latin"])
+def test_a_folder_whose_name_netcdf_misreads(tmp_path, name):
+    source = plate(tmp_path / "a.e", "NETCDF4")
+    (folder := tmp_path / name).mkdir()
+    target = back(Path(shutil.copy(source, folder)))
+    assert not changes(source, shutil.copy(target, tmp_path))
 
 
 def test_what_cannot_be_kept_is_named(tmp_path, monkeypatch):

@@ -127,6 +127,8 @@ class _Step:
         row = step - ours.steps.start
         for number, file in enumerate(theirs):
             if blocks := list(blocks_at(number, file.header, row)):
+                if not made[number].reopens:
+                    made[number] = Output(made[number].path, made[number].header, True)
                 output, direct = made[number], dict[str, Array | None]()
                 for block, values in ours.blocks(step, self._at, number):
                     twice = block.variable["axes"].count(file.header["time"]) > 1

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,7 @@ def define(
         if item.get("big"):
             kind = np.dtype(kind).newbyteorder(">")
         options = _storage(file, header, item, sizes)
-        made = netCDF4.Variable(groups[item["group"]], item["name"], kind, own, **options)
+        made: Any = netCDF4.Variable(groups[item["group"]], item["name"], kind, own, **options)
         return with_attributes(raw(made), item)
 
     if header["model"].startswith("NETCDF3"):
@@ -95,7 +96,7 @@ def _storage(file: Any, header: Item, variable: Item, sizes: list[int]) -> dict[
     """Return netCDF4's keywords for the layout, the filters and the filling of a variable."""
     if header["model"].startswith("NETCDF3"):
         return {}
-    options = {
+    options: dict[str, Any] = {
         "endian": "big" if variable.get("big") else "native",
         "fill_value": False if variable.get("unfilled") else None,
         "fletcher32": bool(variable.get("checksum")),
@@ -151,10 +152,8 @@ def _text_writer() -> Any:
 
     Windows does not find it by way of the extension, and then those are left out.
     """
-    import netCDF4
-
     with suppress(OSError, AttributeError):
-        put = ctypes.PyDLL(netCDF4._netCDF4.__file__).nc_put_att_text
+        put = ctypes.PyDLL(import_module("netCDF4._netCDF4").__file__).nc_put_att_text
         put.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_char_p
         return put
     return None

@@ -52,7 +52,7 @@ class File(NamedTuple):
 
     def label(self, variable: Item) -> str:
         """Return the name by which a variable that is no field may get a tolerance, if any."""
-        name, located = variable["name"], self.located
+        name, located = str(variable["name"]), self.located
         apart = variable["type"] in ("f4", "f8") and not variable["group"]
         return located.labels.get(name, name) if apart and name not in located.origins else ""
 

@@ -1,9 +1,11 @@
 """The netCDF4 package, as it must be used to write a file just as it was."""
 
 import os
+import re
 import threading
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from ....codec.wire import damaged
 Item = dict[str, Any]  # a header, or one of its groups, dimensions, variables or attributes
 TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8", "char")
 LOCK = threading.RLock()  # the library keeps its files in one list, and does not guard that
+# In a path, the library takes a backslash for a slash, and netCDF4 refuses what is not UTF-8.
+_MISREAD = re.compile(r"[\\\udc80-\udcff]")
 # What netCDF4 raises for the library's refusals.
 REFUSALS = (
     RuntimeError,
@@ -50,10 +54,12 @@ def _class() -> Any:
 
 
 def dataset(path: Path, mode: str, **options: Any) -> Any:
-    """Open a file with netCDF4, also one whose path is not UTF-8."""
-    if os.name == "posix":
-        return _class()(os.fsencode(path).decode("latin-1"), mode, encoding="latin-1", **options)
-    return _class()(path, mode, **options)
+    """Open a file with netCDF4, at any path."""
+    if os.name != "posix" or not _MISREAD.search(str(path)):
+        return _class()(path, mode, **options)
+    with TemporaryDirectory() as folder:
+        (link := Path(folder, "file.nc")).symlink_to(path.absolute())
+        return _class()(link, mode, **options)
 
 
 def close(file: Any) -> None:

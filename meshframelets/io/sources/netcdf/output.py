@@ -25,10 +25,17 @@ _FULL = 1 << 20  # bytes; a disk with less room is why HDF5 has failed, which do
 
 
 class Output:
-    """Declared when it is made. With `single`, its dimension of time has one entry."""
+    """Declared when it is made. With `single`, its dimension of time has one entry.
+
+    Attributes
+    ----------
+    reopens : bool
+        Whether it may be written after it was closed. netCDF 4.9 then garbles big-endian numbers.
+    """
 
     def __init__(self, path: Path, header: Item, single: bool) -> None:
         self.path, self.header, self._variables = path, header, dict[int, Any]()
+        self.reopens = not any(variable.get("big") for variable in header["variables"])
         sizes = [axis["size"] for axis in header["dimensions"]]
         if single and header["time"] is not None:
             sizes[header["time"]] = 1
@@ -58,7 +65,7 @@ class Output:
                 self._variable(number)[where or ...] = block
 
     def close(self) -> None:
-        """Close the file. A later `put` opens it again."""
+        """Close the file. A later `put` opens it again, if it `reopens`."""
         file, self._file, self._variables = self._file, None, {}
         if file is not None:
             with self._writing():

@@ -77,15 +77,19 @@ def stretches_of(kept: Kept) -> list[range]:
 def outputs(paths: dict[int, Path], files: Files, single: bool) -> Iterator[dict[int, Output]]:
     """Create some of the files, by their numbers, and close them in the end."""
     with ExitStack() as stack:
-        made = {}
+        made: dict[int, Output] = {}
         for number, path in paths.items():
             made[number] = output = Output(path, files.headers[number], single)
-            stack.callback(output.abandon)
-            if number >= _MOST_OPEN:
-                output.close()
+            stack.callback(lambda number: made[number].abandon(), number)
+            _rest(number, output)
         yield made
         for output in made.values():
             output.close()
+
+
+def _rest(number: int, output: Output) -> None:
+    if number >= _MOST_OPEN and output.reopens:
+        output.close()
 
 
 def write(output: Output, block: Block, values: Array, row: int | None) -> None:
@@ -127,8 +131,7 @@ def restore(kept: Kept, tree: "Tree", target: Path, step: int | None) -> None:
                         wanted = block.kind == "whole" or (block.kind == "step" and now == step)
                         if values is not None and (step is None or wanted):
                             write(output, block, values, row)
-                    if number >= _MOST_OPEN:
-                        output.close()
+                    _rest(number, output)
                 if step is None:
                     advance(now + 1, total)
     _tell(target, names, kept.family == "exodus")
