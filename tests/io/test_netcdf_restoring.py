@@ -226,6 +226,7 @@ def test_a_file_from_scipy_with_a_fill_value_of_another_type(tmp_path):
             file.variables[new] = file.variables.pop(old)
         file.variables["bed"]._FillValue = np.float64(-9999)
         file.variables["wet"]._FillValue = np.int32([-1, -2])
+        file.variables["date"]._FillValue = "none"
     assert not changes(source, back(source))
 
 

@@ -21,7 +21,17 @@ _MODELS = (
     "NETCDF4_CLASSIC",
     "NETCDF4",
 )
+# The library writes no value of a variable whose fill value does not fit it, as SciPy allows.
+# So that attribute has another name meanwhile, which takes the same room.
+_FILL, _ASIDE = "_FillValue", "_FillValu~"
 _FULL = 1 << 20  # bytes; a disk with less room is why HDF5 has failed, which does not say
+
+
+def _misfit(variable: Item) -> bool:
+    """Tell whether a variable's fill value is anything but one value of its type."""
+    digits = 1 if variable["type"] == "char" else 2 * dtype_of(variable["type"]).itemsize
+    fills = (own for own in variable["attributes"] if own["name"] == _FILL and not own.get("lost"))
+    return any((own["type"], len(own["value"])) != (variable["type"], digits) for own in fills)
 
 
 class Output:
@@ -36,6 +46,8 @@ class Output:
     def __init__(self, path: Path, header: Item, single: bool) -> None:
         self.path, self.header, self._variables = path, header, dict[int, Any]()
         self.reopens = not any(variable.get("big") for variable in header["variables"])
+        classic = header["model"].startswith("NETCDF3")
+        self._misfits = {k for k, own in enumerate(header["variables"]) if classic and _misfit(own)}
         sizes = [axis["size"] for axis in header["dimensions"]]
         if single and header["time"] is not None:
             sizes[header["time"]] = 1
@@ -50,6 +62,7 @@ class Output:
         try:
             with LOCK:
                 self._variables = define(self._file, header, sizes, refused)
+                self._rename(_FILL, _ASIDE)
                 self._file.defined()
         except BaseException:
             self.abandon()
@@ -66,15 +79,26 @@ class Output:
 
     def close(self) -> None:
         """Close the file. A later `put` opens it again, if it `reopens`."""
-        file, self._file, self._variables = self._file, None, {}
-        if file is not None:
+        if self._file is not None:
             with self._writing():
-                close(file)
+                try:
+                    self._rename(_ASIDE, _FILL)
+                finally:
+                    file, self._file, self._variables = self._file, None, {}
+                    close(file)
 
     def abandon(self) -> None:
         """Close the file after a failure."""
+        self._variables = {}
         with suppress(OSError):
             self.close()
+
+    def _rename(self, old: str, new: str) -> None:
+        for number in self._misfits & self._variables.keys():
+            try:
+                self._variables[number].renameAttribute(old, new)
+            except AttributeError as error:  # as netCDF4 calls all its failures with attributes
+                raise RuntimeError(error) from error
 
     def _variable(self, number: int) -> Any:
         if self._file is None:
@@ -86,6 +110,7 @@ class Output:
             for k, own in enumerate(self.header["variables"]):
                 if not own.get("lost"):
                     self._variables[k] = raw(groups[own["group"]].variables[own["name"]])
+            self._rename(_FILL, _ASIDE)
         return self._variables[number]
 
     @contextmanager
