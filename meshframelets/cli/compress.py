@@ -9,7 +9,7 @@ from ..errors import counted, note
 from ..runs.options import ABS_TOL, PER_COMPONENT, PER_COMPONENT_OF, POINTWISE_TOL, REL_TOL, by_name
 from ..text import respelled, some, table
 from . import options
-from .info import example, other_arrays
+from .info import example, left_out, other_arrays
 from .terminal import emit, progress_bar, say, size
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _verdict(source: dict[str, Any]) -> str:
         lacks = respelled(some(source["missing"], "; ", 5))
         checked = " What it holds is verified." * source["verified"]
         return f"The archive cannot replace its source: it lacks {lacks}.{checked}"
-    but = f", apart from {some(source['left_out'])}" * bool(source["left_out"])
+    but = f", apart from {left_out(source['left_out'])}" * bool(source["left_out"])
     way = f"decompress -o {example(source['suffix'])} gives it back"
     if source["verified"]:
         return f"The archive is verified, and can replace its source{but}: {way}."

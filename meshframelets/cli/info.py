@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..errors import moment
+from ..errors import counted, moment
 from ..runs.analysis import Analysis
 from ..runs.options import options_of
 from ..text import some, table
@@ -39,6 +39,9 @@ def info(
         say("", *table(["Field", "On", "Type", "Components", "Degree", "Min", "Max"], rows, left=3))
     if report.facts.notes:
         say("", *(f"- {line}" for line in report.facts.notes))
+
+
+_FEW_LOGS = 5
 
 
 def other_arrays(stored: "Sizes") -> dict[str, int]:
@@ -88,13 +91,22 @@ def _overview(report: "Description") -> dict[str, str]:
     return lines
 
 
+def left_out(names: list[str]) -> str:
+    """Name all that an archive leaves out, since users delete by it. Many logs are only counted."""
+    from ..io.sources.families import is_log
+
+    logs = list(filter(is_log, names))
+    shown = [counted(len(logs), "log")] if len(logs) > _FEW_LOGS else logs
+    return ", ".join([name for name in names if not is_log(name)] + shown)
+
+
 def _restores(source: dict[str, Any] | None) -> str:
     from ..io.sources.families import FAMILIES
 
     text = "the mesh and fields, as .pvd, .vtu, .xdmf or .vtkhdf"
     if not source:
         return text
-    lacks = some(source["missing"] + source["left_out"])
+    lacks = ", ".join(filter(None, [some(source["missing"]), left_out(source["left_out"])]))
     if not source["suffix"]:
         return f"only {text}" + f"; it lacks {lacks}" * bool(lacks)
     but = f", without {lacks}" * bool(lacks)

@@ -93,7 +93,7 @@ def netcdf_digests(path, suffix):
 
 
 def openfoam(path, **options):
-    """Store a case with polyhedra, in ASCII and gzipped, and decomposed as collated and as binary files."""
+    """Store a case with polyhedra: in ASCII, gzipped, and decomposed as collated and binary."""
 
     def refined(case):
         openfoam_cases._block(case, (6, 5, 4), (30, 1, 1))

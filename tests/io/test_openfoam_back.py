@@ -307,19 +307,90 @@ def test_logs_and_large_strangers_are_named_and_small_ones_kept(case, tmp_path):
 
 def test_links_inside_stay_and_those_that_leave_give_their_content(case, tmp_path):
     before = files(case)
-    shutil.move(case / "constant/polyMesh", tmp_path / "mesh")
+    shutil.move(case / "constant/polyMesh", tmp_path / ".mesh")
     (tmp_path / "private").write_text("no part of the case")
-    links = {"constant/polyMesh": "../../mesh", "0.orig": "0", "notes": "../private"}
+    links = {"constant/polyMesh": "../../.mesh", "0.orig": "0", "notes": "../private"}
     links |= {"system/again": "fvSchemes", "system/gone": "nowhere", "system/up": ".."}
     for name, target in links.items():
         (case / name).symlink_to(target)
-    with pytest.warns(mf.MeshFrameletsWarning, match="link 0.orig and 1 more"):
+    with pytest.warns(mf.MeshFrameletsWarning, match="in their place: 0.orig, constant/polyMesh"):
         back, report = round_trip(case, tmp_path, rel_tol=0)
     start = {
         name.replace("0", "0.orig", 1): x for name, x in before.items() if re.match(r"0(/|$)", name)
     }
     assert files(back) == before | start | {"system/again": "fvSchemes", "system/gone": "nowhere"}
     assert report["source"]["left_out"] == ["log", "notes", "system/up"]
+
+
+def test_a_link_to_a_disk_that_is_gone_is_missing(case, tmp_path):
+    (case / "constant/triSurface").symlink_to(tmp_path / "unmounted")
+    source = mf.compress(case, tmp_path / "run.mfz", rel_tol=1e-3)["source"]
+    assert not source["replaceable"]
+    assert source["missing"][0].startswith("constant/triSurface")
+
+
+def test_what_dictionaries_name_comes_back_with_any_time(case, tmp_path):
+    texts = {
+        "case/constant/transportProperties": '#include "../0/include/fluid"\n#include "../../shared"',
+        "case/0/include/fluid": 'nu 0.1; #include "$FOAM_CASE/inlet/profile"',
+        "case/inlet/profile": 'file "inlet/table.csv"; // "inlet/old.csv"',
+        "case/inlet/table.csv": "0, 1\n" * 300_000,
+        "case/inlet/old.csv": "",
+        "shared": "",
+    }
+    for name, text in texts.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    with pytest.warns(mf.MeshFrameletsWarning, match=r"not kept: \.\./shared"):
+        back, report = round_trip(case, tmp_path, step=-1, rel_tol=1e-3, verify=True)
+    found = [name for name in texts if (back / name.removeprefix("case/")).exists()]
+    assert found == list(texts)[:4]
+    assert "inlet/" in report["source"]["left_out"]
+
+
+def test_the_line_names_all_that_is_no_log(case, tmp_path, command):
+    for name in "abcdefg":
+        (case / f"log.{name}").touch()
+        (case / f"{name}z.zip").touch()
+    printed = command("compress", case, "-o", tmp_path / "run.mfz", "--rel-tol", "1e-3").out
+    assert "fz.zip, gz.zip, 8 logs:" in printed
+    assert "gz.zip, 8 logs" in " ".join(command("info", tmp_path / "run.mfz").out.split())
+
+
+def test_each_region_has_its_own_range(case, tmp_path):
+    wave = np.sin(np.arange(120) / 9)
+    for region, pressure in ("air", 0.01 * wave), ("water", 1e5 + wave):
+        shutil.copytree(case / "constant/polyMesh", case / "constant" / region / "polyMesh")
+        (case / "1" / region).mkdir(parents=True)
+        write_field(
+            case / "1" / region / "p", "volScalarField", b"internalField " + listed(pressure)
+        )
+    found = changed(case, round_trip(case, tmp_path, rel_tol=1e-3, verify=True)[0])
+    for (old,), (new,) in found["1/air/p"], found["1/water/p"]:
+        assert abs(new - old).max() <= 1e-3 * np.ptp(old)
+
+
+def test_labels_stay_whole_and_a_marker_keeps_its_text(case, tmp_path):
+    zones = np.random.default_rng(0).integers(0, 900, 120)
+    write_field(case / "0.003/zoneID", "volScalarField", b"internalField " + listed(zones))
+    (case / "case.foam").write_text("the coarse mesh")
+    assert "0.003/zoneID" not in changed(case, round_trip(case, tmp_path, rel_tol=1e-2)[0])
+
+
+def test_a_later_time_that_is_no_step_gets_a_note(solved, tmp_path):
+    case = shutil.copytree(solved / "decomposed", tmp_path / "case", symlinks=True)
+    (case / "0.003").rename(case / "0.004")
+    with pytest.warns(
+        mf.MeshFrameletsWarning, match="end at time 0.003, and 0.004 is later"
+    ) as notes:
+        round_trip(case, tmp_path, step=-1, rel_tol=1e-3)
+    assert sum("is later" in str(note.message) for note in notes) == 2
+
+
+def test_a_killed_run_is_told_what_to_move(case, tmp_path):
+    (case / "0.003/U").write_bytes(b"")
+    with pytest.raises(mf.InputError, match=r"move the time 0\.003 away"):
+        mf.compress(case, tmp_path / "run.mfz", rel_tol=1e-3)
 
 
 def test_a_half_written_flux_comes_back_as_it_was(case, tmp_path):
@@ -342,15 +413,20 @@ def test_workers_write_the_same_archive(case, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("tolerance", "noted"), [({}, True), ({"pointwise_tol": {"omega": 1e-2}}, False)]
+    ("name", "tolerance", "noted"),
+    [
+        ("omega", {"rel_tol": 1e-4}, True),
+        ("omega", {"rel_tol": 1e-4, "pointwise_tol": {"omega": 1e-2}}, False),
+        ("alpha.water", {"rel_tol": 1e-4}, True),
+        ("alpha.water", {"rel_tol": 1e-6}, False),
+    ],
 )
-def test_a_turbulent_rate_that_drowns_gets_a_note(case, tmp_path, tolerance, noted):
-    write_field(
-        case / "0.003/omega", "volScalarField", b"internalField " + listed(np.logspace(0, 6, 120))
-    )
+def test_what_may_upset_a_restart_gets_a_note(case, tmp_path, name, tolerance, noted):
+    body = b"internalField " + listed(np.logspace(-6, 0, 120))
+    write_field(case / "0.003" / name, "volScalarField", body)
     with warnings.catch_warnings(record=True, action="always") as notes:
-        mf.compress(case, tmp_path / "run.mfz", rel_tol=1e-4, **tolerance)
-    assert any("'omega' spans decades" in str(note.message) for note in notes) == noted
+        mf.compress(case, tmp_path / "run.mfz", **tolerance)
+    assert any("restart" in str(note.message) for note in notes) == noted
 
 
 @pytest.mark.parametrize(

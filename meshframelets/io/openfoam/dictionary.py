@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 # How the solvers start a field.
 _USUAL = re.compile(rb"%bdimensions\s+\[[^]]*\];\s+(\w+)\s+nonuniform List<(\w+)>(?=\s*\d)" % GAP)
 _NO_LIST = re.compile(rb"%b[A-Za-z$#]" % GAP)
-_CASE = re.compile(r"^(?:\$FOAM_CASE|\$\{FOAM_CASE\}|<case>|<(constant|system)>)/")
+ROOTED = re.compile(r"^(?:\$FOAM_CASE|\$\{FOAM_CASE\}|<case>|<(constant|system)>)/")
 _INCLUDES = b"#include", b"#includeIfPresent", b"#sinclude"
 # Far beyond any real file. They stop files and macros that include each other without end.
 _DEEPEST, _MOST_FILES, _MOST_COPIED = 40, 200, 1_000_000
@@ -172,7 +172,7 @@ class _Parser:
 
     def _include(self, word: bytes, scopes: list[Scope], needed: bool) -> Unknown | None:
         name = decode_name(word.strip(b'"'))
-        rooted = _CASE.match(name)
+        rooted = ROOTED.match(name)
         path = self._case / (rooted[1] or "") / name[rooted.end() :] if rooted else None
         path = path or Path(self._path).parent / name
         try:

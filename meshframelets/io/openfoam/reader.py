@@ -13,6 +13,7 @@ from ..grids import mesh_of, on_mesh
 from ..steps import Steps
 from .case import Case, listing
 from .contents import Unread, in_words
+from .files import CUT_SHORT
 from .region import Region
 
 
@@ -66,6 +67,20 @@ class _Run:
 
     def load(self, step: int) -> Grid:
         """Return one step."""
+        try:
+            return self._load(step)
+        except InputError as error:
+            names, unfinished = (
+                self._case.names,
+                CUT_SHORT in str(error) or "half written" in str(error),
+            )
+            if unfinished and 0 < step == len(names) - 1 and "remove it" not in str(error):
+                error.args = (
+                    f"{error}; if the run was killed there, move the time {names[-1]} away",
+                )
+            raise
+
+    def _load(self, step: int) -> Grid:
         case, lost, grids = self._case, dict[str, str](), []
         lenient = self._is_start(step)
         for region in self._regions:

@@ -1,5 +1,6 @@
 """The families of solvers' files that an archive can give back, and what each must provide."""
 
+import re
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     from ..writing.tree import Tree
     from .keeping import Keeper
     from .kept import Kept
+
+_LOG = re.compile(r"log|log\..*|.*\.log|nohup\.out|slurm-.*\.out")
 
 
 class Entry(NamedTuple):
@@ -60,6 +63,11 @@ class Family(Protocol):
 
     def differences(self, kept: "Kept", source: Source, tolerances: "Tolerances") -> Iterator[str]:
         """Yield, in words, where the restored files would differ from the source beyond the bounds."""
+
+
+def is_log(name: str) -> bool:
+    """Tell whether a file is named as a solver's log."""
+    return bool(_LOG.fullmatch(name.rpartition("/")[2]))
 
 
 def family(reader: str) -> Family:

@@ -25,6 +25,13 @@ from .scanning import place_of, results
 
 _SECTIONS = {"vol": "cell_data", "point": "point_data"}
 _VOLUMES = "V0", "V00"  # a moving mesh's earlier cells, which a restart divides by
+_MOST_LABEL = (
+    999  # whole numbers up to here are labels, as an overset mesh's zones; a pressure's are not
+)
+# Turbulence models divide by these, and they span decades from a wall to the free stream.
+_POSITIVE = "k", "epsilon", "omega", "nuTilda"
+_DROWNED = 10  # a note says if so many per cent of their values are below so many bounds
+_PHASE = 1e-6  # of a volume fraction: with water, an error this large is 0.1% of the air's density
 
 
 class Values(NamedTuple):
@@ -62,22 +69,31 @@ class Field:
         symmetric = self.own and self.identity.item == "symmTensor"
         return np.argsort(SYMMETRIC_ORDER).tolist() if symmetric else None
 
-    def find(self, keeper: Keeper) -> None:
-        """Look for it in the step, whose folder it is in."""
+    @property
+    def inside(self) -> Array:
+        """The ``(n, c)`` values of its lists that are on no patch."""
+        found = [own.values for own in self.lists if own.patch is None]
+        return np.concatenate(found or [self.lists[0].values[:0]])
+
+    def find(self, keeper: Keeper, alone: bool) -> None:
+        """Look for it in the step, whose folder it is in, and where its region may be `alone`."""
         section = _SECTIONS.get(self.identity.place, "")
         array = array_in(keeper.grid, section, self.identity.name)
         if array is not None and array[:1].size == self.lists[0].values.shape[1]:
+            regional = None if alone else self.bounds(keeper)[1]
             self.own = section, array
+            # The step has one range for all regions, in which a gas's pressure drowns beside a liquid's.
+            if regional is not None and (self.bounds(keeper)[1] > regional).any():
+                self.own = None
 
     def bounds(self, keeper: Keeper) -> tuple[Tolerance | None, Array]:
         """Return its tolerance if that is lossy, and the ``(c,)`` bounds that follow from the inside."""
         name, asked = self.identity.name, keeper.tolerances
-        inside = [x.values for x in self.lists if x.patch is None]
         if self.own:
             tolerance, whole = keeper.tolerance(self.own[0], name), self.own[1]
         else:  # U_0 is U one step earlier
             tolerance = asked.by_name.get(name) or asked.get(name.removesuffix("_0"))
-            whole = np.concatenate(inside or [np.zeros_like(self.lists[0].values)])
+            whole = inside if len(inside := self.inside) else np.zeros_like(self.lists[0].values)
         if not (tolerance and tolerance.lossy):
             return None, np.zeros(self.lists[0].values.shape[1])
         bounds = keeper.bounds(name, whole, tolerance._replace(gradient=None))
@@ -106,7 +122,28 @@ def fields_in(files: Iterable[File]) -> list[Field]:
                         key = Identity(layout_of(processor), top, region, name, place, listed.item)
                         own = Values(file, part, listed, patch, values)
                         found.setdefault(key, Field(key)).lists.append(own)
-    return list(found.values())
+    return [field for field in found.values() if not _has_labels(field)]
+
+
+def _has_labels(field: Field) -> bool:
+    tables = (own.values for own in field.lists)
+    return all((np.abs(x) <= _MOST_LABEL).all() and (x == np.rint(x)).all() for x in tables)
+
+
+def warnings(field: Field, bound: float) -> list[str]:
+    """Return a note if an error within this bound can upset a restart."""
+    if (name := field.identity.name).startswith("alpha.") and bound > _PHASE:
+        return [
+            f"a restart is sensitive to {name!r}, whose error counts at the heavier phase's "
+            f"density; for one, give it a tolerance of {_PHASE:g} or less"
+        ]
+    if name in _POSITIVE and len(values := field.inside):
+        small = 100 * np.count_nonzero(values < _DROWNED * bound) > _DROWNED * len(values)
+        return bool(small) * [
+            f"{name!r} spans decades, and its small values sink into its bound; for a restart, "
+            "give it a `pointwise_tol=` too"
+        ]
+    return []
 
 
 def cut(own: Values, reference: dict[str, Any], tolerance: Tolerance | None, bounds: Array) -> None:
@@ -129,7 +166,7 @@ def cut(own: Values, reference: dict[str, Any], tolerance: Tolerance | None, bou
 def without_walls(
     lists: list[Values], limits: tuple[Tolerance, Array], keeper: Keeper
 ) -> list[Values]:
-    """Replace a patch's flux by 0 where it is only rounding, or a slip wall would leak. Return the rest."""
+    """Replace a patch's flux by 0 if it is only rounding, or a slip wall leaks. Return the others."""
     (tolerance, bounds), others = limits, []
     floor = min(
         ROUNDING * max((extremes(np.abs(own.values))[1] for own in lists), default=0), bounds[0]

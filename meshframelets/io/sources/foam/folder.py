@@ -4,19 +4,20 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ....errors import InputError
+from ....errors import InputError, moment
 from ...openfoam.case import PROCESSORS, TIME
 from ...openfoam.files import kind_of
 from ...writing.tree import fault_of
+from ..families import is_log
+from .named import named_files
 
 # Bytes of one stranger that is kept, and of all: enough for scripts, notes and a history of forces.
 _SMALL, _ALL_SMALL = 1 << 20, 4 << 20
 _INPUTS = re.compile(r"constant|system|0\.\D.*")  # the last are copies of the start, as 0.orig
-_LOG = re.compile(r"log|log\..*|.*\.log|nohup\.out|slurm-.*\.out")
 _PACKED = ".mfz", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".zip"
 
 
@@ -66,9 +67,12 @@ class Folder:
     Attributes
     ----------
     items : list of Item
-        Each folder comes before what it holds.
     left_out, missing, followed : list of str
         Logs and strangers; what cannot be read; and links whose content is kept in their place.
+    named : set of str
+        The files that its dictionaries name, which are kept wherever they lie in the case.
+    outside : list of str
+        Those that they include from elsewhere.
     """
 
     def __init__(self, root: Path, skipped: list[Path]) -> None:
@@ -82,11 +86,16 @@ class Folder:
                 items, room = items + own, room - size
             else:
                 self.left_out.append(name)
+        inputs = (x.name for x in items if x.is_file and _is_input(x.name))
+        self.named, self.outside = named_files(self._root, inputs)
+        for name in self.named - {item.name for item in items if item.is_file}:
+            if not any(x.link and f"{name}/".startswith(f"{x.name}/") for x in items):
+                items.append(Item(name, (self._root / name).stat().st_mode))
         names = {item.name for item in items}
         unknown = (x for x in items if x.link and _target(x.name, x.link) not in names)
         lost = {x.name for x in unknown if (self._root / x.name).exists()}
         self.items = sorted(item for item in items if item.name not in lost)
-        self.left_out = sorted({*self.left_out, *lost})
+        self.left_out = sorted({*self.left_out, *lost} - self.named)
 
     def _inside(self, folder: str, above: tuple[str, ...]) -> Iterator[Item]:
         """Yield all in a folder. `above` has its real path last, after those that lead to it."""
@@ -119,7 +128,7 @@ class Folder:
             self._strangers.append((size, name + "/" * stat.S_ISDIR(items[0].mode), items))
 
     def _item(self, name: str, above: tuple[str, ...]) -> Iterator[Item]:
-        path, place = Path(above[-1], posixpath.basename(name)), Place.of(name)
+        path, place = Path(above[-1], last := posixpath.basename(name)), Place.of(name)
         try:
             status = path.lstat()
             if stat.S_ISLNK(status.st_mode):
@@ -127,12 +136,15 @@ class Folder:
                 if self._stays(name, link, path):
                     yield Item(name, stat.S_IFLNK, link)
                     return
-                if not (place.is_core and path.exists()) or self._encloses(path, above):
+                if place.is_core and not path.exists():
+                    self.missing.append(f"{name} (a link to {link}, which is not there)")
+                    return
+                if not place.is_core or self._encloses(path, above):
                     self.left_out.append(name)
                     return
                 self.followed.append(name)
                 status = path.stat()
-            if stat.S_ISDIR(status.st_mode) and not path.name.startswith("."):
+            if stat.S_ISDIR(status.st_mode) and not last.startswith("."):
                 yield Item(name, status.st_mode)
                 yield from self._inside(f"{name}/", (*above, str(path)))
             elif stat.S_ISREG(status.st_mode) and not _is_foreign(path, place, status.st_size):
@@ -157,13 +169,34 @@ class Folder:
         return any(Path(folder).is_relative_to(real) for folder in above)
 
 
+def later_times(names: Iterable[str], last: float) -> str:
+    """Say so if some files are of a time after the `last` step's."""
+    places = (place for place in map(Place.of, names) if place.below and place.time is not None)
+    latest = max(places, key=lambda place: float(place.top), default=None)
+    if not latest or float(latest.top) <= last:
+        return ""
+    return (
+        f"the steps end at time {moment(last)}, and {posixpath.join(*latest[:2])} is later; "
+        "it comes back only with the whole case"
+    )
+
+
 def _target(name: str, link: str) -> str:
     return posixpath.normpath(posixpath.join(posixpath.dirname(name), link))
 
 
+def _is_input(name: str) -> bool:
+    place = Place.of(name)
+    return place.is_core and not (place.time or place.processor or "polyMesh/" in name)
+
+
 def _is_foreign(path: Path, place: Place, size: int) -> bool:
     """Tell whether a file is a log, an archive, or a large one among results that is not OpenFOAM's."""
-    if _LOG.fullmatch(path.name) or path.name.endswith(_PACKED) or (place.time and size > _SMALL):
+    if (
+        is_log(place.below or place.top)
+        or path.name.endswith(_PACKED)
+        or (place.time and size > _SMALL)
+    ):
         try:
             return not kind_of(path)
         except InputError:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....codec.geometry import polymesh
+from ....errors import note
 from ....progress import advance
 from ..kept import Kept, KeptStep
 from . import fluxes
-from .folder import Place
+from .folder import Place, later_times
 from .printing import printed, printed_faces
 
 if TYPE_CHECKING:
@@ -21,11 +22,11 @@ _GZIP_LEVEL = 6  # as OpenFOAM has it
 def restore(kept: Kept, tree: "Tree", target: Path, step: int | None) -> None:
     """Write a case, with all its times or one, and the file that marks it."""
     chosen = kept.descriptions if step is None else _for_restart(kept, step)
+    marked = False
     for number, entries in enumerate(chosen):
         contents = Contents(kept.at(number))
         for entry in entries:
-            if entry["name"] == target.name:
-                continue
+            marked |= entry["name"] == target.name
             if "pieces" in entry:
                 data = contents.of(entry["pieces"])
                 data = gzip.compress(data, _GZIP_LEVEL, mtime=0) if entry.get("gzip") else data
@@ -35,7 +36,8 @@ def restore(kept: Kept, tree: "Tree", target: Path, step: int | None) -> None:
             else:
                 tree.folder(entry["name"])
         advance(number + 1, len(chosen))
-    tree.file(target.name).touch()
+    if not marked:
+        tree.file(target.name)
 
 
 def _for_restart(kept: Kept, step: int) -> list[list[Any]]:
@@ -44,7 +46,7 @@ def _for_restart(kept: Kept, step: int) -> list[list[Any]]:
     latest: dict[tuple[str, str], tuple[float, str]] = {}
     for entry in (entry for entries in kept.descriptions for entry in entries):
         place = Place.of(name := entry["name"])
-        if place.time in (None, time):
+        if place.time in (None, time) or entry.get("always"):
             names.add(name)
         if (
             place.time is not None
@@ -54,6 +56,9 @@ def _for_restart(kept: Kept, step: int) -> list[list[Any]]:
         ):
             key = place.processor, place.below.removesuffix(".gz")
             latest[key] = max(latest.get(key, (place.time, name)), (place.time, name))
+    every = (entry["name"] for entries in kept.descriptions for entry in entries)
+    if later := later_times(every, kept.reader.times[-1] or 0):
+        note(later)
     names.update(name for _, name in latest.values())
     return [[entry for entry in entries if entry["name"] in names] for entries in kept.descriptions]
 

@@ -3,7 +3,7 @@
 import math
 import stat
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,19 @@ import numpy as np
 from ....arrays import Array
 from ....codec.fields.tolerances import Tolerance
 from ....errors import InputError
+from ....text import some
 from ...openfoam.case import Case
 from ...openfoam.files import documents
 from ...text import read_bytes
 from ..keeping import Keeper
 from . import fields, fluxes, meshes
 from .fields import Field, Identity, Values, layout_of
-from .folder import Folder, Item, Place
+from .folder import Folder, Item, Place, later_times
 from .meshes import Meshes, Start
 from .pieces import File
 from .scanning import place_of
 
 Starts = dict[tuple[str, str], list[Start]]  # by processor's folder and region
-# Turbulence models divide by these, and they span decades from a wall to the free stream.
-_POSITIVE = "k", "epsilon", "omega", "nuTilda"
-_DROWNED = 10  # a note says if so many per cent of the values are below so many bounds
 
 
 def source(_: str, paths: Sequence[Path], steps: int, archive: Path) -> "CaseSource":
@@ -99,9 +97,7 @@ class CaseSource:
         if not step:
             keeper.left_out += self.folder.left_out
             keeper.missing += self.folder.missing
-            if followed := self.folder.followed:
-                more = f" and {len(followed) - 1:,} more" * bool(followed[1:])
-                keeper.notes.append(f"kept what the link {followed[0]}{more} led to, in its place")
+            keeper.notes += self._notes()
         files, starts = self.files(step, keeper.missing), self._starts(step, keeper)
         self._cut_meshes(list(files.values()), step, starts, keeper)
         labels = Counter[str]()
@@ -117,6 +113,8 @@ class CaseSource:
         found = []
         for item in self.items[step]:
             entry: dict[str, Any] = {"name": item.name}
+            if item.name in self.folder.named and Place.of(item.name).time is not None:
+                entry["always"] = True
             if item.name in files:
                 found.append(
                     entry | {"mode": stat.S_IMODE(item.mode)} | files[item.name].described(keeper)
@@ -124,6 +122,14 @@ class CaseSource:
             elif not item.is_file:
                 found.append(entry | ({"link": item.link} if item.link else {}))
         return found
+
+    def _notes(self) -> Iterator[str]:
+        if links := self.folder.followed:
+            yield f"kept what these links lead to, in their place: {some(links)}"
+        if outside := self.folder.outside:
+            yield f"the case includes files from outside it, which are not kept: {some(outside)}"
+        if later := later_times((x.name for own in self.items for x in own), self._time(-1)):
+            yield later
 
     def files(self, step: int, missing: list[str]) -> dict[str, File]:
         """Return a step's files by their names, and list those that cannot be read as `missing`."""
@@ -141,7 +147,7 @@ class CaseSource:
         found = fields.fields_in(files)
         for field in found:
             if self._is_read(field, step) and field.identity.region in self._regions(keeper):
-                field.find(keeper)
+                field.find(keeper, alone=len(self._regions(keeper)) == 1)
         return found
 
     def _is_read(self, field: Field, step: int) -> bool:
@@ -199,8 +205,8 @@ class CaseSource:
             (inside if own.patch is None else patches).append(own)
         if not tolerance:
             return
-        if field.own and name in _POSITIVE and not tolerance.pointwise:
-            _note_drowned(name, field.own[1], float(bounds.max()), keeper)
+        if starts and not tolerance.pointwise:
+            keeper.notes += fields.warnings(field, float(bounds.max()))
         if (place, item) == ("surface", "scalar"):
             self._cut_flux(field, inside + patches, label, (tolerance, bounds), keeper)
             return
@@ -243,11 +249,3 @@ class CaseSource:
         ):
             bounds = bounds * min(known[1], 1.0)  # a bound for all fields suits a speed, not a flux
         fields.cut_extra(placed, label, (tolerance, bounds), keeper, classes=known[2])
-
-
-def _note_drowned(name: str, values: Array, bound: float, keeper: Keeper) -> None:
-    if 100 * np.count_nonzero(values < _DROWNED * bound) > _DROWNED * len(values):
-        keeper.notes.append(
-            f"{name!r} spans decades, and its small values sink into its bound; for a restart, "
-            "give it a `pointwise_tol=` too"
-        )
