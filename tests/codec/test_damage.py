@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -16,15 +17,19 @@ from meshframelets.mesh.grid import Grid
 
 ARCHIVES = Path(__file__).parents[1] / "archives"
 SMALL = sorted(path for path in ARCHIVES.glob("*.mfz") if path.stem != "v1_large")
+RESTORED = {"v3_openfoam": "case.foam", "v3_exodus": "out.e", "v3_coastal": "out.nc"}
 FACES = np.array([4, 3, 0, 1, 2, 3, 0, 1, 3, 3, 1, 2, 3, 3, 0, 2, 3])
 
 
-def refusal(path, description=""):
+def refusal(path, description="", restored=None):
     """Return the message with which an archive is refused, if it is."""
     try:
         for mesh in mf.read(path):
             mesh.check()
         describe(path)
+        if restored:
+            with TemporaryDirectory(dir=path.parent) as folder:
+                mf.decompress(path, Path(folder, restored))
     except mf.InputError as error:
         assert_on_purpose(error, description)
         return str(error)
@@ -33,8 +38,9 @@ def refusal(path, description=""):
 
 @pytest.mark.parametrize("source", SMALL, ids=lambda path: path.stem)
 def test_any_record_may_be_damaged(source, tmp_path):
-    path = tmp_path / "x.mfz"
-    assert sum(bool(refusal(path, change)) for change in resealed(source, path, 60)) > 36
+    path, restored = tmp_path / "x.mfz", RESTORED.get(source.stem)
+    changes = resealed(source, path, 60)
+    assert sum(bool(refusal(path, change, restored)) for change in changes) > 36
 
 
 def polyhedron(faces=FACES, offsets=(0, 17), records=()):

@@ -132,7 +132,9 @@ def _has_labels(field: Field) -> bool:
 
 def warnings(field: Field, bound: float) -> list[str]:
     """Return a note if an error within this bound can upset a restart."""
-    if (name := field.identity.name).startswith("alpha.") and bound > _PHASE:
+    if (name := field.identity.name).startswith(
+        "alpha."
+    ) and bound > 2 * _PHASE:  # its range may exceed 1 a little
         return [
             f"a restart is sensitive to {name!r}, whose error counts at the heavier phase's "
             f"density; for one, give it a tolerance of {_PHASE:g} or less"
