@@ -1,5 +1,8 @@
 """What netCDF's and CF's conventions say of a variable's numbers: which are missing, and packing."""
 
+import re
+from collections.abc import Collection
+
 import numpy as np
 
 from ..arrays import Array
@@ -20,6 +23,9 @@ DEFAULT_FILLS = {
 }
 # The last is ADCIRC's mark for dry nodes.
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value", "dry_Value")
+_COORDINATE = re.compile(r"(grid_)?(longitude|latitude)|projection_[xy]_coordinate")
+_DEGREES = re.compile(r"degrees?_?(east|north|E|N)")
+_FVCOM_COORDINATES = {"x", "y", "xc", "yc", "lon", "lat", "lonc", "latc", "siglay", "siglev"}
 _SIDES = ("below", "above")
 _HALF_ULP = 2.0**-24
 
@@ -69,6 +75,20 @@ def is_packed(file: NetCDF, name: str) -> bool:
     """Return whether a variable's numbers are scaled or shifted when they are read."""
     scale, offset = file.numbers(name, "scale_factor")[:1], file.numbers(name, "add_offset")[:1]
     return bool((scale != 1).any() or offset.any())
+
+
+def coordinates_among(file: NetCDF, names: Collection[str]) -> set[str]:
+    """Return the variables that say where values are: in longitude, metres or sigma, say."""
+    listed = {word for name in names for word in file.text(name, "coordinates").split()}
+    return {
+        name
+        for name in names
+        if name in listed
+        or name in _FVCOM_COORDINATES
+        or _COORDINATE.fullmatch(file.text(name, "standard_name"))
+        or _DEGREES.fullmatch(file.text(name, "units"))
+        or file.text(name, "formula_terms")
+    }
 
 
 def with_nan(values: Array, fills: Array) -> Array:

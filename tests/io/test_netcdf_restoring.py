@@ -116,6 +116,23 @@ def test_layers_dry_nodes_and_invalid_values(tmp_path):
         assert (errors <= 1e-2 * np.ptp(old["salt"][:], axis=1)).all()
 
 
+def test_further_coordinates_are_exact(tmp_path):
+    marks = {
+        "xc": {},
+        "east": {"standard_name": "longitude"},
+        "north": {"units": "degrees_north"},
+        "sigma": {"formula_terms": "sigma: sigma eta: level depth: bed"},
+        "along": {},
+    }
+    with Dataset(source := estuary(tmp_path / "a.nc"), "a") as file:
+        for seed, (name, attributes) in enumerate(marks.items()):
+            put(file, name, "mesh_node", wave(len(X), 1, seed=seed)[0], **attributes)
+        put(file, "z", "time mesh_node", wave(len(X), 3))
+        file["level"].coordinates = "along z"
+    found = changes(source, back(source, rel_tol=1e-2))
+    assert set(found) == {"bed", "level", "salt", "salt_2", "z"}
+
+
 def test_what_is_no_field_is_lossy_only_by_name(tmp_path):
     source = estuary(tmp_path / "a.nc")
     with pytest.warns(MeshFrameletsWarning, match="% of the archive goes to 'flux'"):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..cf import coordinates_among
 from ..grids import add_array, extensible
 from ..netcdf import opened
 from ..origins import Located, Origin, Stretch, rows
@@ -26,6 +27,7 @@ def locate(stretch: Stretch) -> Iterator[Located]:
     with opened(path, WHAT, gaps=True) as file:
         found, variables = survey(file, path), file.variables()
         depths = [layer_count(file, field, found.time) for field in found.fields]
+        coordinates = coordinates_among(file, variables)
     meshes, time, origins = found.meshes, found.time, dict[str, Origin]()
     points = np.cumsum([0, *(len(mesh.grid.points) for mesh in meshes)]).tolist()
     cells = np.cumsum([0, *(len(mesh.grid.types) for mesh in meshes)]).tolist()
@@ -40,6 +42,8 @@ def locate(stretch: Stretch) -> Iterator[Located]:
     ordered = sorted(zip(found.fields, depths, strict=True), key=lambda x: time in x[0].axes)
     for field, depth in ordered:
         names = add_layers(field, meshes[field.mesh], grids[field.mesh], np.zeros((depth, 0)))
+        if field.name in coordinates and time not in field.axes:
+            continue  # its field may be lossy; with no origin, it is kept exactly
         on_nodes = field.place == meshes[field.mesh].nodes
         section, firsts = ("point_data", points) if on_nodes else ("cell_data", cells)
         first, stop = firsts[field.mesh : field.mesh + 2]
