@@ -22,7 +22,7 @@ DEFAULT_FILLS = {
     "uint64": 2**64 - 2,
 }
 # The last is ADCIRC's mark for dry nodes.
-_FILL_ATTRIBUTES = ("_FillValue", "missing_value", "dry_Value")
+FILL_ATTRIBUTES = ("_FillValue", "missing_value", "dry_Value")
 _COORDINATE = re.compile(r"(grid_)?(longitude|latitude)|projection_[xy]_coordinate")
 _DEGREES = re.compile(r"degrees?_?(east|north|E|N)")
 _FVCOM_COORDINATES = {"x", "y", "xc", "yc", "lon", "lat", "lonc", "latc", "siglay", "siglev"}
@@ -39,7 +39,7 @@ def decoded(file: NetCDF, name: str, values: Array, *, ranged: bool = True) -> t
     stored, limits = values.dtype, _limits(file, name)
     if _is_unsigned(file, name, stored, limits):
         values = values.view(f"u{stored.itemsize}")
-    given = [file.numbers(name, key) for key in _FILL_ATTRIBUTES]
+    given = [file.numbers(name, key) for key in FILL_ATTRIBUTES]
     declared = np.concatenate([_held_by(values.dtype, _as_read(n, stored, values)) for n in given])
     known = declared
     if not len(given[0]) and stored.name in DEFAULT_FILLS:

@@ -116,6 +116,20 @@ def test_layers_dry_nodes_and_invalid_values(tmp_path):
         assert (errors <= 1e-2 * np.ptp(old["salt"][:], axis=1)).all()
 
 
+@pytest.mark.parametrize("kind", ["rel_tol", "abs_tol", "pointwise_tol", "grad_tol"])
+def test_no_value_becomes_a_fill_value(tmp_path, kind):
+    with Dataset(source := estuary(tmp_path / "a.nc"), "a") as file:
+        put(file, "rain", "time mesh_node", wave(len(X), 3) ** 3, "f4", fill=0)
+        put(file, "deep", "time mesh_node", wave(len(X), 3, 0.01) - 999, "f4", missing_value=-999.0)
+        put(file, "leak", "time edge", wave(150, 3) ** 3, fill=0)
+    names = "rain", "deep", "leak"
+    target = back(source, **{kind: dict.fromkeys(names, 1e-2)})
+    assert kind == "grad_tol" or {"rain", "leak"} <= set(changes(source, target))
+    with Dataset(source) as old, Dataset(target) as new:
+        for name in names:
+            assert_array_equal(np.ma.getmaskarray(new[name][:]), np.ma.getmaskarray(old[name][:]))
+
+
 def test_further_coordinates_are_exact(tmp_path):
     marks = {
         "xc": {},

@@ -27,7 +27,7 @@ from ..references import Reference
 from . import recipes
 from .blocks import Block, blocks_at
 from .declaring import refusals
-from .header import read_header
+from .header import fills_of, read_header
 from .library import Item
 from .stored import Stored, stored
 
@@ -190,7 +190,7 @@ class _Step:
             *grid.cell_data.values(),
         ]
         self._room = max(_MOST_APART, _MOST_STEPS * sum(values.nbytes for values in arrays))
-        self._named: dict[str, list[tuple[str, Array, Array]]] = {}
+        self._named: dict[str, list[tuple[str, Array, Array, Array]]] = {}
         self._taken = names_in(grid)
         self._types: dict[str, np.dtype] = {}
         self._indices: dict[int, Reference] = {}
@@ -222,14 +222,15 @@ class _Step:
                 raise InputError("too large to be held beside a step")
             self._room -= size
         values = block.read(opened)
-        if origin and (recipe := recipes.claimed(values, origin, keeper, self._indices)):
+        fills = fills_of(variable)
+        if origin and (recipe := recipes.claimed(values, fills, origin, keeper, self._indices)):
             return recipe
         label = file.nameable(opened, block, self._taken)
         if label and self._types.setdefault(label, values.dtype) != values.dtype:
             label = ""
         if label and label in keeper.tolerances.names:
             table = blanked(opened, variable, values, keeper.grid, label)
-            self._named.setdefault(label, []).append((block.key, values, table))
+            self._named.setdefault(label, []).append((block.key, values, fills, table))
             return None  # until all of that name are known
         if block.kind != "step" or variable["type"] == "string":
             return {"parts": [keeper.exact(values)]}
@@ -239,15 +240,17 @@ class _Step:
         return {"parts": [keeper.track(name, values.reshape(-1, 1))]}
 
     def _lossy(
-        self, label: str, entries: list[tuple[str, Array, Array]]
+        self, label: str, entries: list[tuple[str, Array, Array, Array]]
     ) -> Iterator[tuple[str, Item]]:
-        keeper, tolerance = self._keeper, None
+        keeper, tolerance, bound = self._keeper, None, 0.0
         if (asked := keeper.tolerances.get(label)) and asked.lossy:
-            every = np.concatenate([table for _, _, table in entries])
+            every = np.concatenate([table for *_, table in entries])
             bound = float(keeper.bounds(label, every, asked)[0])
             own = Tolerance(None, bound if bound < np.inf else None, asked.pointwise)
             tolerance = own if own.lossy else None
-        for key, values, table in entries:
+        for key, values, fills, table in entries:
+            if tolerance and (near := recipes.near_fills(values, fills, bound, tolerance)).any():
+                table = np.where(near.reshape(-1, 1), table.dtype.type(np.nan), table)
             yield key, recipes.tracked(values, table, keeper.track(label, table, tolerance), keeper)
 
 

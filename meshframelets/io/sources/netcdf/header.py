@@ -14,6 +14,7 @@ import numpy as np
 from ....arrays import Array
 from ....errors import InputError
 from ... import hdf5
+from ...cf import FILL_ATTRIBUTES
 from ...failures import reason
 from ...isolated import Child
 from ...netcdf import Classic, opened
@@ -38,6 +39,19 @@ def shape_of(header: Item, variable: Item) -> tuple[int, ...]:
     """Return how far a variable was written along each of its axes."""
     whole = [header["dimensions"][axis]["size"] for axis in variable["axes"]]
     return tuple(variable.get("shape", whole))
+
+
+def fills_of(variable: Item) -> Array:
+    """Return the numbers that a floating-point variable's attributes mark as missing."""
+    if variable["type"] not in ("f4", "f8"):
+        return np.zeros(0)
+    given = [
+        np.frombuffer(bytes.fromhex(own["value"]), f"<{own['type']}")
+        for own in variable["attributes"]
+        if own["name"] in FILL_ATTRIBUTES and own["type"] not in ("char", "string")
+    ]
+    with np.errstate(over="ignore"):
+        return np.concatenate([np.zeros(0), *given]).astype(variable["type"])
 
 
 def data_of(root: h5py.Group, header: Item, variable: Item) -> h5py.Dataset:

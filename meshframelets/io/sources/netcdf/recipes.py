@@ -6,6 +6,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....codec import exact
+from ....codec.fields.tolerances import Tolerance
 from ....codec.wire import damaged
 from ....mesh.grid import Grid
 from ...origins import Origin
@@ -110,12 +111,48 @@ def parts_of(origin: Origin, grid: Grid) -> list[Reference]:
     return parts
 
 
+def near_fills(values: Array, fills: Array, bound: float, tolerance: Tolerance) -> Array:
+    """Return which values might be decoded as a fill value, and would so go missing."""
+    real = np.isfinite(values) & ~np.isin(values, fills)
+    near = np.zeros(values.shape, bool)
+    for fill in _amid(values, fills):
+        # An exact value among lossy ones would upset the gradient or the integral.
+        if tolerance.gradient is not None or tolerance.conserve:
+            return real
+        sizes = np.abs(values, dtype=float)
+        with np.errstate(all="ignore"):
+            own = np.fmin(bound, sizes * (tolerance.pointwise or np.inf))
+            near |= np.abs(np.subtract(values, fill, dtype=float)) <= own
+    return near & real
+
+
+def _amid(values: Array, fills: Array) -> Array:
+    """Return the fill values within the others' range, which no decoded value leaves."""
+    if not len(fills) or not len(real := values[np.isfinite(values) & ~np.isin(values, fills)]):
+        return fills[:0]
+    return fills[(real.min() < fills) & (fills < real.max())]
+
+
+def _at_risk(values: Array, fills: Array, parts: list[Reference], keeper: Keeper) -> Array | None:
+    """Return `near_fills` by the loosest bound of the arrays that hold the values."""
+    if not len(_amid(values, fills)):
+        return None
+    near = np.zeros(values.shape, bool)
+    for section, name in {(part["of"], part["name"]) for part in parts}:
+        array = array_in(keeper.grid, section, name)
+        if (tolerance := keeper.tolerance(section, name)) and array is not None:
+            bound = float(keeper.bounds(name, array, tolerance).max())
+            near |= near_fills(values, fills, bound, tolerance)
+    return near
+
+
 def claimed(
-    values: Array, origin: Origin, keeper: Keeper, indices: dict[int, Reference]
+    values: Array, fills: Array, origin: Origin, keeper: Keeper, indices: dict[int, Reference]
 ) -> Item | None:
     """Return a recipe that gives these values bit for bit from the step, if that has most of them.
 
-    `indices` gathers those of the step's origins, which many variables share.
+    `fills` are the variable's own. `indices` gathers those of the step's origins, which many
+    variables share.
     """
     grid, parts = keeper.grid, parts_of(origin, keeper.grid)
     recipe: Item = {"axis": origin.axis} if origin.axis else {}
@@ -134,7 +171,8 @@ def claimed(
             recipe |= {"parts": parts} | ({"add": origin.add} if origin.add else {})
         if origin.take is not None:
             recipe |= {"take": {"extra": True}, "depth": origin.depth}
-        found = _mended(recipe, values, _Given(grid, origin.take), keeper, values.size // 2)
+        step, near = _Given(grid, origin.take), _at_risk(values, fills, parts, keeper)
+        found = _mended(recipe, values, step, keeper, values.size // 2, near)
     except (LookupError, ValueError, OverflowError):  # the step is not as the reader made it
         return None
     if found and origin.take is not None:
@@ -151,8 +189,13 @@ def tracked(values: Array, table: Array, part: Reference, keeper: Keeper) -> Ite
     return recipe
 
 
-def _mended(recipe: Item, values: Array, step: _Given, keeper: Keeper, most: int) -> Item | None:
-    """Add what it takes to get the values exactly, unless more than `most` need a patch."""
+def _mended(
+    recipe: Item, values: Array, step: _Given, keeper: Keeper, most: int, also: Array | None = None
+) -> Item | None:
+    """Add what it takes to get the values exactly, unless more than `most` need a patch.
+
+    Those marked in `also` get one in any case.
+    """
 
     def misses(trial: Item) -> tuple[Array, Array]:
         made = assembled(trial, step, values.shape, values.dtype).reshape(-1)
@@ -167,6 +210,8 @@ def _mended(recipe: Item, values: Array, step: _Given, keeper: Keeper, most: int
         for trial in trials:
             if len(wrong) and len(own := misses(trial)[0]) < len(wrong):
                 recipe, wrong = trial, own
+    if also is not None:
+        wrong = np.union1d(wrong, np.flatnonzero(also))
     if len(wrong) > most:
         return None
     if len(wrong):
