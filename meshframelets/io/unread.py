@@ -1,6 +1,7 @@
 """What the files of XDMF and VTKHDF hold beside all that their readers look at."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,7 +10,15 @@ import h5py
 from . import hdf5
 from .text import quoted, read_bytes
 from .xdmf.document import Document
+from .xdmf.items import Items, Use, covers
 
+_READ = (
+    "Time",
+    "Topology",
+    "Geometry",
+    "Attribute",
+    "Set",
+)  # the reader names the sets that it skips
 _VTKHDF = re.compile(
     r"VTKHDF/(?:(?:(?:Point|Cell|Field)Data|Steps)/.*|NumberOf\w+|Points|Types"
     r"|(?:Face|Polyhedron)?(?:Connectivity|Offsets)|PolyhedronToFaces)",
@@ -19,18 +28,25 @@ _VTKHDF = re.compile(
 
 def in_xdmf(lists: Sequence[Path], files: Sequence[Path]) -> Iterator[str]:
     """Yield in words what is passed over in some XDMF files, and in the `files` that they name."""
-    named = set[str]()
+    uses = defaultdict[tuple[Path, str], list[Use]](list)
     for path in lists:
-        root = Document(read_bytes(path)).root
+        document = Document(read_bytes(path))
+        root, items = document.root, Items(document, path.parent)
         if any(
             x.get("Value") or (x.text or "").strip() or len(x) for x in root.iter("Information")
         ):
             yield "XDMF's Information was skipped"
-        for item in root.iter("DataItem"):
-            parts = (item.text or "").split(":", 8)  # the file's name may have colons too
-            named |= {_plain(":".join(parts[k:])) for k in range(1, len(parts))}
+        read = (x for g in root.iter("Grid") for tag in _READ for x in document.children(g, tag))
+        with items.reading():
+            for use in (use for element in dict.fromkeys(read) for use in items.uses(element)):
+                uses[use.path.resolve(), _plain(use.name)].append(use)
     for file in filter(h5py.is_hdf5, files):
-        yield from _skipped(file, [name for name in _datasets(file) if name not in named])
+        place, shapes = file.resolve(), _datasets(file)
+        yield from _skipped(file, [name for name in shapes if (place, name) not in uses])
+        for name, shape in shapes.items():
+            if (place, name) in uses and not covers(uses[place, name], shape):
+                yield f"only a part of the dataset {quoted(name)} in {file.name} is referred to"
+                break
 
 
 def in_vtkhdf(lists: Sequence[Path], files: Sequence[Path]) -> Iterator[str]:
@@ -45,14 +61,16 @@ def _plain(name: str) -> str:
     return "/".join(filter(None, name.strip().split("/")))
 
 
-def _datasets(path: Path) -> list[str]:
-    found: list[str] = []
+def _datasets(path: Path) -> dict[str, tuple[int, ...]]:
+    """Return the shapes of a file's datasets, by their names."""
+    found = {}
+
+    def add(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset):
+            found[hdf5.as_text(name)] = item.shape
+
     with hdf5.opened(path) as file:
-        file.visititems(
-            lambda name, x: (
-                found.append(hdf5.as_text(name)) if isinstance(x, h5py.Dataset) else None
-            )
-        )
+        file.visititems(add)
     return found
 
 

@@ -138,6 +138,33 @@ def test_what_a_reader_never_looks_at_is_missing():
     assert "Information" in lacks(path)
 
 
+def test_a_part_of_a_dataset_that_no_grid_takes_is_missing():
+    path, count = xdmf(), plane().n_points
+    text = path.read_text()
+    with h5py.File("in.h5", "a") as file:
+        file["state"] = np.arange(3.0 * count).reshape(3, count)
+    item = '<DataItem Dimensions="{}" Format="HDF">in.h5:/state{}</DataItem>'.format
+    whole = item(f"3 {count}", "")
+
+    def slab(row):
+        return (
+            f'<DataItem ItemType="HyperSlab" Dimensions="{count}"><DataItem Dimensions="3 2">'
+            f"{row} 0 1 1 1 {count}</DataItem>{whole}</DataItem>"
+        )
+
+    def suffixed(row):
+        return item(count, f"|{row} 0:1 1:1 {count}:3 {count}")
+
+    for form in slab, suffixed:
+        for rows in (0, 1, 2), (0, 1), (0, 2, 2):
+            own = (f'<Attribute Name="s{k}">{form(row)}</Attribute>' for k, row in enumerate(rows))
+            path.write_text(text.replace("</Grid>", "".join(own) + "</Grid>"))
+            found = lacks(path, rel_tol=0)
+            assert not found if rows == (0, 1, 2) else "a part of the dataset 'state'" in found
+    path.write_text(text.replace("</Domain>", f"{whole}</Domain>"))
+    assert "also has the dataset 'state'" in lacks(path, rel_tol=0)
+
+
 @pytest.mark.parametrize(
     "options",
     [

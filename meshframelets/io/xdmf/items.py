@@ -3,10 +3,11 @@
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import h5py
@@ -23,6 +24,34 @@ from .expressions import evaluate
 _KINDS = {"float": "f", "int": "i", "uint": "u"}
 _FIXED = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "double": "f8"}
 _Slab = tuple[slice, ...]
+_DEEPEST = 3  # data items within one another
+# XDMF 3 may append starts, strides, counts and the dataset's shape to the name.
+_SLICED = re.compile(r"(.*)\|([\d ]+:[\d ]+:[\d ]+):[\d ]+")
+
+
+class Use(NamedTuple):
+    """A dataset, the shape that is declared for it, and the slab of that, if not all is taken."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...] | None
+    slab: _Slab
+
+
+def covers(uses: Iterable[Use], stored: tuple[int, ...]) -> bool:
+    """Tell whether some uses of a dataset, together, take all of its values."""
+    spaces: dict[tuple[int, ...], h5py.h5s.SpaceID] = {}
+    for _, name, declared, slab in uses:
+        if not slab:
+            return True
+        shape = declared if declared and not _same_table(declared, stored) else stored
+        if shape not in spaces:
+            spaces[shape] = h5py.h5s.create_simple(shape)
+            spaces[shape].select_none()
+        rows = [range(s.start, s.stop, s.step) for s in _fitted(slab, shape, quoted(name))]
+        start, count, stride = zip(*((r.start, len(r), r.step) for r in rows), strict=True)
+        spaces[shape].select_hyperslab(start, count, stride, op=h5py.h5s.SELECT_OR)
+    return any(space.get_select_npoints() == math.prod(stored) for space in spaces.values())
 
 
 class Items:
@@ -54,6 +83,25 @@ class Items:
                     found.append(self._binary_path(item))
         return list(dict.fromkeys(found))
 
+    def uses(self, parent: Element, depth: int = 0) -> Iterator[Use]:
+        """Yield what the data items in an element take from HDF5 files."""
+        for item in self.document.children(parent, "DataItem") if depth <= _DEEPEST else ():
+            parts, slab = self.document.children(item, "DataItem"), _Slab()
+            if option(item, "ItemType", "Type") == "hyperslab" and len(parts) == 2:
+                slab = _slab(self.values(parts[0], label(parent)), label(parent))
+                yield from self._use(parts[0], ())
+                item = parts[1]
+            yield from self._use(item, slab)
+            yield from self.uses(item, depth + 1)
+
+    def _use(self, item: Element, slab: _Slab) -> Iterator[Use]:
+        if option(item, "Format") == "hdf" and not len(item):
+            path, name = self._split(item)
+            if own := _SLICED.fullmatch(name):
+                yield Use(path, own[1], None, _slab_in(own, label(item)))
+            else:
+                yield Use(path, name, _shape(item, label(item)), slab)
+
     def only(self, parent: Element) -> Array:
         """Return the values of an element's one data item."""
         items = self.document.children(parent, "DataItem")
@@ -64,7 +112,7 @@ class Items:
     def values(self, item: Element, what: str, depth: int = 0) -> Array:
         """Return an item's numbers in their declared shape; `what` names them in errors."""
         kind = option(item, "ItemType", "Type", default="uniform")
-        if depth > 3:
+        if depth > _DEEPEST:
             raise InputError(f"the data items of {what} are nested too deeply, or in a circle")
         if kind == "uniform":
             return self._stored(item, what)
@@ -103,14 +151,12 @@ class Items:
         if path not in self._open:
             opening = hdf5.opened(path, f"the data file {path.name!r}")
             self._open[path] = self._stack.enter_context(opening)
-        # XDMF 3 may append starts, strides, counts and the dataset's shape to the name.
-        own = re.fullmatch(r"(.*)\|([\d ]+:[\d ]+:[\d ]+):[\d ]+", name)
+        own = _SLICED.fullmatch(name)
         data = hdf5.dataset(self._open[path], own[1] if own else name)
         if data.dtype.kind not in "biufc":
             raise InputError(f"{what} does not hold numbers")
         if own:
-            numbers = parse_numbers(own[2].replace(":", " "), np.int64, what)
-            values = hdf5.read(data, _slab(numbers, what))
+            values = hdf5.read(data, _slab_in(own, what))
         elif slab and _same_table(_shape(item, what) or data.shape, data.shape):
             return hdf5.read(data, _fitted(slab, data.shape, what))
         else:
@@ -210,6 +256,10 @@ def _slab(numbers: Array, what: str) -> _Slab:
         slice(start, start + stride * (count - 1) + 1, stride)
         for start, stride, count in flat.reshape(3, -1).T.tolist()
     )
+
+
+def _slab_in(sliced: re.Match[str], what: str) -> _Slab:
+    return _slab(parse_numbers(sliced[2].replace(":", " "), np.int64, what), what)
 
 
 def _same_table(declared: tuple[int, ...], stored: tuple[int, ...]) -> bool:
