@@ -14,7 +14,7 @@ from ...codec.rest import Extra, Rest
 from ...mesh.fields import catalogue, floating, floating_data
 from ...mesh.grid import Grid
 from ...mesh.missing import missing
-from .references import MESH, Reference, array_in, selected
+from .references import Reference, array_in, selected
 
 
 class Keeper:
@@ -62,17 +62,10 @@ class Keeper:
         start: int = 0,
         columns: Sequence[int] | None = None,
     ) -> Reference | None:
-        """Refer to the step's array from a row on, if that has these ``(n, c)`` values, type aside.
-
-        The "connectivity" of the section `MESH` counts its entries as rows.
-        """
+        """Refer to the step's array from a row on, if that has these ``(n, c)`` values, type aside."""
         if (array := array_in(self.grid, section, name)) is None:
             return None
-        flat = (section, name) == (MESH, "connectivity")
-        stop = start + (values.size if flat else len(values))
-        found = Reference(of=section, name=name, rows=[int(start), int(stop)])
-        if flat:
-            found["width"] = values.shape[1]
+        found = Reference(of=section, name=name, rows=[int(start), int(start) + len(values)])
         if columns is not None:
             found["columns"] = list(map(int, columns))
         try:
