@@ -12,6 +12,7 @@ from ....arrays import Array
 from ....codec import wire
 from ....errors import counted, note
 from ....progress import advance
+from ....text import some
 from ...exodus.files import tail_of
 from ..kept import Kept, KeptStep
 from .blocks import Block, blocks_at
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from ...writing.tree import Tree
 
 _MOST_OPEN = 64  # files; a process may have 256 on macOS. Further pieces are reopened at each step.
-_SHOWN = 4
 
 
 class Files:
@@ -147,14 +147,10 @@ def _name(target: Path, header: Item, single: bool) -> str:
 
 def _tell(target: Path, names: list[str], exodus: bool) -> None:
     if names != [target.name]:
-        note(f"the run has {counted(len(names), 'file')}, as its source had: {_listed(names)}")
+        note(f"the run has {counted(len(names), 'file')}, as its source had: {some(names)}")
     # Readers find an Exodus run's files by their names, and would take these for part of it.
     with suppress(OSError):
         there = sorted(set(target.parent.iterdir()) - {target.with_name(name) for name in names})
         others = [p.name for p in there if p.name == target.name + "".join(tail_of(p))]
         if exodus and others:
-            note(f"move {_listed(others)} away, or readers may take that for a part of this run")
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names if len(names) <= _SHOWN else [*names[: _SHOWN - 2], "...", names[-1]])
+            note(f"move {some(others)} away, or readers may take that for a part of this run")
