@@ -54,7 +54,7 @@ def restore(
         if target.suffix.lower() not in entry.suffixes:
             raise InputError(f"it holds {entry.name}, so end the name in {entry.suffixes[0]}")
         if not kept.whole and salvaged and None not in kept.descriptions:
-            if step is None and entry.module != "foam":  # only a case has files for each step
+            if step is None and not entry.by_step:
                 raise InputError(
                     f"{entry.name} needs all its steps; restore one of the first "
                     f"{len(kept.descriptions):,} with `step=`, or {_INSTEAD}"

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, NotShown, note
 from ...mesh.grid import Grid
+from ...text import some
 from ..cf import decoded
 from ..grids import add_array, extensible, on_mesh, one_or_blocks
 from ..netcdf import Axes, NetCDF, opened
@@ -116,8 +117,7 @@ def _shape(file: NetCDF, name: str) -> tuple[int, ...]:
 
 def _note_names(what: str, names: list[str]) -> None:
     if names:
-        more = f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
-        note(NotShown(f"{what}: {', '.join(map(repr, names[:_SHOWN]))}{more}"))
+        note(NotShown(f"{what}: {some(list(map(repr, names)), most=_SHOWN)}"))
 
 
 def _fields(file: NetCDF, variables: Axes, meshes: list[Mesh]) -> tuple[list[_Field], list[str]]:

@@ -87,6 +87,12 @@ class Case:
         named = [region for region in sorted(found) if self.mesh_at(region, len(self.names) - 1)]
         return [""] * bool(not named or self.mesh_at("", 0)) + named
 
+    @cached_property
+    def first_meshed(self) -> int:
+        """The first step at which all regions have a mesh."""
+        steps = range(len(self.names))
+        return next((i for i in steps if all(self.mesh_at(x, i) for x in self.regions)), 0)
+
     def mesh_at(self, region: str, step: int) -> tuple[str, ...]:
         """Return the latest folders up to a step's with points and with faces, or none."""
         known = step  # -1 stands for `constant`

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError, collecting, naming, note
+from ...text import some
 from ..failures import postponed
 from ..text import read_head
 from .case import Case, listing, stored
@@ -127,9 +128,8 @@ def in_words(unread: Iterable[Unread]) -> str:
         groups[kind].append(name if name.isprintable() else ascii(name))
     parts = []
     for kind, names in groups.items():
-        shown = ", ".join(names[:_MOST_NAMES] if kind else names)
         if kind and names:
-            more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
-            shown = f"the {kind}{'s' * bool(names[1:])} {shown}{more}"
-        parts.append(shown)
+            parts.append(f"the {kind}{'s' * bool(names[1:])} {some(names, most=_MOST_NAMES)}")
+        else:
+            parts.append(", ".join(names))
     return "; ".join(filter(None, parts))

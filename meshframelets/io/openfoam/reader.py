@@ -54,8 +54,7 @@ class _Run:
             )
             names = names[1:]
         self._regions = [Region(case, name) for name in names]
-        meshed = (i for i in range(last + 1) if all(case.mesh_at(name, i) for name in names))
-        self.first = next(meshed)
+        self.first = case.first_meshed
         if self.first:
             unread.append(("", f"the times before {case.names[self.first]}, which have no mesh"))
         for survey in (region.survey for region in self._regions):

@@ -16,16 +16,20 @@ _LOG = re.compile(r"log|log\..*|.*\.log|nohup\.out|slurm-.*\.out")
 
 
 class Entry(NamedTuple):
-    """What to call a family's source, its module, and the suffixes of the outputs that ask for it."""
+    """What to call a family's source, its module, and the suffixes of the outputs that ask for it.
+
+    With files `by_step`, its first steps make a whole source without the others.
+    """
 
     name: str
     module: str
     suffixes: tuple[str, ...]
+    by_step: bool = False
 
 
 # By the name of the reader, which archives store.
 FAMILIES = {
-    "openfoam": Entry("an OpenFOAM case", "foam", (".foam", ".openfoam")),
+    "openfoam": Entry("an OpenFOAM case", "foam", (".foam", ".openfoam"), by_step=True),
     "exodus": Entry("an Exodus file", "netcdf", (".e", ".exo", ".ex2", ".exii", ".g", ".gen")),
     "coastal": Entry("a netCDF file", "netcdf", (".nc", ".nc4", ".sww")),
 }

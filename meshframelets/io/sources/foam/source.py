@@ -52,11 +52,7 @@ class CaseSource:
         self.root = case.root
         if steps > len(case.names):
             raise InputError("the case has lost times since it was opened")
-        # The reader passes over the times before the first mesh.
-        meshed = (
-            i for i in range(len(case.names)) if all(case.mesh_at(x, i) for x in case.regions)
-        )
-        self._tops = case.names[next(meshed, 0) :][:steps]
+        self._tops = case.names[case.first_meshed :][:steps]
         self._processors = ["" if x == case.root else x.name for x in case.folders]
         marker = [path] if path.is_file() and not path.stat().st_size else []
         self.folder = Folder(case.root, [archive, *marker])
@@ -188,10 +184,8 @@ class CaseSource:
                 meshes.cut_faces(own, self._meshes.at(*where), at if current else [], keeper)
 
     def _cut_field(self, field: Field, label: str, starts: Starts, keeper: Keeper) -> None:
-        (tolerance, bounds), (_, _, region, name, place, item) = (
-            field.bounds(keeper),
-            field.identity,
-        )
+        tolerance, bounds = field.bounds(keeper)
+        region, name, place, item = field.identity[2:]
         inside, patches = list[Values](), list[Values]()
         for own in field.lists:
             if tolerance and self.share == 1 and own.found.document.header.is_single:
@@ -227,9 +221,8 @@ class CaseSource:
         _, top, region, name = field.identity[:4]
         placed, faces = list[Values](), list[tuple[meshes.Part, int, int]]()
         for own in fields.without_walls(lists, limits, keeper):
-            for part in self._meshes.at(own.file.place.processor, region, float(top))[own.part :][
-                :1
-            ]:
+            parts = self._meshes.at(own.file.place.processor, region, float(top))
+            for part in parts[own.part : own.part + 1]:
                 start = 0 if own.patch is None else part.patches.get(own.patch, -1)
                 if 0 <= start <= len(part.normals) - len(own.values):
                     placed.append(own)
@@ -244,8 +237,7 @@ class CaseSource:
             area = fluxes.full_area(values, np.concatenate(normals))
             known = self._classes[key] = faces, area, [fluxes.classes_of(x, area) for x in normals]
         tolerance, bounds = limits
-        if tolerance.absolute is not None and not {name, name.removesuffix("_0")} & set(
-            keeper.tolerances.names
-        ):
+        named = {name, name.removesuffix("_0")}.intersection(keeper.tolerances.names)
+        if tolerance.absolute is not None and not named:
             bounds = bounds * min(known[1], 1.0)  # a bound for all fields suits a speed, not a flux
         fields.cut_extra(placed, label, (tolerance, bounds), keeper, classes=known[2])
