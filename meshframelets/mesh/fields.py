@@ -11,6 +11,7 @@ from ..arrays import Array, columns, doubled, undefined_rows
 from ..chunks import for_chunks
 from ..core.basis import mode_count
 from ..errors import ArgumentError, note
+from ..text import some
 from .blocks import Block
 from .elements import Elements
 from .grid import Grid
@@ -180,8 +181,7 @@ def unknown_field(name: str, known: Sequence[str]) -> ArgumentError:
 
 def quoted(names: Sequence[str]) -> str:
     """List names for a message."""
-    rest = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(map(repr, names[:_MAX_LISTED])) + rest
+    return some(list(map(repr, names)), most=_MAX_LISTED)
 
 
 def choose(grid: Grid, names: Sequence[str]) -> list[str]:
